@@ -1,0 +1,19 @@
+/** The longest delay that `setTimeout` takes, in milliseconds. */
+const LONGEST_DELAY = 2 ** 31 - 1;
+
+/**
+ * Calls `callback` once, never early, after any number of seconds. Returns the
+ * function that cancels it.
+ */
+export function after(seconds: number, callback: () => void): () => void {
+  const due = performance.now() + seconds * 1000;
+  const arm = (delay: number) =>
+    setTimeout(fire, Math.min(Math.ceil(delay), LONGEST_DELAY));
+  const fire = (): void => {
+    const left = due - performance.now();
+    if (left > 0) id = arm(left);
+    else callback();
+  };
+  let id = arm(seconds * 1000);
+  return () => clearTimeout(id);
+}

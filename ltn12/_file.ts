@@ -1,0 +1,46 @@
+import { wrongType } from "../internal/check.ts";
+import type { OpenFile } from "./types.ts";
+
+interface NodeFiles {
+  open(path: string | URL, flags: string): Promise<OpenFile>;
+  stat(path: string | URL): Promise<{ size: number }>;
+}
+
+// Asked of the process, not imported, so that bundlers for browsers pass it by.
+function nodeFiles(): NodeFiles {
+  const { process } = globalThis as {
+    process?: { getBuiltinModule?(name: string): unknown };
+  };
+  const files = process?.getBuiltinModule?.("node:fs/promises");
+  if (files) return files as NodeFiles;
+  throw new TypeError("Opening a path needs Deno, Bun, or Node 20.16 or later");
+}
+
+export function isPath(file: string | URL | OpenFile): file is string | URL {
+  if (typeof file === "string" || file instanceof URL) return true;
+  if (typeof file?.close === "function") return false;
+  throw wrongType("file", "a path or an open file", file);
+}
+
+export function openFile(
+  path: string | URL,
+  mode: "r" | "w" | "a",
+): Promise<OpenFile> {
+  if (typeof Deno === "undefined") return nodeFiles().open(path, mode);
+  if (mode === "r") return Deno.open(path);
+  return Deno.open(path, {
+    write: true,
+    create: true,
+    truncate: mode === "w",
+    append: mode === "a",
+  });
+}
+
+/** Unknown for an empty file too: pipes and `/proc` report a size of 0. */
+export async function fileSize(
+  path: string | URL,
+): Promise<number | undefined> {
+  const files = typeof Deno === "undefined" ? nodeFiles() : Deno;
+  const stat = await files.stat(path).catch(() => undefined);
+  return stat?.size || undefined;
+}

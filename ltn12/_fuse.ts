@@ -1,0 +1,55 @@
+import { concat, EMPTY } from "../internal/bytes.ts";
+import { wrongType } from "../internal/check.ts";
+import { toFilter } from "./_to_filter.ts";
+import type { Converter, Filter, Stage, Transform } from "./types.ts";
+
+export function isConverter(stage: Stage): stage is Converter {
+  const { push, end } = (stage ?? {}) as Partial<Converter>;
+  return typeof push === "function" && typeof end === "function";
+}
+
+/** One filter that runs the converters in order. */
+export function fuse(converters: readonly Converter[]): Filter {
+  const filters = converters.map(toFilter);
+  if (filters.length === 1) return filters[0]!;
+  return toFilter({
+    push(chunk) {
+      for (const filter of filters) {
+        if (chunk.length === 0) break;
+        chunk = filter.push(chunk);
+      }
+      return chunk;
+    },
+    end() {
+      let rest: Uint8Array = EMPTY;
+      for (const filter of filters) {
+        rest = rest.length > 0
+          ? concat([filter.push(rest), filter.end()])
+          : filter.end();
+      }
+      return rest;
+    },
+  });
+}
+
+/** The same stages, with each run of converters fused into one filter. */
+export function fuseRuns(stages: readonly Stage[]): (Filter | Transform)[] {
+  const fused: (Filter | Transform)[] = [];
+  let run: Converter[] = [];
+  const endRun = () => {
+    if (run.length > 0) fused.push(fuse(run));
+    run = [];
+  };
+  for (const stage of stages) {
+    if (isConverter(stage)) {
+      run.push(stage);
+    } else if (stage?.readable && stage.writable) {
+      endRun();
+      fused.push(stage);
+    } else {
+      throw wrongType("stage", "a filter or a TransformStream", stage);
+    }
+  }
+  endRun();
+  return fused;
+}

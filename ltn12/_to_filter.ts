@@ -1,0 +1,61 @@
+import { type Bytes, toBytes } from "../internal/bytes.ts";
+import type { Converter, Filter, Sink, Source } from "./types.ts";
+
+class ConverterFilter implements Filter {
+  readonly #converter: Converter;
+  #ended = false;
+  #stream: TransformStream<Uint8Array, Uint8Array> | undefined;
+
+  constructor(converter: Converter) {
+    this.#converter = converter;
+  }
+
+  push(chunk: Bytes): Uint8Array {
+    this.#checkOpen();
+    const output = this.#converter.push(toBytes(chunk, "chunk"));
+    return toBytes(output, "A filter's output");
+  }
+
+  end(): Uint8Array {
+    this.#checkOpen();
+    this.#ended = true;
+    return toBytes(this.#converter.end(), "A filter's output");
+  }
+
+  get readable(): Source {
+    return this.#open().readable;
+  }
+
+  get writable(): Sink {
+    return this.#open().writable;
+  }
+
+  #checkOpen(): void {
+    if (this.#ended) {
+      throw new TypeError(
+        "The filter has ended: make a new one for each stream",
+      );
+    }
+  }
+
+  // Made on demand: the chain functions never need it.
+  #open(): TransformStream<Uint8Array, Uint8Array> {
+    const emit = (
+      output: Uint8Array,
+      to: TransformStreamDefaultController<Uint8Array>,
+    ) => {
+      if (output.length > 0) to.enqueue(output);
+    };
+    return this.#stream ??= new TransformStream({
+      transform: (chunk, controller) => emit(this.push(chunk), controller),
+      flush: (controller) => emit(this.end(), controller),
+    });
+  }
+}
+
+/** Gives a converter the rest of the {@linkcode Filter} interface. */
+export function toFilter(converter: Converter): Filter {
+  return converter instanceof ConverterFilter
+    ? converter
+    : new ConverterFilter(converter);
+}

@@ -1,0 +1,71 @@
+import { type Bytes, toBytes } from "../internal/bytes.ts";
+import { wrongType } from "../internal/check.ts";
+import { ignore } from "../internal/error.ts";
+import type { Source } from "./types.ts";
+
+/** What a source is made from. */
+export interface Producer {
+  /** The next chunk, or nothing at the end. */
+  read(): Bytes | null | undefined | Promise<Bytes | null | undefined>;
+  /** Runs once, when the source ends, fails or is cancelled. */
+  release?(
+    outcome: "ended" | "failed" | "cancelled",
+    reason?: unknown,
+  ): unknown;
+  /** The bytes still to come, if that can be told without reading them. */
+  size?(): number | undefined | Promise<number | undefined>;
+}
+
+const producers = new WeakMap<Source, Producer>();
+
+/** A source that reads only when it is asked, and gives no empty chunk. */
+export function toSource(producer: Producer): Source {
+  let released = false;
+  const release = async (
+    outcome: "ended" | "failed" | "cancelled",
+    reason?: unknown,
+  ) => {
+    if (released) return;
+    released = true;
+    await producer.release?.(outcome, reason);
+  };
+  const source = new ReadableStream<Uint8Array>({
+    async pull(controller) {
+      try {
+        for (;;) {
+          const data = await producer.read();
+          if (released) return;
+          if (data === null || data === undefined) break;
+          const chunk = toBytes(data, "A source's chunk");
+          if (chunk.length > 0) return controller.enqueue(chunk);
+        }
+      } catch (error) {
+        await release("failed", error).catch(ignore);
+        throw error;
+      }
+      await release("ended");
+      controller.close();
+    },
+    cancel: (reason) => release("cancelled", reason),
+  }, { highWaterMark: 0 });
+  producers.set(source, producer);
+  return source;
+}
+
+/** The bytes that a source has left, if it is one that can tell. */
+export async function sizeOf(source: Source): Promise<number | undefined> {
+  return await producers.get(source)?.size?.();
+}
+
+export function checkSource(name: string, source: Source): Source {
+  if (typeof source?.getReader === "function") return source;
+  throw wrongType(name, "a ReadableStream", source);
+}
+
+/** The next chunk of a reader, or `null` at its end. */
+export async function readChunk(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+): Promise<Uint8Array | null> {
+  const { done, value } = await reader.read();
+  return done ? null : toBytes(value, "A source's chunk");
+}

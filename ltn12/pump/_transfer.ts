@@ -1,0 +1,93 @@
+import { checkTimeout } from "../../internal/check.ts";
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { checkSink } from "../_to_sink.ts";
+import { checkSource, readChunk } from "../_to_source.ts";
+import type { Sink, Source } from "../types.ts";
+
+/**
+ * Seconds that a failed transfer waits for its ends to let go. A web stream
+ * that is stuck in a read or a write may never confirm.
+ */
+const RELEASE_TIME = 0.1;
+
+/** Milliseconds for which ends that never wait may keep timers and I/O out. */
+const LONGEST_TURN = 100;
+
+/** Moves one chunk. Gives its length, or `null` after it has closed the sink. */
+export type Move = () => Promise<number | null>;
+
+/**
+ * Holds both ends while `body` moves chunks. Any failure, the signal and the
+ * timeout reach both ends and then the caller.
+ */
+export async function transfer<T>(
+  source: Source,
+  sink: Sink,
+  { signal, timeout }: WaitOptions,
+  body: (move: Move) => Promise<T>,
+): Promise<T> {
+  const seconds = checkTimeout("timeout", timeout);
+  if (checkSource("source", source).locked) {
+    throw new TypeError("source is already being read");
+  }
+  const writer = checkSink("sink", sink).getWriter();
+  const reader = source.getReader();
+
+  const outcome = deferred<T>();
+  const onAbort = () => outcome.reject(signal!.reason);
+  let stopped = false;
+  let turnStart = performance.now();
+  let cancelPause = ignore;
+  const move: Move = async () => {
+    if (!stopped && performance.now() - turnStart > LONGEST_TURN) {
+      await new Promise<void>((resolve) => cancelPause = after(0, resolve));
+      turnStart = performance.now();
+    }
+    if (stopped) return null;
+    const chunk = await readChunk(reader);
+    // A cancelled source reads as ended: that must not close the sink cleanly.
+    if (stopped) return null;
+    if (!chunk) await writer.close();
+    else if (chunk.length > 0) await writer.write(chunk);
+    return chunk && chunk.length;
+  };
+
+  const cancelTimer = seconds === Infinity ? ignore : after(
+    seconds,
+    () =>
+      outcome.reject(
+        new DOMException(
+          `The pump timed out after ${seconds} s`,
+          "TimeoutError",
+        ),
+      ),
+  );
+  try {
+    signal?.throwIfAborted();
+    signal?.addEventListener("abort", onAbort);
+    // Either end may fail while the pump waits for the other.
+    reader.closed.catch(outcome.reject);
+    writer.closed.catch(outcome.reject);
+    body(move).then(outcome.resolve, outcome.reject);
+    return await outcome.promise;
+  } catch (error) {
+    stopped = true;
+    const released = deferred<unknown>();
+    const cancelWait = after(RELEASE_TIME, () => released.resolve(null));
+    Promise.allSettled([writer.abort(error), reader.cancel(error)]).then(
+      released.resolve,
+    );
+    await released.promise;
+    cancelWait();
+    throw error;
+  } finally {
+    cancelTimer();
+    cancelPause();
+    signal?.removeEventListener("abort", onAbort);
+    reader.releaseLock();
+    writer.releaseLock();
+  }
+}

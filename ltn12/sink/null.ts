@@ -1,0 +1,16 @@
+import type { Sink } from "../types.ts";
+
+/**
+ * A sink that drops what it gets.
+ *
+ * @example Usage
+ * ```ts
+ * import { pump, sink, source } from "@moonsock/moonsock/ltn12";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(await pump.all(source.string("gone"), sink.null()), 4);
+ * ```
+ */
+export function discard(): Sink {
+  return new WritableStream();
+}

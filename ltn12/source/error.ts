@@ -1,0 +1,19 @@
+import { toError } from "../../internal/error.ts";
+import { toSource } from "../_to_source.ts";
+import type { Source } from "../types.ts";
+
+/**
+ * A source that fails when it is read.
+ *
+ * @example Usage
+ * ```ts
+ * import { source } from "@moonsock/moonsock/ltn12";
+ * import { assertRejects } from "@std/assert";
+ * import { toText } from "@std/streams";
+ *
+ * await assertRejects(() => toText(source.error("no data")), Error, "no data");
+ * ```
+ */
+export function error(reason: string | Error): Source {
+  return toSource({ read: () => Promise.reject(toError(reason)) });
+}

@@ -1,0 +1,30 @@
+import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { wrongType } from "../../internal/check.ts";
+import { toSource } from "../_to_source.ts";
+import type { Source } from "../types.ts";
+
+/**
+ * Gives the chunks of an array, a generator or any other iterable.
+ *
+ * @example Usage
+ * ```ts
+ * import { source } from "@moonsock/moonsock/ltn12";
+ * import { assertEquals } from "@std/assert";
+ * import { toText } from "@std/streams";
+ *
+ * assertEquals(await toText(source.table(["a", Uint8Array.of(98)])), "ab");
+ * ```
+ */
+export function table(chunks: Iterable<Bytes> | AsyncIterable<Bytes>): Source {
+  const either = chunks as Partial<Iterable<Bytes> & AsyncIterable<Bytes>>;
+  const iterator = either?.[Symbol.asyncIterator]?.() ??
+    either?.[Symbol.iterator]?.();
+  if (!iterator) throw wrongType("chunks", "iterable", chunks);
+  return toSource({
+    async read() {
+      const { done, value } = await iterator.next();
+      return done ? null : toBytes(value, "Each chunk");
+    },
+    release: (outcome) => outcome !== "ended" && iterator.return?.(),
+  });
+}

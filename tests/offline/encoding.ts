@@ -1,0 +1,7 @@
+// Stands in for @std/encoding where JSR is out of reach.
+export {
+  decodeBase64,
+  decodeHex,
+  encodeBase64,
+  encodeHex,
+} from "byte-encodings";
