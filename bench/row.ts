@@ -1,0 +1,23 @@
+// What a benchmark is made of. Each file in rows/ exports `rows: Row[]`.
+
+/** Does the work once, checks the result, and gives the rate in the row's unit. */
+export type Run = () => Promise<number>;
+
+/** The contestants of a row, and the far end or files that they share. */
+export interface Contest {
+  moonsock: Run;
+  /** A peer with several ways to run, such as two interpreters, counts with its fastest. */
+  peers: Record<string, Run | Record<string, Run>>;
+  close?(): void | Promise<void>;
+}
+
+export interface Row {
+  work: string;
+  unit: string;
+  /** The ratio to reach. Without a peer's name, it is the ratio to the fastest. */
+  target?: { peer?: string; ratio: number };
+  open(): Contest | Promise<Contest>;
+}
+
+/** A peer isn't installed. */
+export class Missing extends Error {}
