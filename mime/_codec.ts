@@ -1,0 +1,61 @@
+import {
+  type Bytes,
+  concat,
+  CR,
+  EMPTY,
+  LF,
+  toBytes,
+} from "../internal/bytes.ts";
+import type { Encoding, Step } from "./types.ts";
+
+export const ENCODINGS: readonly Encoding[] = ["base64", "quoted-printable"];
+
+export const TAB = 9;
+export const SPACE = 32;
+export const EQUALS = 61;
+
+/** A converter whose state is the input that it holds back. */
+export interface Codec {
+  readonly held: Uint8Array;
+  push(chunk: Uint8Array): Uint8Array;
+  end(): Uint8Array;
+}
+
+/** Runs a new codec as a low-level filter, whose context is the held input. */
+export function step(
+  codec: Codec,
+  context: Bytes = EMPTY,
+  chunk?: Bytes | null,
+): Step<Uint8Array> {
+  const first = codec.push(toBytes(context, "context"));
+  const second = isEnd(chunk)
+    ? codec.end()
+    : codec.push(toBytes(chunk, "chunk"));
+  return [first.length > 0 ? concat([first, second]) : second, codec.held];
+}
+
+export function isEnd(
+  chunk: Bytes | null | undefined,
+): chunk is null | undefined {
+  return chunk === null || chunk === undefined;
+}
+
+/** A copy of the bytes from `start`. The `slice` of a Node `Buffer` makes none. */
+export function copyFrom(bytes: Uint8Array, start: number): Uint8Array {
+  return start < bytes.length ? new Uint8Array(bytes.subarray(start)) : EMPTY;
+}
+
+export function isBlank(byte: number | undefined): boolean {
+  return byte === SPACE || byte === TAB;
+}
+
+export function isSpace(byte: number | undefined): boolean {
+  return byte === CR || byte === LF || isBlank(byte);
+}
+
+/** Names a byte in an error. */
+export function showByte(byte: number): string {
+  return byte > SPACE && byte < 127
+    ? JSON.stringify(String.fromCharCode(byte))
+    : `byte ${byte}`;
+}

@@ -1,0 +1,62 @@
+// What the encoders and decoders of header values share.
+import { checkInteger, checkOptions, checkString } from "../internal/check.ts";
+import type { FoldOptions } from "./types.ts";
+
+/** The longest line that may hold an encoded word (RFC 2047 section 2). */
+export const WIDTH = 76;
+export const FOLD = "\r\n ";
+
+/** Refuses what could end a header. The text may be secret, so it isn't shown. */
+export function checkText(name: string, text: string): string {
+  const at = checkString(name, text).search(/[\r\n\0]/);
+  if (at < 0) return text;
+  throw new TypeError(
+    `${name} must not hold CR, LF or NUL, as it does at index ${at}`,
+  );
+}
+
+export function checkColumn(
+  options: FoldOptions,
+  ...otherKeys: string[]
+): number {
+  checkOptions("options", options, ["column", ...otherKeys]);
+  return checkInteger("column", options.column ?? 0);
+}
+
+/** Whether a reader would take `text` for just what it is. */
+export function isPlain(text: string): boolean {
+  return !/[^\t -~]|=\?/.test(text);
+}
+
+export function quote(text: string): string {
+  return `"${text.replace(/["\\]/g, "\\$&")}"`;
+}
+
+/**
+ * Cuts `text` between characters, into pieces whose sizes add up to no more than
+ * `room(index)`. A piece has at least one character.
+ */
+export function cutText(
+  text: string,
+  size: (character: string) => number,
+  room: (index: number) => number,
+): string[] {
+  const pieces: string[] = [];
+  let [start, end, left] = [0, 0, room(0)];
+  for (const character of text) {
+    const needed = size(character);
+    if (needed > left && end > start) {
+      left = room(pieces.push(text.slice(start, end)));
+      start = end;
+    }
+    left -= needed;
+    end += character.length;
+  }
+  pieces.push(text.slice(start));
+  return pieces;
+}
+
+/** Joins the lines of a folded header. A bare LF counts as a line end. */
+export function unfold(text: string): string {
+  return text.replace(/\r?\n(?=[ \t])/g, "");
+}

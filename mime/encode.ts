@@ -1,0 +1,76 @@
+import { type Bytes, toBytes } from "../internal/bytes.ts";
+import { checkChoice } from "../internal/check.ts";
+import { toFilter } from "../ltn12/_to_filter.ts";
+import type { Filter } from "../ltn12/types.ts";
+import { Base64Encoder } from "./_base64.ts";
+import { ENCODINGS, step } from "./_codec.ts";
+import { QuotedPrintableEncoder } from "./_quoted_printable.ts";
+import type { Encoding, Step } from "./types.ts";
+
+/**
+ * A filter that applies a transfer encoding. It breaks no lines: put `wrap`
+ * after it. Quoted-printable keeps CRLF as a line end in `"text"` mode, the
+ * default, and escapes it in `"binary"` mode. Base64 has no text mode.
+ *
+ * @example Usage
+ * ```ts
+ * import { source } from "@moonsock/moonsock/ltn12";
+ * import { encode } from "@moonsock/moonsock/mime";
+ * import { assertEquals } from "@std/assert";
+ * import { toText } from "@std/streams";
+ *
+ * const encoded = source.string("café \r\n").pipeThrough(encode("quoted-printable"));
+ * assertEquals(await toText(encoded), "caf=C3=A9=20\r\n");
+ * ```
+ */
+export function encode(name: Encoding, mode?: "text" | "binary"): Filter {
+  if (checkChoice("name", name, ENCODINGS) === "base64") {
+    checkChoice("The mode of base64", mode ?? "binary", ["binary"]);
+    return toFilter(new Base64Encoder());
+  }
+  checkChoice("mode", mode ?? "text", ["text", "binary"]);
+  const marker = mode === "binary" ? "=0D=0A" : "\r\n";
+  return toFilter(new QuotedPrintableEncoder(toBytes(marker)));
+}
+
+/**
+ * The low-level base64 encoder. Encodes `context` and `chunk` as far as it can,
+ * and gives the rest as the next context. Without a chunk it finishes.
+ *
+ * @example Usage
+ * ```ts
+ * import { b64 } from "@moonsock/moonsock/mime";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const [head, rest] = b64("", "abcd");
+ * const [tail] = b64(rest, null);
+ * assertEquals(String.fromCharCode(...head, ...tail), "YWJjZA==");
+ * ```
+ */
+export function b64(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
+  return step(new Base64Encoder(), context, chunk);
+}
+
+/**
+ * The low-level quoted-printable encoder, used as {@linkcode b64} is. It writes
+ * `marker` for each CRLF.
+ *
+ * @example Usage
+ * ```ts
+ * import { qp } from "@moonsock/moonsock/mime";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(String.fromCharCode(...qp("1=1 ")[0]), "1=3D1=20");
+ * ```
+ */
+export function qp(
+  context?: Bytes,
+  chunk?: Bytes | null,
+  marker: Bytes = "\r\n",
+): Step<Uint8Array> {
+  return step(
+    new QuotedPrintableEncoder(toBytes(marker, "marker")),
+    context,
+    chunk,
+  );
+}
