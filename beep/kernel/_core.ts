@@ -1,0 +1,249 @@
+import { type Bytes, EMPTY, toBytes } from "../../internal/bytes.ts";
+import {
+  checkBoolean,
+  checkChoice,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  wrongType,
+} from "../../internal/check.ts";
+import { CALLBACKS, deliver } from "./_callbacks.ts";
+import type { Channel } from "./_channel.ts";
+import { describeReason, Engine } from "./_engine.ts";
+import { checkSize, PROTOCOL_OPTIONS, toSettings } from "./_settings.ts";
+import { checkNewNumber, toProfiles } from "./_start_request.ts";
+import { overLimit } from "./_violation.ts";
+import { ecodes } from "./ecodes.ts";
+import { BeepError } from "./error.ts";
+import type { CoreOptions } from "./options.ts";
+import type {
+  ChannelStatus,
+  Core,
+  FrameType,
+  Greeting,
+  StartRequest,
+  Status,
+} from "./types.ts";
+
+export const CORE_OPTIONS: readonly string[] = [
+  "il",
+  "profiles",
+  "error",
+  ...CALLBACKS,
+  ...PROTOCOL_OPTIONS,
+];
+
+function checkCoreOptions(options: CoreOptions): void {
+  checkOptions("options", options, CORE_OPTIONS);
+  for (const name of CALLBACKS) {
+    if (options[name] !== undefined) checkFunction(name, options[name]);
+  }
+  const { il, profiles = [], error } = options;
+  if (!Array.isArray(profiles)) {
+    throw wrongType("profiles", "an array", profiles);
+  }
+  if (error === undefined) return;
+  checkOptions("error", error, ["ecode", "emsg", "elang"]);
+  if (il !== "L") throw new TypeError(`error is for a listener, with il: "L"`);
+}
+
+/** Nothing tells a caller when the data is no longer needed, so it is copied. */
+function copy(data: Bytes): Uint8Array {
+  return data instanceof Uint8Array ? new Uint8Array(data) : toBytes(data);
+}
+
+let reachEngine: (core: EngineCore) => Engine;
+
+/** For the code that runs a core on a socket. */
+export function engineOf(core: EngineCore): Engine {
+  return reachEngine(core);
+}
+
+export class EngineCore implements Core {
+  readonly il: "I" | "L";
+  readonly #engine: Engine;
+  readonly #maxQueued: number;
+
+  static {
+    reachEngine = (core) => core.#engine;
+  }
+
+  constructor(options: CoreOptions, reuseOutput = false) {
+    checkCoreOptions(options);
+    const own = { ...options, profiles: [...options.profiles ?? []] };
+    const settings = toSettings(own);
+    this.il = checkChoice("il", own.il ?? "I", ["I", "L"]);
+    this.#maxQueued = settings.maxQueued;
+    this.#engine = new Engine({
+      il: this.il,
+      settings,
+      profiles: own.profiles,
+      refusal: own.error,
+      reuseOutput,
+      listener: (event) => deliver(this, this.#engine, own, event),
+    });
+  }
+
+  get greeting(): Greeting | undefined {
+    return this.#engine.manager.greeting;
+  }
+
+  get servername(): string | undefined {
+    return this.#engine.manager.servername;
+  }
+
+  push(data: Bytes): void {
+    this.#engine.push(copy(data));
+  }
+
+  pull(): Uint8Array | null {
+    return this.#engine.pull();
+  }
+
+  pulled(size: number): void {
+    const { ending, mux } = this.#engine;
+    // A failure drops the output, perhaps while it is being sent.
+    const most = ending?.status === "failed"
+      ? undefined
+      : mux.output.pending.length;
+    this.#engine.pulled(checkInteger("size", size, 0, most));
+  }
+
+  start(request: string | StartRequest, content?: Bytes): number {
+    if (typeof request === "string") {
+      return this.start({ profiles: { uri: request, content } });
+    }
+    checkOptions("request", request, ["profiles", "servername", "chno"]);
+    if (content !== undefined) {
+      throw new TypeError("content belongs in the request's profiles");
+    }
+    this.#checkAlive();
+    const { number } = this.#engine.manager.start(
+      toProfiles(request.profiles),
+      {
+        servername: request.servername,
+        chno: checkNewNumber(request.chno),
+      },
+    );
+    return this.#flush(number);
+  }
+
+  close(
+    chno = 0,
+    ecode: number = ecodes.success,
+    emsg?: string,
+    elang?: string,
+  ): void {
+    if (this.#engine.ending) return;
+    this.#engine.manager.close(this.#channel(chno, 0), { ecode, emsg, elang });
+    this.#engine.flush();
+  }
+
+  sendMsg(chno: number, data: Bytes, more = false): number {
+    const channel = this.#channel(chno);
+    const { mux } = this.#engine;
+    checkBoolean("more", more);
+    if (mux.backlog.messageBytes > this.#maxQueued) {
+      const what = "messages that wait for the peer";
+      throw overLimit(what, "maxQueued", this.#maxQueued);
+    }
+    const chunks = [copy(data)];
+    return this.#flush(mux.sendMessage(channel, { type: "msg", chunks, more }));
+  }
+
+  sendRpy(chno: number, msgno: number, data: Bytes, more = false): number {
+    this.#reply("rpy", chno, msgno, data, more);
+    return msgno;
+  }
+
+  sendErr(chno: number, msgno: number, data: Bytes, more = false): void {
+    this.#reply("err", chno, msgno, data, more);
+  }
+
+  sendAns(chno: number, msgno: number, data: Bytes, more = false): number {
+    return this.#reply("ans", chno, msgno, data, more);
+  }
+
+  sendNul(chno: number, msgno: number): void {
+    this.#reply("nul", chno, msgno, EMPTY, false);
+  }
+
+  queued(chno?: number): number {
+    const { channels, backlog } = this.#engine.mux;
+    if (chno === undefined) return backlog.messageBytes + backlog.replyBytes;
+    return channels.get(checkInteger("chno", chno))?.outbox.queued ?? 0;
+  }
+
+  setWindowSize(chno: number, size: number): void {
+    const { mux } = this.#engine;
+    const channel = mux.channels.get(chno) ?? this.#channel(chno, 0);
+    this.#flush(mux.resize(channel, checkSize("size", size)));
+  }
+
+  setFrameSize(size: number): void {
+    this.#engine.mux.frameSize = checkSize("size", size);
+  }
+
+  status(): Status {
+    const { ending, mux } = this.#engine;
+    if (ending?.status === "failed") {
+      return {
+        status: "failed",
+        text: ending.error.message,
+        chno: ending.chno,
+      };
+    }
+    const status = ending?.status ??
+      (mux.zero.closing ? "closing" : this.greeting ? "open" : "greeting");
+    const text = ending?.status === "refused"
+      ? `the session was refused: ${describeReason(ending.reason)}`
+      : `the session is ${status}`;
+    return { status, text, chno: undefined };
+  }
+
+  chanStatus(chno: number): ChannelStatus {
+    const channel = this.#engine.mux.channels.get(checkInteger("chno", chno));
+    if (!channel) return "closed";
+    if (!channel.open) return "starting";
+    return channel.closing ? "closing" : "open";
+  }
+
+  toString(): string {
+    const role = this.il === "I" ? "initiator" : "listener";
+    return `core{${role}, ${this.status().status}}`;
+  }
+
+  #reply(
+    type: FrameType,
+    chno: number,
+    msgno: number,
+    data: Bytes,
+    more: boolean,
+  ): number {
+    const channel = this.#channel(chno);
+    const part = {
+      type,
+      chunks: [copy(data)],
+      more: checkBoolean("more", more),
+    };
+    checkInteger("msgno", msgno);
+    return this.#flush(this.#engine.reply(channel, msgno, part));
+  }
+
+  #checkAlive(): void {
+    if (this.#engine.ending) throw new BeepError(`BEEP: ${this} has ended`);
+  }
+
+  #channel(chno: number, lowest = 1): Channel {
+    checkInteger("chno", chno, lowest);
+    this.#checkAlive();
+    const channel = this.#engine.mux.channels.get(chno);
+    if (channel?.open) return channel;
+    throw new RangeError(`channel ${chno} isn't open`);
+  }
+
+  #flush<T>(result: T): T {
+    this.#engine.flush();
+    return result;
+  }
+}

@@ -1,0 +1,210 @@
+import { EMPTY } from "../../internal/bytes.ts";
+import type { MoonsockError } from "../../internal/error.ts";
+import type { Channel } from "./_channel.ts";
+import { writeError, writeGreeting } from "./_elements.ts";
+import { Manager, type ManagerEvent } from "./_manager.ts";
+import { type Incoming, Multiplexer } from "./_multiplexer.ts";
+import type { Part } from "./_outbox.ts";
+import { Parser } from "./_parser.ts";
+import { Queue } from "./_queue.ts";
+import type { Settings } from "./_settings.ts";
+import { overLimit } from "./_violation.ts";
+import { xmlPayload } from "./_xml.ts";
+import { ecodes } from "./ecodes.ts";
+import { BeepError } from "./error.ts";
+import type { Reason } from "./types.ts";
+
+/** How a session ended. */
+export type Ending =
+  | { status: "closed" }
+  | { status: "refused"; reason: Reason; byPeer: boolean }
+  | { status: "failed"; error: MoonsockError; chno: number | undefined };
+
+export type EngineEvent =
+  | ManagerEvent
+  | { type: "frame"; frame: Incoming }
+  | { type: "drained"; channel: Channel }
+  | { type: "pullable" }
+  /** The last event. Nothing is left to pull. */
+  | { type: "ended"; ending: Ending };
+
+export interface EngineOptions {
+  il: "I" | "L";
+  settings: Settings;
+  profiles: readonly string[];
+  refusal?: Reason;
+  /** Whether what `pull` gives is needed only until `pulled`. */
+  reuseOutput?: boolean;
+  listener(event: EngineEvent): void;
+}
+
+export function describeReason({ ecode, emsg }: Reason): string {
+  return `${ecode} ${emsg ?? ecodes[ecode] ?? ""}`.trim();
+}
+
+/**
+ * One end of a session, without argument checks or copies: what a core and a
+ * session both stand on.
+ *
+ * The multiplexer and the manager only change state and queue events.
+ * {@linkcode flush} delivers those, one at a time and between frames, and never
+ * from inside itself. That is why the listener may call anything.
+ */
+export class Engine {
+  readonly mux: Multiplexer;
+  readonly manager: Manager;
+  ending: Ending | undefined;
+  readonly #options: EngineOptions;
+  readonly #parser: Parser;
+  readonly #events = new Queue<EngineEvent>();
+  readonly #input = new Queue<Uint8Array>();
+  #offset = 0;
+  #flushing = false;
+  /** Whether the listener knows that there is output. */
+  #signalled = true;
+  #endReported = false;
+
+  constructor(options: EngineOptions) {
+    const { il, settings, profiles, refusal, reuseOutput = false } = options;
+    this.#options = options;
+    const mux = this.mux = new Multiplexer(settings, {
+      received: (frame) => {
+        if (frame.channel === mux.zero) this.manager.receive(frame);
+        else this.#events.push({ type: "frame", frame });
+      },
+      sent: (channel) => {
+        if (channel.outbox.queued === 0 && channel.number > 0) {
+          this.#events.push({ type: "drained", channel });
+        }
+        this.manager.advance();
+      },
+    }, reuseOutput);
+    this.manager = new Manager(mux, il, settings, {
+      emit: (event) => this.#events.push(event),
+      end: (reason) =>
+        this.end(
+          reason
+            ? { status: "refused", reason, byPeer: true }
+            : { status: "closed" },
+        ),
+    });
+    this.#parser = new Parser(mux);
+
+    const { features, localize } = settings;
+    mux.zero.outbox.addGreeting({
+      type: refusal ? "err" : "rpy",
+      chunks: xmlPayload(
+        refusal
+          ? writeError(refusal)
+          : writeGreeting({ profiles, features, localize }),
+      ),
+      more: false,
+    });
+    mux.output.wake(mux.zero);
+    if (!refusal) return;
+    mux.output.pull();
+    this.end({ status: "refused", reason: refusal, byPeer: false });
+  }
+
+  /** Whether bytes have arrived that no frame has been read from. */
+  get hasInput(): boolean {
+    return this.#input.first !== undefined;
+  }
+
+  /** Takes `bytes` over: payloads may be views of them. */
+  push(bytes: Uint8Array): void {
+    if (!this.ending && bytes.length > 0) this.#input.push(bytes);
+    this.flush();
+  }
+
+  /** Delivers no event, so that what it gives is still current. */
+  pull(): Uint8Array | null {
+    const bytes = this.mux.output.pull();
+    this.#signalled = bytes !== null;
+    return bytes;
+  }
+
+  pulled(size: number): void {
+    const { output } = this.mux;
+    output.pending = output.pending.subarray(size);
+    if (output.pending.length === 0) this.#signalled = false;
+    this.flush();
+  }
+
+  /** Queues a reply, and fails the session if the peer has let them pile up. */
+  reply(channel: Channel, msgno: number, part: Part): number {
+    const { maxQueued } = this.#options.settings;
+    const full = this.mux.backlog.replyBytes > maxQueued;
+    const ansno = this.mux.sendReply(channel, msgno, part);
+    if (full) {
+      const what = "replies that wait for the peer";
+      this.fail(overLimit(what, "maxQueued", maxQueued));
+    }
+    return ansno;
+  }
+
+  /** Ends the session at once. What hasn't been sent never will be. */
+  fail(error: MoonsockError): void {
+    this.end({ status: "failed", error, chno: this.mux.reading });
+    this.mux.output.pending = EMPTY;
+  }
+
+  /** Ends the session after the frames that have their place in the output. */
+  end(ending: Ending): void {
+    if (this.ending) return;
+    this.ending = ending;
+    this.mux.output.paused = true;
+    for (const channel of this.mux.channels.values()) this.mux.remove(channel);
+  }
+
+  /** Delivers events and reads input. It throws last what the listener threw. */
+  flush(): void {
+    if (this.#flushing) return;
+    this.#flushing = true;
+    let errors: unknown[] | undefined;
+    for (;;) {
+      try {
+        const event = this.#nextEvent();
+        if (!event) break;
+        this.#options.listener(event);
+      } catch (error) {
+        (errors ??= []).push(error);
+      }
+    }
+    this.#flushing = false;
+    if (!errors) return;
+    throw errors.length === 1
+      ? errors[0]
+      : new AggregateError(errors, "BEEP: several callbacks threw");
+  }
+
+  #nextEvent(): EngineEvent | undefined {
+    while (!this.#events.first && this.hasInput && !this.ending) this.#read();
+    if (this.#events.first) return this.#events.shift();
+    if (this.mux.output.ready) {
+      if (this.#signalled) return undefined;
+      this.#signalled = true;
+      return { type: "pullable" };
+    }
+    if (!this.ending || this.#endReported) return undefined;
+    this.#endReported = true;
+    return { type: "ended", ending: this.ending };
+  }
+
+  #read(): void {
+    const bytes = this.#input.first!;
+    try {
+      this.#offset = this.#parser.read(bytes, this.#offset);
+      this.manager.advance();
+    } catch (cause) {
+      this.fail(
+        cause instanceof BeepError
+          ? cause
+          : new BeepError("BEEP: a frame couldn't be read", { cause }),
+      );
+    }
+    if (this.#offset < bytes.length) return;
+    this.#input.shift();
+    this.#offset = 0;
+  }
+}

@@ -1,0 +1,315 @@
+// Channel 0 (RFC 3080, sections 2.3.1 and 2.4). A channel's life:
+//
+//   state     | event                           | next
+//   ----------|---------------------------------|----------------------------
+//   none      | a start, ours or the peer's     | starting
+//   starting  | accepted, or refused            | open, or none
+//   open      | we want it closed               | waiting
+//   waiting   | its exchanges so far are done   | sent
+//   sent      | <ok />, or <error>              | none, or open
+//   open      | the peer wants it closed        | asked
+//   asked     | we accept, or refuse            | accepted, or open
+//   accepted  | no exchange is left             | none, and <ok /> is sent
+//
+// The two closes are tracked apart, as they may cross. To close channel 0 is to
+// close the session, and takes the exchanges of every channel into account.
+import type { Channel } from "./_channel.ts";
+import { Collector, join } from "./_collector.ts";
+import * as xml from "./_elements.ts";
+import { parseEntity } from "./_entity.ts";
+import { MAX_NUMBER } from "./_header.ts";
+import type { Incoming, Multiplexer } from "./_multiplexer.ts";
+import { Queue } from "./_queue.ts";
+import type { Settings } from "./_settings.ts";
+import { overLimit, poorlyFormed } from "./_violation.ts";
+import { type Element, invalid, parseBody, xmlPayload } from "./_xml.ts";
+import { ecodes } from "./ecodes.ts";
+import { BeepError } from "./error.ts";
+import type { Greeting, Profile, Reason } from "./types.ts";
+
+/** A start or a close that the peer has asked for. */
+export type Request = (xml.Start | xml.Close) & {
+  readonly channel: Channel;
+  readonly msgno: number;
+};
+
+export type ManagerEvent =
+  | { type: "connected"; greeting: Greeting }
+  | { type: "request"; request: Request }
+  | { type: "started"; channel: Channel; profile: Profile }
+  | { type: "closed"; channel: Channel }
+  | { type: "startRefused" | "closeRefused"; channel: Channel; reason: Reason };
+
+export interface ManagerHooks {
+  emit(event: ManagerEvent): void;
+  /** The session is over: released, or refused by the peer. */
+  end(refusal?: Reason): void;
+}
+
+/** Takes the peer's reply to one of our requests. */
+type Expectation = (reply: Element | undefined, refusal?: Reason) => void;
+
+export class Manager {
+  greeting: Greeting | undefined;
+  servername: string | undefined;
+  readonly #mux: Multiplexer;
+  readonly #settings: Settings;
+  readonly #hooks: ManagerHooks;
+  readonly #parity: number;
+  readonly #message = new Collector();
+  readonly #expected = new Queue<Expectation>();
+  /** Steps that must wait. Each says whether it is done. */
+  #waiting: (() => boolean)[] = [];
+  #nextNumber: number;
+  #hasStarted = false;
+
+  constructor(
+    mux: Multiplexer,
+    il: "I" | "L",
+    settings: Settings,
+    hooks: ManagerHooks,
+  ) {
+    this.#mux = mux;
+    this.#settings = settings;
+    this.#hooks = hooks;
+    this.#nextNumber = il === "I" ? 1 : 2;
+    this.#parity = this.#nextNumber % 2;
+    this.#expected.push((reply, refusal) => {
+      if (!reply) return hooks.end(refusal);
+      const greeting = this.greeting = xml.readGreeting(reply);
+      hooks.emit({ type: "connected", greeting });
+    });
+  }
+
+  /** Takes the waiting steps that have become possible. */
+  advance(): void {
+    if (this.#waiting.length === 0 || !this.#mux.zero.open) return;
+    this.#waiting = this.#waiting.filter((step) => !step());
+  }
+
+  start(
+    profiles: readonly Profile[],
+    { servername, chno, onSent }: {
+      servername?: string;
+      chno?: number;
+      onSent?: () => void;
+    },
+  ): Channel {
+    const mux = this.#mux;
+    const { maxChannels } = this.#settings;
+    if (mux.zero.closing) throw new BeepError("BEEP: the session is closing");
+    if (mux.channels.size > maxChannels) {
+      throw overLimit("channels", "maxChannels", maxChannels);
+    }
+    chno ??= this.#freeNumber();
+    if (chno % 2 !== this.#parity) {
+      const parity = this.#parity ? "odd" : "even";
+      throw new RangeError(`chno must be ${parity} at this end, not ${chno}`);
+    }
+    if (mux.channels.has(chno)) throw new RangeError(`chno ${chno} is in use`);
+    const start = xml.writeStart({ kind: "start", chno, profiles, servername });
+    const offered = profiles.map(({ uri }) => uri);
+    const channel = mux.add(chno);
+    this.#when(() => this.greeting !== undefined, () => {
+      this.#ask(start, onSent, (reply, reason) => {
+        if (!reply) {
+          mux.remove(channel);
+          this.#hooks.emit({ type: "startRefused", channel, reason: reason! });
+          return;
+        }
+        const profile = xml.readProfile(reply);
+        if (!offered.includes(profile.uri)) {
+          throw invalid("the profile isn't one of those that were offered");
+        }
+        channel.open = channel.announced = true;
+        mux.output.wake(channel);
+        this.#hooks.emit({ type: "started", channel, profile });
+      });
+    });
+    return channel;
+  }
+
+  /**
+   * Asks for a close once our messages have their replies, and the messages that
+   * have arrived have ours. With `onSent`, it doesn't wait for the latter.
+   */
+  close(channel: Channel, reason: Reason, onSent?: () => void): void {
+    const close = xml.writeClose(channel.number, reason);
+    if (channel.closing) return;
+    channel.ourClose = "waiting";
+    const debts = new Map(
+      this.#scope(channel).map((each) => [
+        each,
+        onSent ? 0 : each.outbox.repliesSent + each.outbox.owed,
+      ]),
+    );
+    const settled = (each: Channel): boolean =>
+      !each.asking && each.outbox.repliesSent >= (debts.get(each) ?? 0) &&
+      (each === channel || !each.ourClose);
+    const ready = (): boolean => this.#scope(channel).every(settled);
+    this.#when(() => !channel.open || ready(), () => {
+      if (!channel.open || channel.peerClose === "accepted") return;
+      for (const each of this.#scope(channel)) each.window.keepAjar();
+      this.#wake(channel);
+      this.#ask(close, () => {
+        channel.ourClose = "sent";
+        onSent?.();
+      }, (reply, refusal) => {
+        if (reply) xml.expect(reply, "ok");
+        if (refusal) this.#stayOpen(channel, refusal);
+        else if (channel.number === 0) this.#hooks.end();
+        else this.#remove(channel);
+      });
+    });
+  }
+
+  acceptStart(request: Request, profile: Profile, onSent?: () => void): void {
+    const { channel } = request;
+    this.#reply(request.msgno, "rpy", xml.writeProfile(profile), () => {
+      channel.announced = channel.open;
+      this.#mux.output.wake(channel);
+      onSent?.();
+    });
+    channel.open = true;
+    if (!this.#hasStarted && request.kind === "start") {
+      this.servername = request.servername;
+    }
+    this.#hasStarted = true;
+  }
+
+  acceptClose({ channel, msgno }: Request): void {
+    channel.peerClose = "accepted";
+    const { zero } = this.#mux;
+    // Our own request to close the session must not wait for this reply.
+    const idle = (each: Channel): boolean =>
+      each === zero
+        ? zero.awaited <= (zero.ourClose === "sent" ? 1 : 0)
+        : !each.asking && !each.asked;
+    this.#when(() => !channel.open || this.#scope(channel).every(idle), () => {
+      const end = channel === zero ? () => this.#hooks.end() : undefined;
+      this.#reply(msgno, "rpy", "<ok />", end);
+      if (!end) this.#remove(channel);
+    });
+  }
+
+  reject({ kind, channel, msgno }: Request, reason: Reason): void {
+    this.#reply(msgno, "err", xml.writeError(reason));
+    if (kind === "start") {
+      this.#mux.remove(channel);
+    } else {
+      channel.peerClose = undefined;
+      this.#wake(channel);
+    }
+  }
+
+  receive({ channel, header, payload }: Incoming): void {
+    const { type, msgno, more, size } = header;
+    const { maxControlSize: limit, maxDepth } = this.#settings;
+    if (type === "ans" || type === "nul") {
+      throw poorlyFormed("ANS and NUL have no place on channel 0");
+    }
+    if (type === "msg" && !this.greeting) {
+      throw poorlyFormed("a message comes before the greeting");
+    }
+    if (this.#message.size + size > limit) {
+      throw overLimit("a message on channel 0", "maxControlSize", limit);
+    }
+    for (const chunk of payload) this.#message.add(chunk);
+    this.#mux.release(channel, size);
+    if (more) return;
+    try {
+      const node = parseBody(parseEntity(join(this.#message.take())), maxDepth);
+      if (type === "msg") return this.#consider(xml.readRequest(node), msgno);
+      const expectation = this.#expected.shift()!;
+      if (type === "rpy") expectation(node);
+      else expectation(undefined, xml.readReason(xml.expect(node, "error")));
+    } catch (cause) {
+      if (!(cause instanceof BeepError)) throw cause;
+      const { code = ecodes.notTaken, message: emsg } = cause;
+      if (type !== "msg") {
+        const message = `BEEP: poorly formed reply on channel 0: ${emsg}`;
+        throw new BeepError(message, { cause });
+      }
+      this.#reply(msgno, "err", xml.writeError({ ecode: code, emsg }));
+    }
+  }
+
+  /** Passes a request on, or throws the error that the peer gets. */
+  #consider(request: xml.Start | xml.Close, msgno: number): void {
+    const { chno } = request;
+    const { channels } = this.#mux;
+    let channel = channels.get(chno);
+    if (request.kind === "close") {
+      if (!channel?.open) throw new BeepError(`channel ${chno} isn't open`);
+      if (channel.peerClose) throw new BeepError(`channel ${chno} is closing`);
+      channel.peerClose = "asked";
+    } else {
+      if (chno === 0 || chno % 2 === this.#parity) {
+        const parity = this.#parity ? "even" : "odd";
+        throw invalid(`the number of a start must be positive and ${parity}`);
+      }
+      if (channel) throw new BeepError(`channel ${chno} is in use`);
+      if (channels.size > this.#settings.maxChannels) {
+        throw new BeepError("too many channels");
+      }
+      channel = this.#mux.add(chno);
+    }
+    const passed = { ...request, channel, msgno };
+    this.#hooks.emit({ type: "request", request: passed });
+  }
+
+  #stayOpen(channel: Channel, reason: Reason): void {
+    channel.ourClose = undefined;
+    if (!channel.open) return;
+    this.#wake(channel);
+    this.#hooks.emit({ type: "closeRefused", channel, reason });
+  }
+
+  #remove(channel: Channel): void {
+    if (this.#mux.remove(channel)) {
+      this.#hooks.emit({ type: "closed", channel });
+    }
+  }
+
+  #scope(channel: Channel): Channel[] {
+    return channel.number === 0 ? [...this.#mux.channels.values()] : [channel];
+  }
+
+  #wake(channel: Channel): void {
+    for (const each of this.#scope(channel)) this.#mux.output.wake(each);
+  }
+
+  #when(ready: () => boolean, run: () => void): void {
+    const step = (): boolean => ready() && (run(), true);
+    if (!step()) this.#waiting.push(step);
+  }
+
+  #ask(
+    text: string,
+    onSent: (() => void) | undefined,
+    expectation: Expectation,
+  ): void {
+    const chunks = xmlPayload(text);
+    const mux = this.#mux;
+    mux.sendMessage(mux.zero, { type: "msg", chunks, more: false, onSent });
+    this.#expected.push(expectation);
+  }
+
+  #reply(
+    msgno: number,
+    type: "rpy" | "err",
+    text: string,
+    onSent?: () => void,
+  ): void {
+    const part = { type, chunks: xmlPayload(text), more: false, onSent };
+    this.#mux.sendReply(this.#mux.zero, msgno, part);
+  }
+
+  #freeNumber(): number {
+    for (;;) {
+      const chno = this.#nextNumber;
+      this.#nextNumber = chno + 2 > MAX_NUMBER ? 2 - this.#parity : chno + 2;
+      if (!this.#mux.channels.has(chno)) return chno;
+    }
+  }
+}

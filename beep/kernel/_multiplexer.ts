@@ -1,0 +1,178 @@
+import { CR, LF } from "../../internal/bytes.ts";
+import { Channel, NUL_HAS_PAYLOAD } from "./_channel.ts";
+import { join } from "./_collector.ts";
+import type { DataHeader, SeqHeader } from "./_header.ts";
+import { Backlog, type Part } from "./_outbox.ts";
+import { Output } from "./_output.ts";
+import type { FrameSink } from "./_parser.ts";
+import type { Settings } from "./_settings.ts";
+import { overLimit, poorlyFormed } from "./_violation.ts";
+import { INITIAL_WINDOW } from "./_window.ts";
+import { BeepError } from "./error.ts";
+
+/** A frame that has arrived. It takes up room in the window until it is released. */
+export interface Incoming {
+  readonly channel: Channel;
+  readonly header: DataHeader;
+  readonly payload: Uint8Array[];
+}
+
+export interface MultiplexerHooks {
+  received(frame: Incoming): void;
+  sent(channel: Channel): void;
+}
+
+/** The channels of a session, and the frames that travel on them. */
+export class Multiplexer implements FrameSink {
+  readonly channels = new Map<number, Channel>();
+  readonly zero: Channel;
+  readonly backlog = new Backlog();
+  readonly output: Output;
+  frameSize: number;
+  /** The channel of the frame that is being read. */
+  reading: number | undefined;
+  readonly #settings: Settings;
+  readonly #hooks: MultiplexerHooks;
+  #highestOpened = 0;
+  #openAnswers = 0;
+
+  constructor(settings: Settings, hooks: MultiplexerHooks, reuse: boolean) {
+    this.#settings = settings;
+    this.#hooks = hooks;
+    this.frameSize = settings.frameSize;
+    this.output = new Output({
+      frameSize: () => this.frameSize,
+      mayAcknowledge: (channel) => this.#mayAcknowledge(channel),
+      sent: hooks.sent,
+    }, reuse);
+    this.zero = this.add(0);
+    this.zero.open = this.zero.announced = true;
+  }
+
+  add(chno: number): Channel {
+    const windowSize = chno === 0 ? INITIAL_WINDOW : this.#settings.windowSize;
+    const channel = new Channel(chno, windowSize, this.backlog);
+    this.channels.set(chno, channel);
+    return channel;
+  }
+
+  /** Says whether the channel was still there. */
+  remove(channel: Channel): boolean {
+    if (this.channels.get(channel.number) !== channel) return false;
+    this.channels.delete(channel.number);
+    if (channel.open) {
+      this.#highestOpened = Math.max(this.#highestOpened, channel.number);
+    }
+    this.#openAnswers -= channel.openAnswers.size;
+    channel.open = channel.announced = false;
+    channel.outbox.abandon();
+    return true;
+  }
+
+  sendMessage(channel: Channel, part: Part): number {
+    const closing = channel.closing || this.zero.closing;
+    if (closing && channel !== this.zero && !channel.outbox.writing) {
+      throw new BeepError(`BEEP: channel ${channel.number} is closing`);
+    }
+    const msgno = channel.outbox.addMessage(part);
+    this.output.wake(channel);
+    return msgno;
+  }
+
+  sendReply(channel: Channel, msgno: number, part: Part): number {
+    const ansno = channel.outbox.addReply(msgno, part);
+    const { unfinished } = channel;
+    if (part.type === "err" && unfinished?.type === "msg") {
+      channel.dropping ||= unfinished.msgno === msgno;
+    }
+    this.output.wake(channel);
+    return ansno;
+  }
+
+  release(channel: Channel, size: number): void {
+    channel.window.release(size);
+    this.output.wake(channel);
+  }
+
+  resize(channel: Channel, size: number): void {
+    channel.window.resize(size);
+    this.output.wake(channel);
+  }
+
+  check(header: DataHeader): void {
+    const channel = this.#channelOf(header);
+    channel.check(header);
+    const { maxPending, maxChannels } = this.#settings;
+    if (header.type === "msg" && !channel.unfinished) {
+      // There is no use for more than a start and a close of each channel.
+      if (channel === this.zero && channel.outbox.owed > 2 * maxChannels + 16) {
+        throw overLimit("requests on channel 0", "maxChannels", maxChannels);
+      }
+      if (this.backlog.owed >= maxPending) {
+        throw overLimit(
+          "messages that await a reply",
+          "maxPending",
+          maxPending,
+        );
+      }
+    } else if (header.type === "ans" && this.#openAnswers >= maxPending) {
+      if (!header.more || channel.openAnswers.has(header.ansno!)) return;
+      throw overLimit("unfinished answers", "maxPending", maxPending);
+    }
+  }
+
+  data(header: DataHeader, payload: Uint8Array[]): void {
+    const channel = this.#channelOf(header);
+    if (header.type === "nul" && header.size > 0) {
+      const [first, second] = join(payload.splice(0));
+      if (first !== CR || second !== LF) throw poorlyFormed(NUL_HAS_PAYLOAD);
+    }
+    this.#openAnswers -= channel.openAnswers.size;
+    channel.record(header);
+    this.#openAnswers += channel.openAnswers.size;
+    if (!header.more && this.#closeSent(channel)) channel.window.keepAjar();
+    if (channel.dropping) {
+      channel.dropping = header.more;
+      channel.window.release(header.size);
+    } else {
+      this.#hooks.received({ channel, header, payload });
+    }
+    this.output.wake(channel);
+    this.reading = undefined;
+  }
+
+  seq({ chno, ackno, window }: SeqHeader): void {
+    const channel = this.channels.get(this.reading = chno);
+    if (channel?.open || (channel && ackno === 0)) {
+      channel.outbox.acknowledge(ackno, window);
+      this.output.wake(channel);
+    } else if (chno > this.#highestOpened) {
+      // Anything lower may be a late SEQ for a channel that has closed.
+      throw poorlyFormed(`SEQ for channel ${chno}, which doesn't exist`);
+    }
+    this.reading = undefined;
+  }
+
+  #channelOf({ chno }: DataHeader): Channel {
+    const channel = this.channels.get(this.reading = chno);
+    if (channel?.open) return channel;
+    throw poorlyFormed(`channel ${chno} doesn't exist`);
+  }
+
+  #closeSent(channel: Channel): boolean {
+    return channel.ourClose === "sent" || this.zero.ourClose === "sent";
+  }
+
+  /**
+   * Swirl, Vortex and beepcore-java all end a session on a SEQ for a channel
+   * that they have closed. So during a close there is one only while an exchange
+   * keeps the channel alive. The window is left ajar, so that one can begin.
+   */
+  #mayAcknowledge(channel: Channel): boolean {
+    const closeSent = this.#closeSent(channel);
+    if (!closeSent && !channel.peerClose && !this.zero.peerClose) return true;
+    const ownClose = closeSent && channel === this.zero ? 1 : 0;
+    return channel.asked || channel.unfinished !== undefined ||
+      channel.awaited > ownClose;
+  }
+}

@@ -1,0 +1,261 @@
+import { type DataHeader, MAX_NUMBER, SEQUENCE_SPACE } from "./_header.ts";
+import { Queue } from "./_queue.ts";
+import { poorlyFormed } from "./_violation.ts";
+import { INITIAL_WINDOW } from "./_window.ts";
+import type { FrameType } from "./types.ts";
+
+/** What one call asks to send. It becomes one frame, or several. */
+export interface Part {
+  readonly type: FrameType;
+  /** The payload. The outbox takes the array over, and never writes to the bytes. */
+  readonly chunks: Uint8Array[];
+  readonly more: boolean;
+  /** Is called when the last byte has its place in the output. */
+  readonly onSent?: () => void;
+}
+
+/** A message, or the whole reply to one. */
+class Entry {
+  readonly msgno: number;
+  readonly parts = new Queue<Part>();
+  /** The last part that was added. */
+  type: FrameType | undefined;
+  more = false;
+  answersAdded = 0;
+  answersSent = 0;
+
+  constructor(msgno: number) {
+    this.msgno = msgno;
+  }
+}
+
+/** Totals for all the channels of a session. */
+export class Backlog {
+  messageBytes = 0;
+  replyBytes = 0;
+  /** The peer's messages whose reply hasn't been sent in full. */
+  owed = 0;
+}
+
+/** A frame to send. */
+export interface Outgoing {
+  readonly header: DataHeader;
+  readonly payload: Uint8Array[];
+  readonly onSent: (() => void) | undefined;
+}
+
+function sizeOf(chunks: readonly Uint8Array[]): number {
+  let size = 0;
+  for (const chunk of chunks) size += chunk.length;
+  return size;
+}
+
+/** Removes up to `size` bytes from the front of `chunks`. */
+function cut(chunks: Uint8Array[], size: number): Uint8Array[] {
+  const front = [];
+  while (chunks.length > 0 && chunks[0]!.length <= size) {
+    size -= chunks[0]!.length;
+    front.push(chunks.shift()!);
+  }
+  if (chunks.length > 0 && size > 0) {
+    front.push(chunks[0]!.subarray(0, size));
+    chunks[0] = chunks[0]!.subarray(size);
+  }
+  return front;
+}
+
+/**
+ * What a channel has to send. Our messages form one lane, and our replies, in
+ * the order of the peer's messages, another. The lanes take turns, but only
+ * between messages.
+ */
+export class Outbox {
+  /** Bytes sent since the channel began. */
+  sent = 0;
+  /** The right edge of the peer's window. */
+  edge = INITIAL_WINDOW;
+  /** Bytes that wait here. */
+  queued = 0;
+  /** The next message's number, before it is wrapped. */
+  nextMessage = 1;
+  repliesSent = 0;
+  readonly #chno: number;
+  readonly #backlog: Backlog;
+  readonly #messages = new Queue<Entry>();
+  readonly #replies = new Queue<Entry>();
+  readonly #owed = new Map<number, Entry>();
+  /** The message that the next part continues. */
+  #writing: Entry | undefined;
+  /** A message that the peer refused while it was being written. */
+  #refused: Entry | undefined;
+  /** The lane of the last frame, and whether its message goes on. */
+  #lane = this.#messages;
+  #midway = false;
+
+  constructor(chno: number, backlog: Backlog) {
+    this.#chno = chno;
+    this.#backlog = backlog;
+  }
+
+  get owed(): number {
+    return this.#owed.size;
+  }
+
+  get writing(): boolean {
+    return this.#writing !== undefined;
+  }
+
+  get hasMessages(): boolean {
+    return this.#messages.first !== undefined;
+  }
+
+  owes(msgno: number): boolean {
+    return this.#owed.has(msgno);
+  }
+
+  /** Keeps a place for the reply to a message of the peer's. */
+  owe(msgno: number): void {
+    const entry = new Entry(msgno);
+    this.#owed.set(msgno, entry);
+    this.#replies.push(entry);
+    this.#backlog.owed++;
+  }
+
+  /** Adds the one reply that has no message. */
+  addGreeting(part: Part): void {
+    const entry = new Entry(0);
+    this.#replies.push(entry);
+    this.#add(entry, part);
+  }
+
+  /** Gives the message's number. */
+  addMessage(part: Part): number {
+    let entry = this.#writing;
+    if (!entry) {
+      entry = new Entry(this.nextMessage++ % (MAX_NUMBER + 1));
+      this.#messages.push(entry);
+    }
+    this.#writing = part.more ? entry : undefined;
+    if (entry !== this.#refused) this.#add(entry, part);
+    return entry.msgno;
+  }
+
+  /** Gives the answer's number, for an answer. */
+  addReply(msgno: number, part: Part): number {
+    const entry = this.#owed.get(msgno);
+    if (!entry || (entry.type && entry.type !== "ans" && !entry.more)) {
+      throw new RangeError(
+        `msgno ${msgno} doesn't await a reply on channel ${this.#chno}`,
+      );
+    }
+    const endsAnswers = part.type === "nul" && !entry.more;
+    if (entry.type && entry.type !== part.type && !endsAnswers) {
+      throw new TypeError(
+        `"${part.type}" can't follow "${entry.type}" in the reply to msgno ${msgno}`,
+      );
+    }
+    this.#add(entry, part);
+    const ansno = entry.answersAdded % (MAX_NUMBER + 1);
+    if (!part.more) entry.answersAdded++;
+    return ansno;
+  }
+
+  /** Ends a message that got a negative reply early (RFC 3080, section 2.6.3). */
+  cutShort(msgno: number): void {
+    const entry = this.#messages.first;
+    if (entry?.msgno !== msgno) return;
+    for (let part; (part = entry.parts.shift());) {
+      this.#count("msg", -sizeOf(part.chunks));
+    }
+    entry.parts.push({ type: "msg", chunks: [], more: false });
+    this.#refused = entry;
+  }
+
+  /** Takes a SEQ from the peer. */
+  acknowledge(ackno: number, window: number): void {
+    const behind = (this.sent - ackno) >>> 0;
+    if (behind > Math.min(this.sent, MAX_NUMBER)) {
+      throw poorlyFormed("SEQ acknowledges bytes that were never sent");
+    }
+    this.edge = this.sent - behind + window;
+  }
+
+  /** Whether {@linkcode next} has a frame. */
+  get ready(): boolean {
+    return this.#pick() !== undefined;
+  }
+
+  next(frameSize: number): Outgoing | undefined {
+    const lane = this.#pick();
+    if (!lane) return undefined;
+    const entry = lane.first!;
+    const part = entry.parts.first!;
+    const room = Math.max(this.edge - this.sent, 0);
+    const payload = cut(part.chunks, Math.min(room, frameSize));
+    const done = part.chunks.length === 0;
+    const header: DataHeader = {
+      type: part.type,
+      chno: this.#chno,
+      msgno: entry.msgno,
+      more: part.more || !done,
+      seqno: this.sent % SEQUENCE_SPACE,
+      size: sizeOf(payload),
+      ansno: entry.answersSent % (MAX_NUMBER + 1),
+    };
+    this.sent += header.size;
+    this.#count(part.type, -header.size);
+    this.#lane = lane;
+    this.#midway = header.more;
+    if (done) entry.parts.shift();
+    if (!header.more) {
+      if (part.type === "ans") entry.answersSent++;
+      else this.#finish(lane.shift()!);
+    }
+    return { header, payload, onSent: done ? part.onSent : undefined };
+  }
+
+  /** Takes what is left out of the session's totals. */
+  abandon(): void {
+    for (const lane of [this.#messages, this.#replies]) {
+      for (let entry; (entry = lane.shift());) {
+        for (let part; (part = entry.parts.shift());) {
+          this.#count(part.type, -sizeOf(part.chunks));
+        }
+        this.#finish(entry);
+      }
+    }
+  }
+
+  #pick(): Queue<Entry> | undefined {
+    const last = this.#lane;
+    const other = last === this.#replies ? this.#messages : this.#replies;
+    if (!this.#midway && this.#canSend(other)) return other;
+    return this.#canSend(last) ? last : undefined;
+  }
+
+  #canSend(lane: Queue<Entry>): boolean {
+    const part = lane.first?.parts.first;
+    if (!part) return false;
+    return this.edge > this.sent || sizeOf(part.chunks) === 0;
+  }
+
+  #add(entry: Entry, part: Part): void {
+    entry.type = part.type;
+    entry.more = part.more;
+    entry.parts.push(part);
+    this.#count(part.type, sizeOf(part.chunks));
+  }
+
+  #finish(entry: Entry): void {
+    if (this.#owed.get(entry.msgno) !== entry) return;
+    this.#owed.delete(entry.msgno);
+    this.#backlog.owed--;
+    this.repliesSent++;
+  }
+
+  #count(type: FrameType, size: number): void {
+    this.queued += size;
+    if (type === "msg") this.#backlog.messageBytes += size;
+    else this.#backlog.replyBytes += size;
+  }
+}

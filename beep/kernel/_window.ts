@@ -1,0 +1,53 @@
+export const INITIAL_WINDOW = 4096;
+
+/** The receiving side of a channel's flow control (RFC 3081, section 3.1). */
+export class Window {
+  /** Bytes received since the channel began. */
+  received = 0;
+  /** The right edge that the peer has been told. */
+  advertised = INITIAL_WINDOW;
+  /** The right edge that there is room for. It never moves left. */
+  edge = INITIAL_WINDOW;
+  #size: number;
+  #held = 0;
+  #resized = false;
+
+  constructor(size: number) {
+    this.#size = size;
+  }
+
+  /** Whether a SEQ is due. Vortex ends a session if one doesn't move the edge. */
+  get due(): boolean {
+    return this.edge > this.advertised &&
+      (this.#resized || this.advertised - this.received <= this.#size / 2);
+  }
+
+  hold(size: number): void {
+    this.received += size;
+    this.release(-size);
+  }
+
+  release(size: number): void {
+    this.#held -= size;
+    this.edge = Math.max(this.edge, this.received - this.#held + this.#size);
+  }
+
+  resize(size: number): void {
+    this.#size = size;
+    this.release(0);
+    this.#resized = this.edge > this.advertised;
+  }
+
+  /** Makes sure that the peer is told of room for at least one byte. */
+  keepAjar(): void {
+    if (this.advertised > this.received) return;
+    this.edge = Math.max(this.edge, this.received + 1);
+  }
+
+  /** Gives the window to put in a SEQ. */
+  advertise(): number {
+    this.advertised = this.edge;
+    this.#resized = false;
+    return this.edge - this.received;
+  }
+}

@@ -1,0 +1,37 @@
+import {
+  ProtocolError,
+  type ProtocolErrorDetails,
+} from "../../protocols/error.ts";
+
+/** What a {@linkcode BeepError} may carry besides its message. */
+export interface BeepErrorDetails extends ProtocolErrorDetails {
+  /** The language of the text, such as `"en"`. */
+  lang?: string;
+}
+
+/**
+ * A BEEP peer refused a request, broke a rule or went past a limit. A handler
+ * throws one to refuse a message: the peer gets its code, 550 by default, and
+ * its message.
+ *
+ * @example Usage
+ * ```ts
+ * import { BeepError, ecodes } from "@moonsock/moonsock/beep";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const error = new BeepError("read only", { code: ecodes.notAuthorized });
+ * assertEquals(error.code, 537);
+ * ```
+ */
+export class BeepError extends ProtocolError {
+  /** The name of the error's class. */
+  override name = "BeepError";
+  /** The language of the text, if it is known. */
+  readonly lang: string | undefined;
+
+  /** Makes an error with a message and any details. */
+  constructor(message: string, details: BeepErrorDetails = {}) {
+    super(message, details);
+    this.lang = details.lang;
+  }
+}
