@@ -26,19 +26,33 @@ export function file(file: string | URL | OpenFile): Source {
   let opening = isPath(file) ? undefined : Promise.resolve(file);
   let size = FIRST_READ;
   let position = 0;
+  let released = false;
+  let ahead: Promise<Uint8Array | null> | undefined;
+  async function readNext(): Promise<Uint8Array | null> {
+    const handle = await (opening ??= openFile(file as string | URL, "r"));
+    const buffer = new Uint8Array(size);
+    const result = await handle.read(buffer) ?? 0;
+    const count = typeof result === "number" ? result : result.bytesRead;
+    if (count < size) return count === 0 ? null : buffer.slice(0, count);
+    size = Math.min(size * 2, LARGEST_READ);
+    return buffer;
+  }
   return toSource({
     async read() {
-      const handle = await (opening ??= openFile(file as string | URL, "r"));
-      const buffer = new Uint8Array(size);
-      const result = await handle.read(buffer) ?? 0;
-      const count = typeof result === "number" ? result : result.bytesRead;
-      if (count === 0) return null;
-      position += count;
-      if (count < size) return buffer.slice(0, count);
-      size = Math.min(size * 2, LARGEST_READ);
-      return buffer;
+      const chunk = await (ahead ?? readNext());
+      // In a large file the next read runs while the caller works on this chunk.
+      ahead = chunk?.length === LARGEST_READ && !released
+        ? readNext()
+        : undefined;
+      ahead?.catch(ignore);
+      position += chunk?.length ?? 0;
+      return chunk;
     },
-    release: () => opening?.then((handle) => handle.close(), ignore),
+    async release() {
+      released = true;
+      await opening?.then((handle) => handle.close(), ignore);
+      await ahead?.catch(ignore);
+    },
     async size() {
       const total = isPath(file) ? await fileSize(file) : undefined;
       return total && total - position;
