@@ -1,4 +1,4 @@
-import { concat, EMPTY, toBytes } from "../internal/bytes.ts";
+import { concat, EMPTY, toBytes, toText } from "../internal/bytes.ts";
 import { type Codec, copyFrom, EQUALS, isSpace, showByte } from "./_codec.ts";
 import { scratch } from "./_scratch.ts";
 import { DecodeError } from "./error.ts";
@@ -11,17 +11,62 @@ const VALUES = Int8Array.from(
   (_, byte) => DIGITS.indexOf(byte),
 );
 
+/** The built-in codec, which Node 20 lacks. */
+interface BuiltIn {
+  toBase64?(): string;
+  setFromBase64?(
+    text: string,
+    options: { lastChunkHandling: "stop-before-partial" },
+  ): { read: number; written: number };
+}
+
+/**
+ * The bytes that the built-in codec gets at a time. It works through strings,
+ * and V8 is many times slower at making a string of over 128 KiB.
+ */
+const PIECE = 48 * 1024;
+
+const encoder = new TextEncoder();
+
 /** Encodes all of `input`, with padding. */
 export function encodeBase64(input: Uint8Array): Uint8Array {
   const output = new Uint8Array(Math.ceil(input.length / 3) * 4);
-  for (let at = 0, to = 0; at < input.length; at += 3) {
-    const bits = input[at]! << 16 | (input[at + 1] ?? 0) << 8 |
-      (input[at + 2] ?? 0);
-    for (let shift = 18; shift >= 0; shift -= 6) {
-      output[to++] = DIGITS[bits >> shift & 63]!;
-    }
+  for (let at = 0; at < input.length; at += PIECE) {
+    const piece = input.subarray(at, at + PIECE);
+    const target = output.subarray(at / 3 * 4);
+    const text = (piece as BuiltIn).toBase64?.();
+    if (text) encoder.encodeInto(text, target);
+    else encodePlainly(piece, target);
   }
-  return output.fill(EQUALS, Math.ceil(input.length * 4 / 3));
+  return output;
+}
+
+function encodePlainly(input: Uint8Array, output: Uint8Array): void {
+  let to = 0;
+  for (let at = 0; at < input.length; at += 3) {
+    let bits = input[at]! << 16;
+    if (at + 1 < input.length) bits |= input[at + 1]! << 8;
+    if (at + 2 < input.length) bits |= input[at + 2]!;
+    output[to++] = DIGITS[bits >> 18]!;
+    output[to++] = DIGITS[bits >> 12 & 63]!;
+    output[to++] = DIGITS[bits >> 6 & 63]!;
+    output[to++] = DIGITS[bits & 63]!;
+  }
+  output.fill(EQUALS, Math.ceil(input.length * 4 / 3), to);
+}
+
+/** Decodes the whole groups of `input`, if it can and they are all regular. */
+function decodeRegular(
+  input: Uint8Array,
+  output: BuiltIn,
+): { read: number; written: number } | undefined {
+  try {
+    return output.setFromBase64?.(toText(input), {
+      lastChunkHandling: "stop-before-partial",
+    });
+  } catch {
+    return undefined;
+  }
 }
 
 export class Base64Encoder implements Codec {
@@ -63,8 +108,18 @@ export class Base64Decoder implements Codec {
   push(chunk: Uint8Array): Uint8Array {
     const output = scratch(chunk.length + 3);
     let to = 0;
-    for (let at = 0; at < chunk.length; at++) {
-      to = this.#take(chunk[at]!, this.#offset + at, output, to);
+    for (let at = 0; at < chunk.length;) {
+      const end = Math.min(at + PIECE, chunk.length);
+      for (; at < end && this.#count > 0; at++) {
+        to = this.#take(chunk, at, output, to);
+      }
+      const regular = decodeRegular(
+        chunk.subarray(at, end),
+        output.subarray(to),
+      );
+      at += regular?.read ?? 0;
+      to += regular?.written ?? 0;
+      for (; at < end; at++) to = this.#take(chunk, at, output, to);
     }
     this.#offset += chunk.length;
     return output.slice(0, to);
@@ -82,7 +137,9 @@ export class Base64Decoder implements Codec {
   }
 
   /** Takes any one byte. Gives the new length of the output. */
-  #take(byte: number, offset: number, output: Uint8Array, to: number): number {
+  #take(chunk: Uint8Array, at: number, output: Uint8Array, to: number): number {
+    const byte = chunk[at]!;
+    const offset = this.#offset + at;
     const value = VALUES[byte]!;
     if (value >= 0) {
       this.#bits = this.#bits << 6 | value;

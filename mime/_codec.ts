@@ -10,7 +10,8 @@ import type { Encoding, Step } from "./types.ts";
 
 export const ENCODINGS: readonly Encoding[] = ["base64", "quoted-printable"];
 
-export const TAB = 9;
+const TAB = 9;
+const FORM_FEED = 12;
 export const SPACE = 32;
 export const EQUALS = 61;
 
@@ -49,8 +50,9 @@ export function isBlank(byte: number | undefined): boolean {
   return byte === SPACE || byte === TAB;
 }
 
+/** ASCII white space, as the web platform has it. */
 export function isSpace(byte: number | undefined): boolean {
-  return byte === CR || byte === LF || isBlank(byte);
+  return byte === CR || byte === LF || byte === FORM_FEED || isBlank(byte);
 }
 
 /** Names a byte in an error. */

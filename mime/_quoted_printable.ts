@@ -1,6 +1,7 @@
 import { concat, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
 import { hexPair } from "../internal/hex.ts";
-import { type Codec, copyFrom, EQUALS, isBlank } from "./_codec.ts";
+import { type Codec, copyFrom, EQUALS, isBlank, SPACE } from "./_codec.ts";
+import { copyPrintable, copyUnescaped, viewOf } from "./_runs.ts";
 import { scratch } from "./_scratch.ts";
 
 const HEX_DIGITS = toBytes("0123456789ABCDEF");
@@ -45,12 +46,12 @@ export class QuotedPrintableEncoder extends Lookahead {
     this.held = copyFrom(input, end);
     const marker = this.#marker;
     const output = scratch(end * Math.max(3, marker.length >> 1) + end);
+    const [source, target] = [viewOf(input), viewOf(output)];
     let to = 0;
     for (let at = 0; at < end; at++) {
       const byte = input[at]!;
       if (byte === CR && input[at + 1] === LF) {
-        output.set(marker, to);
-        to += marker.length;
+        for (let i = 0; i < marker.length; i++) output[to++] = marker[i]!;
         at++;
       } else if (
         isBlank(byte)
@@ -59,6 +60,11 @@ export class QuotedPrintableEncoder extends Lookahead {
           : byte > 32 && byte < 127 && byte !== EQUALS
       ) {
         output[to++] = byte;
+        let run = copyPrintable(source, at + 1, end, target, to);
+        // A blank that ends the run may end its line too.
+        if (run > 0 && input[at + run] === SPACE) run--;
+        at += run;
+        to += run;
       } else {
         output[to++] = EQUALS;
         output[to++] = HEX_DIGITS[byte >> 4]!;
@@ -72,6 +78,7 @@ export class QuotedPrintableEncoder extends Lookahead {
 export class QuotedPrintableDecoder extends Lookahead {
   protected convert(input: Uint8Array, last: boolean): Uint8Array {
     const output = scratch(input.length);
+    const [source, target] = [viewOf(input), viewOf(output)];
     let to = 0;
     let at = 0;
     while (at < input.length) {
@@ -93,7 +100,9 @@ export class QuotedPrintableDecoder extends Lookahead {
         if (!last && Math.max(next, at + 2) >= input.length) break;
       }
       output[to++] = byte;
-      at++;
+      const run = copyUnescaped(source, ++at, input.length, target, to);
+      at += run;
+      to += run;
     }
     this.held = copyFrom(input, at);
     return output.slice(0, to);

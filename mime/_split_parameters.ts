@@ -1,6 +1,9 @@
 // The syntax of `value; name=text; name="text"` (RFC 2045 section 5.1), read
 // loosely enough for mailers that leave the quotes off a file name.
 
+/** A parameter that lacks the ";" before it. */
+const NEXT_NAME = /[ \t]+[\w*-]+=/y;
+
 /** Splits an unfolded header. Quotes and comments are taken off. */
 export function splitParameters(
   header: string,
@@ -34,7 +37,7 @@ export function splitParameters(
       if (after > at) at = after;
       else if (/\S/.test(header[at++]!)) end = at;
     }
-    return header.slice(start, end).trimStart();
+    return header.slice(start, end);
   }
 
   function readQuoted(): string {
@@ -61,17 +64,26 @@ export function splitParameters(
     return readBare(stops);
   }
 
+  /** Reads what follows a "=". */
+  function readText(): string {
+    at++;
+    skipBlanks();
+    if (header[at] !== '"') return readBare(";");
+    const start = at;
+    const quoted = readQuoted();
+    NEXT_NAME.lastIndex = at;
+    if (NEXT_NAME.test(header)) return quoted;
+    const written = header.slice(start, at);
+    const rest = readBare(";");
+    // If more follows, the sender forgot to escape that quote.
+    return rest === "" ? quoted : (written + rest).replace(/^"(.*)"$/s, "$1");
+  }
+
   const value = readToken(";");
   const pairs: [string, string][] = [];
   while (at++ < header.length) {
     const name = readToken("=;");
-    let text = "";
-    if (header[at] === "=") {
-      at++;
-      skipBlanks();
-      if (header[at] === '"') text = readQuoted();
-      text += readBare(";");
-    }
+    const text = header[at] === "=" ? readText() : "";
     if (name) pairs.push([name, text]);
   }
   return { value, pairs };

@@ -3,6 +3,7 @@ import { checkInteger } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { copyFrom, isEnd } from "./_codec.ts";
+import { copyLine, viewOf } from "./_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Step } from "./types.ts";
 
@@ -44,11 +45,15 @@ export function eol(
   if (isEnd(chunk)) return [EMPTY, 0];
   const input = toBytes(chunk, "chunk");
   const output = scratch(input.length * Math.max(1, ending.length));
+  const [source, target] = [viewOf(input), viewOf(output)];
   let to = 0;
   for (let at = 0; at < input.length; at++) {
     const byte = input[at]!;
     if (byte !== CR && byte !== LF) {
       output[to++] = byte;
+      const run = copyLine(source, at + 1, input.length, target, to);
+      at += run;
+      to += run;
       context = 0;
       continue;
     }

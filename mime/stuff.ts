@@ -3,6 +3,7 @@ import { checkInteger } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { isEnd } from "./_codec.ts";
+import { copyLine, viewOf } from "./_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Step } from "./types.ts";
 
@@ -65,11 +66,16 @@ export function dot(context = 2, chunk?: Bytes | null): Step<number> {
   if (isEnd(chunk)) return [EMPTY, LINE_START];
   const input = toBytes(chunk, "chunk");
   const output = scratch(input.length * 2);
+  const [source, target] = [viewOf(input), viewOf(output)];
   let to = 0;
   for (let at = 0; at < input.length; at++) {
     const byte = output[to++] = input[at]!;
     if (byte === DOT && context === LINE_START) output[to++] = DOT;
     context = advance(context, byte);
+    if (context !== IN_LINE) continue;
+    const run = copyLine(source, at + 1, input.length, target, to);
+    at += run;
+    to += run;
   }
   return [output.slice(0, to), context];
 }
@@ -85,6 +91,7 @@ function undot(context: number, input: Uint8Array | null): Step<number> {
     return [Uint8Array.of(DOT, CR).slice(0, held), LINE_START];
   }
   const output = scratch(input.length + 2);
+  const [source, target] = [viewOf(input), viewOf(output)];
   let to = 0;
   for (let at = 0; at < input.length; at++) {
     const byte = input[at]!;
@@ -103,6 +110,10 @@ function undot(context: number, input: Uint8Array | null): Step<number> {
     }
     output[to++] = byte;
     context = advance(context, byte);
+    if (context !== IN_LINE) continue;
+    const run = copyLine(source, at + 1, input.length, target, to);
+    at += run;
+    to += run;
   }
   return [output.slice(0, to), context];
 }

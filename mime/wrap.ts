@@ -3,6 +3,7 @@ import { checkChoice, checkInteger } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { ENCODINGS, EQUALS, isEnd } from "./_codec.ts";
+import { copyFullLines, copyLine, viewOf } from "./_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Encoding, Step } from "./types.ts";
 
@@ -83,6 +84,12 @@ function checkLength(length: number, soft: boolean): number {
   return checkInteger("length", length, soft ? "=XX=".length : 1, 2 ** 30);
 }
 
+/** The columns for what `byte` starts: a character, or an escape and a "=". */
+function roomFor(byte: number, soft: boolean): number {
+  if (soft) return byte === EQUALS ? 4 : 2;
+  return byte < 0xc2 || byte > 0xf4 ? 1 : Math.clz32(~byte << 24);
+}
+
 function wrapStep(
   left: number | undefined,
   chunk: Bytes | null | undefined,
@@ -97,6 +104,7 @@ function wrapStep(
   }
   const input = toBytes(chunk, "chunk");
   const output = scratch(input.length * 4);
+  const [source, target] = [viewOf(input), viewOf(output)];
   let to = 0;
   for (let at = 0; at < input.length; at++) {
     const byte = input[at]!;
@@ -110,12 +118,7 @@ function wrapStep(
       left = byte === CR ? AFTER_CR : length;
       continue;
     }
-    const needed = soft
-      ? (byte === EQUALS ? 4 : 2)
-      : byte < 0xc2 || byte > 0xf4
-      ? 1
-      : Math.clz32(~byte << 24);
-    if (left < needed && left < length) {
+    if (left < roomFor(byte, soft) && left < length) {
       if (soft) output[to++] = EQUALS;
       output[to++] = CR;
       output[to++] = LF;
@@ -123,6 +126,26 @@ function wrapStep(
     }
     output[to++] = byte;
     left--;
+    const end = Math.min(input.length, at + 1 + left + 7);
+    let run = Math.min(left, copyLine(source, at + 1, end, target, to));
+    // Only in the last three columns does a break depend on the byte.
+    for (let i = Math.max(0, left - 3); i < run; i++) {
+      if (left - i < roomFor(input[at + 1 + i]!, soft)) run = i;
+    }
+    at += run;
+    to += run;
+    left -= run;
+    if (left > 0 || soft) continue;
+    const lines = copyFullLines(
+      source,
+      at + 1,
+      input.length,
+      target,
+      to,
+      length,
+    );
+    at += lines * length;
+    to += lines * (length + 2);
   }
   return [output.slice(0, to), left];
 }
