@@ -1,0 +1,15 @@
+import { deno, lua, path, program } from "../process.ts";
+import type { Row } from "../row.ts";
+
+export const rows: Row[] = [{
+  work: "url.parse",
+  unit: "M/s",
+  target: { peer: "URL", ratio: 1 },
+  open: () => ({
+    moonsock: program(deno("url/parse.ts", "moonsock")),
+    peers: {
+      URL: program(deno("url/parse.ts", "URL")),
+      LuaSocket: lua("url/parse.lua", path("url/urls.txt")),
+    },
+  }),
+}];
