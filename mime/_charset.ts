@@ -34,9 +34,9 @@ export function decodePieces(
     );
   }
   try {
-    return new TextDecoder(charset, { fatal: true, ignoreBOM: true }).decode(
-      concat(pieces),
-    );
+    const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
+    // Unless it streams, Node 20 reads windows-1252 as ISO-8859-1.
+    return decoder.decode(concat(pieces), { stream: true }) + decoder.decode();
   } catch {
     return null;
   }

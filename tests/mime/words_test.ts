@@ -23,6 +23,7 @@ it("decodeWords() takes the platform's charsets in any case", () => {
     const [encoded, plain] of [
       ["=?KoI8-r?b?5MHU?=", "Дат"],
       ["=?Shift_JIS?Q?=93=FA=96=7B?=", "日本"],
+      ["=?Windows-1252?q?=80?=", "€"],
       ["=?latin2?q?=b3?=", "ł"],
       ["=?ISO-2022-JP?B?GyRCRnwbKEI=?= =?iso-2022-jp?B?GyRCS1wbKEI=?=", "日本"],
       ["=?utf-16?b?//5hAA==?= =?utf-16?b?//5iAA==?=", "ab"],
