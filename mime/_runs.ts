@@ -88,9 +88,9 @@ export function copyPrintable(
 }
 
 /**
- * Copies lines of `length` bytes with a CRLF before each, as long as they are
- * ASCII that `copyLine` wouldn't stop at, and gives their number. For base64,
- * this one test for each line is twice as fast as `copyLine`.
+ * Copies lines of `length` bytes with a CRLF before each, and gives their number.
+ * It stops at one that may hold a line end or start a UTF-8 character. For
+ * base64, this one test for each line is faster than `copyLine`.
  */
 export function copyFullLines(
   input: DataView,
@@ -110,7 +110,7 @@ export function copyFullLines(
       const high = input.getInt32(at + i + 4 | 0, true);
       output.setInt32(to + i | 0, low, true);
       output.setInt32(to + i + 4 | 0, high, true);
-      marks |= low - ABOVE_CR | high - ABOVE_CR | low | high;
+      marks |= low - ABOVE_CR | high - ABOVE_CR;
     }
     if (marks & TOP_BITS) break;
     lines++;

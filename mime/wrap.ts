@@ -12,8 +12,8 @@ const AFTER_CR = -1;
 
 /**
  * A filter that breaks lines longer than `length` bytes, 76 by default, and ends
- * every line with CRLF, the last included. It never breaks within a UTF-8
- * character. For `"quoted-printable"` the breaks that it adds are soft, and
+ * every line with CRLF, the last included. It keeps a UTF-8 character on one
+ * line, if it fits. For `"quoted-printable"` the breaks that it adds are soft, and
  * never within an escape.
  *
  * @example Usage
