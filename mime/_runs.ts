@@ -121,8 +121,12 @@ export function copyFullLines(
 const unprintable = (word: number): number =>
   (word - 0x20202020 | word + ONES | (word ^ EQUAL_SIGNS) - ONES) & TOP_BITS;
 
-/** The index of the first marked byte in two little-endian words. */
+/**
+ * The index of the first marked byte in two little-endian words. It has no
+ * branch, since the processor can't guess which word that is in.
+ */
 const firstMark = (low: number, high: number): number => {
-  const marks = low || high;
-  return (low ? 0 : 4) + (31 - Math.clz32(marks & ~(marks - 1)) >> 3);
+  const inLow = 32 - Math.clz32(~low & low - 1) >> 3;
+  const inHigh = 32 - Math.clz32(~high & high - 1) >> 3;
+  return inLow + (inHigh & -(inLow >> 2));
 };
