@@ -1,14 +1,26 @@
 /** The longest delay that `setTimeout` takes, in milliseconds. */
 const LONGEST_DELAY = 2 ** 31 - 1;
 
+function unref(id: number | { unref(): void }): void {
+  if (typeof id === "object") id.unref();
+  else if (typeof Deno !== "undefined") Deno.unrefTimer(id);
+}
+
 /**
  * Calls `callback` once, never early, after any number of seconds. Returns the
  * function that cancels it.
  */
-export function after(seconds: number, callback: () => void): () => void {
+export function after(
+  seconds: number,
+  callback: () => void,
+  { keepAlive = true }: { keepAlive?: boolean } = {},
+): () => void {
   const due = performance.now() + seconds * 1000;
-  const arm = (delay: number) =>
-    setTimeout(fire, Math.min(Math.ceil(delay), LONGEST_DELAY));
+  const arm = (delay: number) => {
+    const id = setTimeout(fire, Math.min(Math.ceil(delay), LONGEST_DELAY));
+    if (!keepAlive) unref(id);
+    return id;
+  };
   const fire = (): void => {
     const left = due - performance.now();
     if (left > 0) id = arm(left);

@@ -1,0 +1,170 @@
+import { checkChoice, checkInteger, checkTimeout } from "../internal/check.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import { checkWait, type Timeouts } from "./_call_queue.ts";
+import { withDeadline } from "./_deadline.ts";
+import { attempt, closedHere, fail } from "./_fail.ts";
+import { onAbort } from "./_interrupts.ts";
+import {
+  checkOptionName,
+  OPTIONS,
+  type Setting,
+  type SocketKind,
+} from "./_option_table.ts";
+import {
+  type Direction,
+  type Pollable,
+  READINESS,
+  type Readiness,
+} from "./_readiness.ts";
+import { Settings } from "./_settings.ts";
+import { anyAddress } from "./_target.ts";
+import type { Address, Family } from "./address.ts";
+import { _SOCKETINVALID } from "./constants.ts";
+import { descriptorOf } from "./driver/settings.ts";
+import type { Handle } from "./driver/types.ts";
+
+/** Timeouts, options and closing, which stream and datagram sockets share. */
+export abstract class BaseSocket implements Pollable {
+  protected readonly family: Family | undefined;
+  protected readonly timeouts: Timeouts = { block: Infinity, total: Infinity };
+  protected readonly settings: Settings;
+  readonly #kind: SocketKind;
+  #closed = false;
+  #closing: AbortController | undefined;
+
+  constructor(
+    kind: SocketKind,
+    family: Family | undefined,
+    inherited?: readonly Setting[],
+  ) {
+    this.#kind = kind;
+    this.family = family;
+    this.settings = new Settings(
+      inherited ??
+        (family === "inet6" ? [{ name: "ipv6-v6only", value: true }] : []),
+    );
+  }
+
+  /** The runtime's socket, once there is one. */
+  protected abstract get handle(): Handle | undefined;
+  abstract [READINESS](direction: Direction): Readiness;
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#closing?.abort(closedHere());
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  getsockname(): Address {
+    return { ...this.handle?.local ?? anyAddress(this.family) };
+  }
+
+  settimeout(seconds: number | null, mode: "b" | "t" = "b"): void {
+    const key = checkChoice("mode", mode, ["b", "t"]) === "b"
+      ? "block"
+      : "total";
+    this.timeouts[key] = checkTimeout("timeout", seconds);
+  }
+
+  gettimeout(): { block: number | null; total: number | null } {
+    const { block, total } = this.timeouts;
+    return {
+      block: block === Infinity ? null : block,
+      total: total === Infinity ? null : total,
+    };
+  }
+
+  async setoption(option: string, value: unknown): Promise<void> {
+    const name = checkOptionName(option, this.#kind, this.family === "unix");
+    const setting = {
+      name,
+      value: OPTIONS[name].check(name, value),
+    } as Setting;
+    await attempt(`set ${name}`, () => {
+      this.checkOpen();
+      return this.settings.set(setting, this.handle);
+    });
+  }
+
+  // The public interfaces narrow the result by the option's name.
+  getoption(option: string): never {
+    const name = checkOptionName(option, this.#kind, this.family === "unix");
+    try {
+      this.checkOpen();
+      return this.settings.get(name, this.handle) as never;
+    } catch (error) {
+      throw error instanceof TypeError ? error : fail(`get ${name}`, error);
+    }
+  }
+
+  getfd(): number {
+    try {
+      return this.handle && !this.#closed
+        ? descriptorOf(this.handle)
+        : _SOCKETINVALID;
+    } catch (error) {
+      throw fail("get the descriptor", error);
+    }
+  }
+
+  protected checkOpen(): void {
+    if (this.#closed) throw closedHere();
+  }
+
+  protected checkDescriptor(fd: number): void {
+    checkInteger("fd", fd, 0, 2 ** 31 - 1);
+  }
+
+  /** Calls `listener` when the socket is closed. Returns the function that undoes this. */
+  onClose(listener: () => void): () => void {
+    return onAbort((this.#closing ??= new AbortController()).signal, listener);
+  }
+
+  /** Runs a call of several steps under its options, or else the socket's timeouts. Closing the socket ends it. */
+  protected async bounded<T>(
+    what: string,
+    options: WaitOptions | undefined,
+    run: (signal: AbortSignal) => Promise<T>,
+    discard?: (late: T) => void,
+  ): Promise<T> {
+    checkWait(options);
+    const timeout = options?.timeout !== undefined
+      ? options.timeout
+      : Math.min(this.timeouts.block, this.timeouts.total);
+    if (this.#closed) throw fail(what, closedHere());
+    const stop = new AbortController();
+    const signal = options?.signal;
+    if (signal?.aborted) stop.abort(signal.reason);
+    const undo = [
+      this.onClose(() => stop.abort(closedHere())),
+      signal && onAbort(signal, () => stop.abort(signal.reason)),
+    ];
+    try {
+      return await withDeadline(
+        what,
+        { timeout, signal: stop.signal },
+        (inner) => attempt(what, () => run(inner)),
+        discard,
+      );
+    } finally {
+      for (const step of undo) step?.();
+    }
+  }
+
+  /** Splits the arguments of a call that names an address: a host and a port, or only a path. */
+  protected splitPort(
+    rest: unknown[],
+  ): [port: unknown, options: WaitOptions | undefined] {
+    return (this.family === "unix" ? [0, rest[0]] : rest) as [
+      unknown,
+      WaitOptions | undefined,
+    ];
+  }
+}

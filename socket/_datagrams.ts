@@ -1,0 +1,319 @@
+import { type Bytes, toBytes } from "../internal/bytes.ts";
+import { checkInteger } from "../internal/check.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import { BaseSocket } from "./_base_socket.ts";
+import { checkWait } from "./_call_queue.ts";
+import { attempt, closedHere, fail } from "./_fail.ts";
+import { Inbox, untilClosed } from "./_inbox.ts";
+import { openPackets } from "./_open.ts";
+import { type Direction, READINESS, type Readiness } from "./_readiness.ts";
+import {
+  anyAddress,
+  familyOf,
+  ipAddress,
+  localTarget,
+  remoteTarget,
+  sameAddress,
+  show,
+  type Target,
+} from "./_target.ts";
+import type { Address, Family } from "./address.ts";
+import type {
+  Datagram,
+  UdpSocket,
+  UnixDatagramSocket,
+} from "./datagram_socket.ts";
+import { adoptPackets } from "./driver/libc/driver.ts";
+import { hasLibc } from "./driver/libc/ffi.ts";
+import { UdpPeer } from "./driver/libc/udp_peer.ts";
+import { resolveOne } from "./driver/resolver.ts";
+import { applyLateSettings, descriptorOf } from "./driver/settings.ts";
+import type { Handle, Packet, PacketSocket } from "./driver/types.ts";
+import { SocketError } from "./error.ts";
+
+/** The most data in a UDP datagram: 65,535 bytes less the headers that count toward them. */
+const LARGEST = { inet: 65507, inet6: 65527, unix: Infinity };
+
+const ALWAYS_READY: Readiness = { ready: true, watch: () => () => {} };
+
+/** A UDP or unix datagram socket. */
+export class Datagrams extends BaseSocket
+  implements UdpSocket, UnixDatagramSocket {
+  #socket: PacketSocket | undefined;
+  #opening: Promise<PacketSocket> | undefined;
+  #peer: Address | undefined;
+  #kernelPeer: UdpPeer | undefined;
+  #receiving = false;
+  #holdsProcess = true;
+  /** The last destination that was an address, checked already. */
+  #last: { host: string; port: unknown; to: Address } | undefined;
+  readonly #inbox = new Inbox<Packet>(this.timeouts, {
+    what: () =>
+      this.#peer
+        ? `receive from ${show(this.#peer)}`
+        : `receive on ${show(this.getsockname())}`,
+    demand: (wanted) => this.#demand(wanted),
+  });
+
+  constructor(family: Family | undefined) {
+    super("datagram", family);
+  }
+
+  protected override get handle(): Handle | undefined {
+    return this.#socket;
+  }
+
+  override getsockname(): Address {
+    return this.#kernelPeer && !this.closed
+      ? this.#kernelPeer.local
+      : super.getsockname();
+  }
+
+  getpeername(): Address {
+    if (this.#peer) return { ...this.#peer };
+    throw new TypeError(
+      "Cannot get the peer's address: the socket is not connected",
+    );
+  }
+
+  async setsockname(host: string, ...rest: unknown[]): Promise<void> {
+    const [port, options] = this.splitPort(rest);
+    await this.bindTo(localTarget(this.family, host, port), undefined, options);
+  }
+
+  /** Binds, giving a unix socket's file the permissions `mode`. */
+  async bindTo(
+    target: Target,
+    mode: number | undefined,
+    options?: WaitOptions,
+  ): Promise<void> {
+    this.#checkUnbound("bind");
+    await this.bounded(
+      `bind ${show(target)}`,
+      options,
+      () =>
+        this.#open(async () =>
+          openPackets(await resolveOne(target), {
+            settings: this.settings.list,
+            mode,
+          })
+        ),
+    );
+  }
+
+  async setfd(fd: number): Promise<this> {
+    this.checkDescriptor(fd);
+    this.#checkUnbound("adopt a descriptor");
+    await this.bounded(
+      `adopt descriptor ${fd}`,
+      undefined,
+      () =>
+        this.#open(async () => {
+          const { socket, peer } = adoptPackets(fd);
+          this.#peer = peer;
+          return await applyLateSettings(socket, this.settings.list);
+        }),
+    );
+    return this;
+  }
+
+  async setpeername(host: string, ...rest: unknown[]): Promise<void> {
+    if (host === "*") {
+      return await attempt("disconnect", () => this.#connect(undefined));
+    }
+    const [port, options] = this.splitPort(rest);
+    const target = remoteTarget(this.family, host, port);
+    await this.bounded(
+      `connect to ${show(target)}`,
+      options,
+      async (signal) => this.#connect(await this.#route(target, signal)),
+    );
+  }
+
+  async send(data: Bytes, options?: WaitOptions): Promise<number> {
+    if (this.#peer) return await this.#send(toBytes(data), this.#peer, options);
+    await attempt("send", () => this.checkOpen());
+    throw new TypeError(
+      "Cannot send: the socket is not connected; use sendto or setpeername",
+    );
+  }
+
+  sendto(data: Bytes, host: string, ...rest: unknown[]): Promise<number> {
+    try {
+      if (this.#peer) {
+        throw new TypeError(
+          'Cannot sendto: the socket is connected; use send, or setpeername("*")',
+        );
+      }
+      const [port, options] = this.splitPort(rest);
+      const bytes = toBytes(data);
+      const last = this.#last;
+      if (last && last.host === host && last.port === port) {
+        return this.#send(bytes, last.to, options);
+      }
+      const target = remoteTarget(this.family, host, port);
+      return this.bounded(
+        `send to ${show(target)}`,
+        options,
+        async (signal) => {
+          const to = await this.#route(target, signal);
+          if (target.family === "unix" || familyOf(target.address)) {
+            this.#last = { host, port, to };
+          }
+          return this.#transmit(bytes, to);
+        },
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async receive(
+    size?: number | WaitOptions,
+    options?: WaitOptions,
+  ): Promise<Uint8Array<ArrayBuffer>> {
+    return (await this.receivefrom(size, options)).data;
+  }
+
+  async receivefrom(
+    size?: number | WaitOptions,
+    options?: WaitOptions,
+  ): Promise<Datagram> {
+    if (typeof size === "object") [size, options] = [undefined, size];
+    const most = size === undefined ? Infinity : checkInteger("size", size);
+    checkWait(options);
+    const { data, from: { address, port } } = await this.#inbox.take(options);
+    return {
+      data: data.length > most ? data.slice(0, most) : data,
+      address,
+      port,
+    };
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Datagram> {
+    return untilClosed(this, () => this.receivefrom());
+  }
+
+  override close(): void {
+    super.close();
+    this.#inbox.close(closedHere());
+    this.#kernelPeer?.watch(false);
+    this.#socket?.close();
+  }
+
+  [READINESS](direction: Direction): Readiness {
+    return direction === "read" ? this.#inbox : ALWAYS_READY;
+  }
+
+  #checkUnbound(what: string): void {
+    if (this.#opening && !this.closed) {
+      throw new TypeError(`Cannot ${what}: the socket is bound already`);
+    }
+  }
+
+  #open(open: () => Promise<PacketSocket>): Promise<PacketSocket> {
+    return this.#opening ??= open().then((socket) => {
+      if (this.closed) socket.close();
+      this.checkOpen();
+      this.#socket = socket;
+      this.#inbox.demand();
+      return socket;
+    }, (error) => {
+      this.#opening = undefined;
+      throw error;
+    });
+  }
+
+  /** The address to send to. It binds the socket if nothing has. */
+  async #route(target: Target, signal: AbortSignal): Promise<Address> {
+    const family = this.#socket?.local.family === "inet"
+      ? "inet"
+      : target.family;
+    const to = await resolveOne({ ...target, family });
+    signal.throwIfAborted();
+    const { local } = await this.#open(() =>
+      openPackets(anyAddress(to.family), { settings: this.settings.list })
+    );
+    signal.throwIfAborted();
+    // An IPv6 socket reaches IPv4 through mapped addresses.
+    return local.family === "inet6" && to.family === "inet"
+      ? ipAddress(`::ffff:${to.address}`, to.port)
+      : to;
+  }
+
+  async #connect(peer: Address | undefined): Promise<void> {
+    this.checkOpen();
+    const socket = this.#socket;
+    if (socket?.connect) await socket.connect(peer);
+    else if (socket && socket.local.family !== "unix" && hasLibc()) {
+      this.#kernelPeer ??= new UdpPeer(
+        descriptorOf(socket),
+        socket.local,
+        (error) => this.#inbox.put(error),
+      );
+      this.#kernelPeer.connect(peer);
+    }
+    this.#peer = peer;
+    this.#inbox.remove((packet) => this.#isStranger(packet));
+    this.#inbox.demand();
+  }
+
+  #send(
+    data: Uint8Array,
+    to: Address,
+    options: WaitOptions | undefined,
+  ): Promise<number> {
+    // UDP never waits for the peer; a unix socket does, when the peer's queue is full.
+    if (options || to.family === "unix" || this.closed) {
+      return this.bounded(
+        `send to ${show(to)}`,
+        options,
+        () => this.#transmit(data, to),
+      );
+    }
+    return this.#transmit(data, to).catch((error) => {
+      throw fail(`send to ${show(to)}`, error);
+    });
+  }
+
+  async #transmit(data: Uint8Array, to: Address): Promise<number> {
+    const { length } = data;
+    if (length > LARGEST[to.family]) {
+      throw new SocketError(
+        "limit",
+        `the datagram is too large: ${length} bytes, where ${
+          LARGEST[to.family]
+        } fit`,
+      );
+    }
+    await this.#socket!.send(data, to);
+    return length;
+  }
+
+  #isStranger({ from }: Packet): boolean {
+    return !!this.#peer && !sameAddress(from, this.#peer);
+  }
+
+  #demand(wanted: boolean): void {
+    const socket = this.#socket;
+    if (!socket) return;
+    this.#kernelPeer?.watch(wanted);
+    if (wanted !== this.#holdsProcess && (wanted || this.#receiving)) {
+      socket.hold(this.#holdsProcess = wanted);
+    }
+    if (!wanted || this.#receiving) return;
+    this.#receiving = true;
+    socket.receive().then(this.#onPacket, this.#onError);
+  }
+
+  readonly #onPacket = (packet: Packet): void => {
+    this.#receiving = false;
+    if (this.#isStranger(packet)) this.#inbox.demand();
+    else this.#inbox.put(packet);
+  };
+
+  readonly #onError = (error: unknown): void => {
+    this.#receiving = false;
+    this.#inbox.putError(error);
+  };
+}

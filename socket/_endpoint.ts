@@ -1,0 +1,162 @@
+// Reads the option tables of `connect` and `serve`.
+import {
+  checkBoolean,
+  checkChoice,
+  checkInteger,
+  checkOptions,
+  wrongType,
+} from "../internal/check.ts";
+import { WAIT_OPTIONS } from "../internal/wait_options.ts";
+import type { Datagrams } from "./_datagrams.ts";
+import { attempt } from "./_fail.ts";
+import { Stream } from "./_stream.ts";
+import { checkPath, show } from "./_target.ts";
+import type { Address, Family } from "./address.ts";
+import { portOf } from "./driver/services.ts";
+import { removeStaleSocket } from "./driver/unix_file.ts";
+import type { SocketFileOptions } from "./endpoint.ts";
+
+/** Any option table, before it has been checked. */
+export interface Table extends SocketFileOptions {
+  host?: string;
+  port?: number | string;
+  path?: string;
+  family?: Family;
+  protocol?: "tcp" | "udp";
+  tcpNodelay?: boolean;
+  timeout?: number | null;
+  signal?: AbortSignal;
+}
+
+/** The keys that a call adds for each kind of socket. */
+export type ExtraKeys = Record<
+  "stream" | "internet" | "unixStream" | "unixDatagram",
+  readonly string[]
+>;
+
+export const FILE_OPTIONS: readonly string[] = [
+  "removeSocketBeforeStart",
+  "socketMode",
+];
+
+/** Checks a table, so that no key is there which its kind of socket would ignore. */
+export function checkTable(
+  table: Table,
+  extra: ExtraKeys,
+): { family: Family | undefined; udp: boolean } {
+  if (typeof table !== "object" || table === null) {
+    throw wrongType("options", "an object", table);
+  }
+  const unix = table.path !== undefined;
+  const udp =
+    checkChoice("protocol", table.protocol ?? "tcp", ["tcp", "udp"]) === "udp";
+  checkOptions("options", table, [
+    ...unix
+      ? ["path", ...udp ? extra.unixDatagram : extra.unixStream]
+      : ["host", "port", ...extra.internet],
+    ...udp ? [] : unix ? extra.stream : [...extra.stream, "tcpNodelay"],
+    "protocol",
+    "family",
+    ...WAIT_OPTIONS,
+  ]);
+  if (!unix && table.port === undefined) {
+    throw new TypeError("options needs a port or a path");
+  }
+  if (table.family !== undefined) {
+    checkChoice("family", table.family, unix ? ["unix"] : ["inet", "inet6"]);
+  }
+  if (table.tcpNodelay !== undefined) {
+    checkBoolean("tcpNodelay", table.tcpNodelay);
+  }
+  return { family: unix ? "unix" : table.family, udp };
+}
+
+/** The host or path of a table, and its port as a number. */
+export async function placeOf(
+  table: Table,
+  defaultHost: string,
+): Promise<[host: string, port: number]> {
+  if (table.path !== undefined) return [table.path, 0];
+  return [
+    table.host ?? defaultHost,
+    await portOf(table.port!, table.protocol ?? "tcp"),
+  ];
+}
+
+/** Runs `setup` on a new socket, and closes that if it fails. */
+export async function setUp<T extends Stream | Datagrams>(
+  socket: T,
+  table: Table,
+  setup: (socket: T) => Promise<unknown>,
+): Promise<T> {
+  try {
+    if (table.tcpNodelay !== undefined) {
+      await socket.setoption("tcp-nodelay", table.tcpNodelay);
+    }
+    await setup(socket);
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+}
+
+function checkMode(mode: number | string): number {
+  if (typeof mode === "string" && !/^0?[0-7]{3}$/.test(mode)) {
+    throw wrongType(
+      "socketMode",
+      'a number, or octal digits such as "660"',
+      mode,
+    );
+  }
+  return checkInteger(
+    "socketMode",
+    typeof mode === "string" ? parseInt(mode, 8) : mode,
+    0,
+    0o777,
+  );
+}
+
+/** Reaches a unix socket as a client would. A live server sees a client that leaves at once. */
+async function probe(address: Address): Promise<void> {
+  const socket = new Stream("unix");
+  try {
+    await socket.connectTo(address, undefined, { timeout: 1 });
+  } finally {
+    socket.close();
+  }
+}
+
+/** Makes way for a unix socket's file as the table asks, and gives the mode to create it with. */
+export async function prepareFile(
+  path: string | undefined,
+  table: SocketFileOptions,
+): Promise<number | undefined> {
+  const mode = table.socketMode === undefined
+    ? undefined
+    : checkMode(table.socketMode);
+  const removes = checkBoolean(
+    "removeSocketBeforeStart",
+    table.removeSocketBeforeStart ?? false,
+  );
+  if (mode === undefined && !removes) return undefined;
+  if (path === undefined) {
+    throw new TypeError(
+      "removeSocketBeforeStart and socketMode need localPath",
+    );
+  }
+  const address = checkPath("path", path);
+  if (!path.startsWith("\0")) {
+    if (removes) {
+      await attempt(
+        `bind ${show(address)}`,
+        () => removeStaleSocket(path, () => probe(address)),
+      );
+    }
+  } else if (mode !== undefined) {
+    throw new TypeError(
+      "socketMode needs a path: an abstract name has no file",
+    );
+  }
+  return mode;
+}

@@ -1,0 +1,261 @@
+import { EMPTY } from "../internal/bytes.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import { type Call, CallQueue, type Timeouts } from "./_call_queue.ts";
+import { abortedBy, fail } from "./_fail.ts";
+import type { Pattern } from "./_patterns.ts";
+import { type Readiness, Watchers } from "./_readiness.ts";
+import { ReceiveBuffer, TooLong } from "./_receive_buffer.ts";
+import { show } from "./_target.ts";
+import { toSocketError } from "./driver/errors.ts";
+import type { Connection } from "./driver/types.ts";
+import { SocketError } from "./error.ts";
+
+interface Job {
+  readonly pattern: Pattern<unknown>;
+  /** Moves into the buffer when the call's turn comes. */
+  prefix: Uint8Array | undefined;
+  /** The caller's memory, which a read may fill directly. */
+  readonly target: Uint8Array | undefined;
+}
+
+/**
+ * The receiving half of a connection.
+ *
+ * It reads only when a call or a watcher wants data, and one read at a time. A
+ * read can't be cancelled, so when its call ends early it stays pending, and
+ * its bytes go to the buffer for the next call.
+ */
+export class Receiver implements Readiness {
+  #connection: Connection;
+  readonly #buffer = new ReceiveBuffer();
+  readonly #calls: CallQueue<Job>;
+  readonly #watchers = new Watchers();
+  /** Where the pending read puts its bytes. */
+  #reading: Uint8Array | undefined;
+  /** `null` after a clean end, or why nothing more will come. */
+  #end: SocketError | null | undefined;
+  #arrived = 0;
+  #holdsProcess = true;
+  #suspended = false;
+  /** Says whether an end of stream is clean, which only the sending half may know. */
+  readonly #confirmEnd: (verdict: (reset: SocketError | null) => void) => void;
+
+  constructor(
+    connection: Connection,
+    timeouts: Timeouts,
+    confirmEnd: (verdict: (reset: SocketError | null) => void) => void,
+  ) {
+    this.#connection = connection;
+    this.#confirmEnd = confirmEnd;
+    this.#calls = new CallQueue(timeouts, (call, why) => {
+      this.#fail(call, why);
+      this.#serve();
+    });
+  }
+
+  /** The bytes that calls have taken. */
+  get consumed(): number {
+    return this.#arrived - this.buffered;
+  }
+
+  get buffered(): number {
+    return this.#buffer.length - this.#buffer.prefixed;
+  }
+
+  get ready(): boolean {
+    if (this.#calls.head || this.#suspended) return false;
+    return this.#buffer.length > 0 || this.#end !== undefined;
+  }
+
+  watch(listener: () => void): () => void {
+    return this.#watchers.add(listener, () => this.#demand());
+  }
+
+  /** The pattern's result, if no waiting is needed for it. */
+  poll<T>(pattern: Pattern<T>): T | undefined {
+    if (this.#calls.head || this.#suspended) return undefined;
+    try {
+      return pattern(this.#buffer, this.#end === null);
+    } catch (error) {
+      // The queued call meets the limit again, and reports it.
+      if (error instanceof TooLong) return undefined;
+      throw this.#error(toSocketError(error));
+    }
+  }
+
+  receive<T>(
+    pattern: Pattern<T>,
+    options?: WaitOptions,
+    prefix?: Uint8Array,
+    target?: Uint8Array,
+  ): Promise<T> {
+    if (options?.signal?.aborted) {
+      return Promise.reject(this.#error(abortedBy(options.signal), prefix));
+    }
+    if (!prefix) {
+      const result = this.poll(pattern);
+      if (result !== undefined) return Promise.resolve(result);
+    }
+    const promise = this.#calls.add<T>({ pattern, prefix, target }, options);
+    this.#serve();
+    return promise;
+  }
+
+  /** Puts back bytes that the last call took and didn't need. No call may be waiting. */
+  unread(bytes: Uint8Array): void {
+    this.#buffer.unread(bytes);
+    this.#watchers.notify();
+  }
+
+  /** Ends the waiting calls and all later ones. */
+  close(why: SocketError): void {
+    this.#end = why;
+    this.#calls.close(why);
+    this.#arrived -= this.#buffer.take(this.#buffer.length).length;
+    this.#demand();
+    this.#watchers.notify();
+  }
+
+  /** Throws unless the stream is at a point where TLS can start. */
+  checkUpgrade(asServer: boolean): void {
+    if (this.#calls.head || this.#suspended) {
+      throw new TypeError("Cannot start TLS while a receive is waiting");
+    }
+    // Only a server can have read the first record of the handshake by now.
+    const HANDSHAKE = 0x16;
+    if (
+      this.#buffer.length === 0 ||
+      asServer && this.#buffer.view()[0] === HANDSHAKE
+    ) return;
+    throw fail(
+      `start TLS with ${show(this.#connection.remote)}`,
+      new SocketError(
+        "tls",
+        `${this.#buffer.length} bytes of plaintext have yet to be received`,
+      ),
+    );
+  }
+
+  /**
+   * Stops reading until {@linkcode resume}. If bytes have been read, or a read is
+   * pending, it gives the promise of those bytes, which belong to the handshake.
+   */
+  suspend(): Promise<Uint8Array> | undefined {
+    this.#suspended = true;
+    this.#hold(true);
+    if (!this.#reading && this.#buffer.length === 0) return undefined;
+    return new Promise((resolve) => {
+      const handOver = () => {
+        if (this.#reading && this.#end === undefined) return;
+        stop();
+        this.#arrived -= this.#buffer.length;
+        resolve(this.#buffer.take(this.#buffer.length));
+      };
+      const stop = this.#watchers.add(handOver);
+      handOver();
+    });
+  }
+
+  resume(connection: Connection): void {
+    this.#connection = connection;
+    this.#suspended = false;
+    this.#serve();
+  }
+
+  #serve(): void {
+    for (let call; !this.#suspended && (call = this.#calls.head);) {
+      const { job } = call;
+      if (job.prefix) {
+        this.#buffer.unread(job.prefix);
+        this.#buffer.prefixed = job.prefix.length;
+        job.prefix = undefined;
+      }
+      try {
+        const result = job.pattern(this.#buffer, this.#end === null);
+        if (result !== undefined) this.#calls.resolve(call, result);
+        else if (this.#end === undefined) break;
+        else {this.#fail(
+            call,
+            this.#end ??
+              new SocketError("closed", "the peer closed the connection"),
+          );}
+      } catch (error) {
+        if (!(error instanceof TooLong)) this.#fail(call, toSocketError(error));
+        else {this.#fail(
+            call,
+            new SocketError(
+              "limit",
+              `the data is longer than the limit of ${error.limit} bytes`,
+            ),
+            error.limit,
+          );}
+      }
+    }
+    this.#demand();
+    if (this.#suspended || this.ready) this.#watchers.notify();
+  }
+
+  /** Reads if someone waits for data, and lets the process exit if nobody does. */
+  #demand(): void {
+    if (this.#suspended) return;
+    const call = this.#calls.head;
+    const wanted = this.#end === undefined &&
+      (call !== undefined || this.#watchers.any && this.#buffer.length === 0);
+    if (this.#reading) return this.#hold(wanted);
+    if (!wanted) return;
+    this.#hold(true);
+    // A read that outlived its call would write into memory that the caller has
+    // taken back, so only a call that can't end early lends its own.
+    const direct = call && !call.interruptible ? call.job.target : undefined;
+    if (direct) call!.lent = true;
+    this.#connection.read(this.#reading = direct ?? this.#buffer.room()).then(
+      this.#onRead,
+      this.#onError,
+    );
+  }
+
+  #hold(holdsProcess: boolean): void {
+    if (holdsProcess !== this.#holdsProcess) {
+      this.#connection.hold(this.#holdsProcess = holdsProcess);
+    }
+  }
+
+  readonly #onRead = (count: number | null): void => {
+    if (count === null) return this.#confirmEnd(this.#onEnd);
+    const room = this.#reading!;
+    this.#reading = undefined;
+    if (this.#end) return;
+    this.#arrived += count;
+    const call = this.#calls.head;
+    if (call?.lent) this.#calls.resolve(call, count);
+    else this.#buffer.commit(room, count);
+    this.#serve();
+    this.#calls.progress();
+  };
+
+  readonly #onError = (error: unknown): void =>
+    this.#onEnd(toSocketError(error));
+
+  readonly #onEnd = (why: SocketError | null): void => {
+    this.#reading = undefined;
+    this.#end ??= why;
+    this.#serve();
+  };
+
+  /** Rejects a call. The one being served takes what has arrived, up to `limit`, with it. */
+  #fail(call: Call<Job>, why: SocketError, limit = Infinity): void {
+    const buffer = this.#buffer;
+    const served = call === this.#calls.head && !call.job.prefix &&
+      !this.#suspended;
+    const partial = served
+      ? buffer.take(Math.max(limit, buffer.prefixed))
+      : call.job.prefix;
+    this.#calls.reject(call, this.#error(why, partial));
+  }
+
+  #error(why: SocketError, partial: Uint8Array = EMPTY): SocketError {
+    return fail(`receive from ${show(this.#connection.remote)}`, why, {
+      partial,
+    });
+  }
+}

@@ -1,0 +1,36 @@
+import type { Client } from "./client.ts";
+import { SocketError } from "./error.ts";
+import type { Hook, Server } from "./server.ts";
+import { sleep } from "./sleep.ts";
+
+/** Seconds between accepts that fail, as they do until a descriptor is free. */
+const RETRY_TIME = 0.1;
+
+/** Gives each client of a server to a hook, until the server is closed. */
+export async function runHook(
+  server: Server & { onClose(listener: () => void): unknown },
+  hook: Hook,
+  onError: (error: unknown) => void,
+): Promise<void> {
+  const closed = new AbortController();
+  server.onClose(() => closed.abort());
+  const attend = async (client: Client) => {
+    try {
+      await hook(client);
+    } catch (error) {
+      client.close({ linger: 0 });
+      onError(error);
+    }
+  };
+  while (!server.closed) {
+    try {
+      attend(await server.accept({ timeout: null }));
+    } catch (error) {
+      if (
+        server.closed || error instanceof SocketError && error.code === "signal"
+      ) continue;
+      onError(error);
+      await sleep(RETRY_TIME, { signal: closed.signal }).catch(() => {});
+    }
+  }
+}

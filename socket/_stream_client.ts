@@ -1,0 +1,300 @@
+import { type Bytes, toBytes } from "../internal/bytes.ts";
+import {
+  checkChoice,
+  checkInteger,
+  checkOptions,
+  checkTimeout,
+  wrongType,
+} from "../internal/check.ts";
+import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
+import { toSink } from "../ltn12/_to_sink.ts";
+import { BaseSocket } from "./_base_socket.ts";
+import { checkWait } from "./_call_queue.ts";
+import { checkTls, CLIENT_TLS, SERVER_TLS } from "./_check_tls.ts";
+import { closedHere, fail } from "./_fail.ts";
+import type { Link } from "./_link.ts";
+import * as patterns from "./_patterns.ts";
+import { receiverSource } from "./_receiver_source.ts";
+import type { Receiver } from "./_receiver.ts";
+import { show } from "./_target.ts";
+import type { Address } from "./address.ts";
+import type {
+  Client,
+  CloseOptions,
+  LimitOptions,
+  ReceiveOptions,
+} from "./client.ts";
+import { SocketError } from "./error.ts";
+import type { StartTlsOptions, TlsInfo } from "./tls_options.ts";
+
+const LINGER = 5;
+const LIMIT_OPTIONS = [...WAIT_OPTIONS, "limit"];
+const RECEIVE_OPTIONS = [...LIMIT_OPTIONS, "prefix"];
+
+/** The key of the method that gives the receiving half, for this library's own readers. */
+const RECEIVER: unique symbol = Symbol("receiver");
+
+export function receiverOf(client: Client): Receiver {
+  if (client instanceof StreamClient) return client[RECEIVER]();
+  throw wrongType("client", "a connected socket", client);
+}
+
+function receiveOptions(
+  given: Bytes | ReceiveOptions | undefined,
+): ReceiveOptions | undefined {
+  if (typeof given === "string" || given instanceof Uint8Array) {
+    return { prefix: given };
+  }
+  checkWait(given, RECEIVE_OPTIONS);
+  return given;
+}
+
+/** The calls of a stream socket in its role as a client. */
+export abstract class StreamClient extends BaseSocket implements Client {
+  protected link: Link | undefined;
+  #readable: ReadableStream<Uint8Array> | undefined;
+  #writable: WritableStream<Uint8Array> | undefined;
+  #born = performance.now();
+  #receivedBase = 0;
+  #sentBase = 0;
+
+  [RECEIVER](): Receiver {
+    return this.#linked("receive").receiver;
+  }
+
+  getpeername(): Address {
+    return { ...this.#linked("get the peer's address").connection.remote };
+  }
+
+  getstats(): { received: number; sent: number; age: number } {
+    return {
+      received: this.#receivedBase + (this.link?.receiver.consumed ?? 0),
+      sent: this.#sentBase + (this.link?.sender.sent ?? 0),
+      age: (performance.now() - this.#born) / 1000,
+    };
+  }
+
+  setstats(received?: number, sent?: number, age?: number): void {
+    const now = this.getstats();
+    const counts = [
+      checkInteger("received", received ?? now.received),
+      checkInteger("sent", sent ?? now.sent),
+    ];
+    if (age !== undefined && !(Number.isFinite(age) && age >= 0)) {
+      throw wrongType("age", "a number of seconds", age);
+    }
+    this.#receivedBase += counts[0]! - now.received;
+    this.#sentBase += counts[1]! - now.sent;
+    this.#born = performance.now() - (age ?? now.age) * 1000;
+  }
+
+  dirty(): boolean {
+    return !!this.link && this.link.receiver.buffered > 0;
+  }
+
+  // The hot calls aren't async functions, which would cost each of them a second promise.
+
+  send(
+    data: Bytes,
+    a?: number | WaitOptions,
+    b?: number | WaitOptions,
+    c?: WaitOptions,
+  ): Promise<number> {
+    try {
+      const bytes = toBytes(data);
+      const options = typeof a === "object" ? a : typeof b === "object" ? b : c;
+      checkWait(options);
+      const end = b === undefined || b === options
+        ? bytes.length
+        : checkInteger("end", b, 0, bytes.length);
+      const start = a === undefined || a === options
+        ? 0
+        : checkInteger("start", a, 0, end);
+      return this.#linked("send").sender.send(
+        bytes,
+        start,
+        end,
+        bytes !== data,
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receive(pattern?: "*l", options?: Bytes | ReceiveOptions): Promise<string>;
+  receive(
+    pattern: number | "*a",
+    options?: Bytes | ReceiveOptions,
+  ): Promise<Uint8Array<ArrayBuffer>>;
+  receive(pattern?: unknown, given?: Bytes | ReceiveOptions): Promise<unknown> {
+    try {
+      const options = receiveOptions(given);
+      return this.#receive(patterns.named(pattern, options?.limit), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveuntil(
+    delimiter: Bytes,
+    given?: Bytes | ReceiveOptions,
+  ): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      const options = receiveOptions(given);
+      return this.#receive(
+        patterns.until(toBytes(delimiter, "delimiter"), options?.limit),
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveany(
+    max = Infinity,
+    options?: WaitOptions,
+  ): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      checkWait(options);
+      return this.#receive(
+        patterns.some(max === Infinity ? max : checkInteger("max", max, 1)),
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveinto(buffer: Uint8Array, options?: WaitOptions): Promise<number> {
+    try {
+      if (!(buffer instanceof Uint8Array)) {
+        throw wrongType("buffer", "a Uint8Array", buffer);
+      }
+      checkWait(options);
+      return this[RECEIVER]().receive(
+        patterns.into(buffer),
+        options,
+        undefined,
+        buffer,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  lines(options?: LimitOptions): AsyncIterableIterator<string> {
+    checkWait(options, LIMIT_OPTIONS);
+    const receiver = this[RECEIVER]();
+    const pattern = patterns.lineOrEnd(options?.limit);
+    const step = (line: string | null): IteratorResult<string> =>
+      line === null
+        ? { done: true, value: undefined }
+        : { done: false, value: line };
+    return {
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+      next() {
+        const line = options?.signal?.aborted
+          ? undefined
+          : receiver.poll(pattern);
+        return line !== undefined
+          ? Promise.resolve(step(line))
+          : receiver.receive(pattern, options).then(step);
+      },
+    };
+  }
+
+  get readable(): ReadableStream<Uint8Array> {
+    const receiver = this[RECEIVER]();
+    return this.#readable ??= receiverSource(
+      (options) => receiver.receive(patterns.someOrEnd(Infinity), options),
+      () => this.#readable = undefined,
+    );
+  }
+
+  get writable(): WritableStream<Uint8Array> {
+    this.#linked("send");
+    const abort = () => this.close({ linger: 0 });
+    return this.#writable ??= toSink({
+      write: (chunk) => this.send(chunk),
+      close: () => this.shutdown("send"),
+      interrupt: abort,
+      release: abort,
+    });
+  }
+
+  async shutdown(
+    mode: "both" | "send" | "receive" = "both",
+    options?: WaitOptions,
+  ): Promise<void> {
+    checkChoice("mode", mode, ["both", "send", "receive"]);
+    checkWait(options);
+    const { receiver, sender } = this.#linked("shut down");
+    if (this.closed) throw fail("shut down", closedHere());
+    if (mode !== "send") {
+      receiver.close(new SocketError("closed", "receiving has been shut down"));
+    }
+    if (mode !== "receive") await sender.shutdown(options);
+  }
+
+  override close(options: CloseOptions = {}): void {
+    checkOptions("options", options, ["linger"]);
+    const linger = checkTimeout("linger", options.linger ?? LINGER);
+    if (this.closed) return;
+    super.close();
+    this.link?.close(linger);
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.link?.connection.tls;
+  }
+
+  async starttls(options: StartTlsOptions & WaitOptions = {}): Promise<void> {
+    checkTls(options, [
+      ...options?.server ? SERVER_TLS : CLIENT_TLS,
+      "server",
+      ...WAIT_OPTIONS,
+    ]);
+    const { timeout, signal } = options;
+    checkWait({ timeout, signal });
+    const link = this.#linked("start TLS");
+    if (this.family === "unix" && !options.server && !options.hostname) {
+      throw new TypeError("TLS on a unix socket needs a hostname to verify");
+    }
+    link.receiver.checkUpgrade(!!options.server);
+    try {
+      const what = `start TLS with ${show(link.connection.remote)}`;
+      await this.bounded(
+        what,
+        { timeout, signal },
+        (signal) => link.upgrade(options, signal),
+      );
+    } catch (error) {
+      this.close({ linger: 0 });
+      throw error;
+    }
+  }
+
+  #receive<T>(
+    pattern: patterns.Pattern<T>,
+    options: ReceiveOptions | undefined,
+  ): Promise<T> {
+    const prefix = options?.prefix === undefined
+      ? undefined
+      : toBytes(options.prefix, "prefix");
+    return this[RECEIVER]().receive(
+      pattern,
+      options,
+      prefix?.length ? prefix : undefined,
+    );
+  }
+
+  #linked(what: string): Link {
+    if (this.link) return this.link;
+    throw this.closed
+      ? fail(what, closedHere())
+      : new TypeError(`Cannot ${what}: the socket is not connected`);
+  }
+}

@@ -1,0 +1,154 @@
+import { checkTls, CLIENT_TLS } from "./_check_tls.ts";
+import { Datagrams } from "./_datagrams.ts";
+import { withDeadline } from "./_deadline.ts";
+import {
+  checkTable,
+  FILE_OPTIONS,
+  placeOf,
+  prepareFile,
+  setUp,
+  type Table,
+} from "./_endpoint.ts";
+import { Stream } from "./_stream.ts";
+import {
+  checkPath,
+  familyOf,
+  localTarget,
+  remoteTarget,
+  show,
+  type Target,
+} from "./_target.ts";
+import type { Client } from "./client.ts";
+import type { UdpSocket, UnixDatagramSocket } from "./datagram_socket.ts";
+import type {
+  DatagramProtocol,
+  InternetEndpoint,
+  SocketFileOptions,
+  StreamProtocol,
+  UnixEndpoint,
+} from "./endpoint.ts";
+import type { TlsOptions } from "./tls_options.ts";
+
+/** Where to connect to, and from. */
+export interface RemoteEndpoint extends InternetEndpoint {
+  /** The local address to connect from. */
+  localAddress?: string;
+  /** The local port to connect from. */
+  localPort?: number;
+}
+
+/** The option table of {@linkcode connect} for a stream. */
+export type ConnectOptions =
+  & (RemoteEndpoint | UnixEndpoint)
+  & StreamProtocol
+  & {
+    /** Starts TLS at once: `true`, or the options for it. */
+    tls?: boolean | TlsOptions;
+  };
+
+/** The option table of {@linkcode connect} for unix datagrams. */
+export interface UnixDatagramConnectOptions
+  extends UnixEndpoint, DatagramProtocol, SocketFileOptions {
+  /** The socket's own name, without which it gets no replies. The file options are about this one. */
+  localPath?: string;
+}
+
+interface ConnectTable extends Table {
+  localAddress?: string;
+  localPort?: number;
+  localPath?: string;
+  tls?: boolean | TlsOptions;
+}
+
+/**
+ * Connects to a host, trying each of its addresses.
+ *
+ * @example Usage
+ * ```ts
+ * import { bind, connect } from "@moonsock/moonsock/socket";
+ * import { assertEquals } from "@std/assert";
+ *
+ * using server = await bind("127.0.0.1", 0);
+ * const { port } = server.getsockname();
+ * using client = await connect("localhost", port);
+ * using other = await connect({ host: "localhost", port, timeout: 5, tcpNodelay: true });
+ * assertEquals(client.getpeername(), other.getpeername());
+ * ```
+ */
+export function connect(
+  host: string,
+  port: number,
+  localAddress?: string,
+  localPort?: number,
+): Promise<Client>;
+/** Connects a TCP or unix stream. `timeout` bounds this call, with its name lookup and TLS, and no later one. */
+export function connect(options: ConnectOptions): Promise<Client>;
+/** Makes a connected UDP socket. */
+export function connect(
+  options: RemoteEndpoint & DatagramProtocol,
+): Promise<UdpSocket>;
+/** Makes a connected unix datagram socket. */
+export function connect(
+  options: UnixDatagramConnectOptions,
+): Promise<UnixDatagramSocket>;
+export async function connect(
+  first: string | ConnectTable,
+  port?: number,
+  localAddress?: string,
+  localPort?: number,
+): Promise<Client | UdpSocket | UnixDatagramSocket> {
+  const table: ConnectTable = typeof first === "object" && first !== null
+    ? first
+    : {
+      host: remoteTarget(undefined, first, port).address,
+      port,
+      localAddress,
+      localPort,
+    };
+  const { family, udp } = checkTable(table, {
+    stream: ["tls"],
+    internet: ["localAddress", "localPort"],
+    unixStream: [],
+    unixDatagram: ["localPath", ...FILE_OPTIONS],
+  });
+  const tls = table.tls === true ? {} : table.tls;
+  if (tls !== undefined && tls !== false) checkTls(tls, CLIENT_TLS);
+  const target = remoteTarget(family, ...await placeOf(table, "localhost"));
+  const from = originOf(table, target);
+
+  return await withDeadline<Stream | Datagrams>(
+    `connect to ${show(target)}`,
+    table,
+    (signal) => {
+      if (udp) {
+        return setUp(new Datagrams(family), table, async (socket) => {
+          const mode = await prepareFile(table.localPath, table);
+          if (from) await socket.bindTo(from, mode, { signal });
+          await socket.setpeername(
+            target.address,
+            ...family === "unix" ? [] : [target.port],
+            { signal },
+          );
+        });
+      }
+      return setUp(new Stream(family), table, async (socket) => {
+        await socket.connectTo(target, from, { signal });
+        if (tls) await socket.starttls({ ...tls, signal });
+      });
+    },
+    (late) => late.close(),
+  );
+}
+
+function originOf(
+  { localAddress, localPort, localPath }: ConnectTable,
+  target: Target,
+): Target | undefined {
+  if (localPath !== undefined) return checkPath("localPath", localPath);
+  if (localAddress === undefined && localPort === undefined) return undefined;
+  const family = target.family ?? familyOf(target.address);
+  return localTarget(family, localAddress ?? "*", localPort ?? 0, [
+    "localAddress",
+    "localPort",
+  ]);
+}

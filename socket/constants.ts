@@ -1,0 +1,11 @@
+/** The name and version of this library. */
+export const _VERSION: string = "moonsock 0.1.0";
+
+/** Whether this is a debug build, of which there is none. */
+export const _DEBUG: boolean = false;
+
+/** A size that holds any UDP datagram. `receive` gives a datagram whole unless it is told a smaller one. */
+export const _DATAGRAMSIZE: number = 65535;
+
+/** What `getfd` gives for a socket that isn't open. */
+export const _SOCKETINVALID: number = -1;

@@ -1,0 +1,8 @@
+import { ipAddress, unixAddress } from "../../_target.ts";
+import type { Address } from "../../address.ts";
+
+export function fromDeno(address: Deno.Addr): Address {
+  return "hostname" in address
+    ? ipAddress(address.hostname, address.port)
+    : unixAddress((address as Deno.UnixAddr).path);
+}

@@ -1,0 +1,141 @@
+import { EMPTY } from "../../../internal/bytes.ts";
+import { onAbort } from "../../_interrupts.ts";
+import type { Setting } from "../../_option_table.ts";
+import { familyOf } from "../../_target.ts";
+import type { Address } from "../../address.ts";
+import { SocketError } from "../../error.ts";
+import type { TlsInfo, TlsOptions } from "../../tls_options.ts";
+import { toSocketError, truncated } from "../errors.ts";
+import { resetIfLingerIsZero } from "../libc/options.ts";
+import { descriptorOf } from "../settings.ts";
+import type { Connection } from "../types.ts";
+import { fromDeno } from "./address.ts";
+
+abstract class DenoStream<Conn extends Deno.Conn> {
+  readonly local: Address;
+  readonly remote: Address;
+  protected readonly conn: Conn;
+
+  constructor(conn: Conn) {
+    this.conn = conn;
+    this.local = fromDeno(conn.localAddr);
+    this.remote = fromDeno(conn.remoteAddr);
+  }
+
+  closeWrite(): Promise<void> {
+    return this.conn.closeWrite();
+  }
+
+  hold(holdsProcess: boolean): void {
+    if (holdsProcess) this.conn.ref();
+    else this.conn.unref();
+  }
+
+  close(): void {
+    this.conn[Symbol.dispose]();
+  }
+}
+
+export class DenoConnection extends DenoStream<Deno.Conn>
+  implements Connection {
+  #beforeClose: (() => void) | undefined;
+
+  read(buffer: Uint8Array): Promise<number | null> {
+    return this.conn.read(buffer);
+  }
+
+  write(data: Uint8Array): Promise<number> {
+    return this.conn.write(data);
+  }
+
+  /** After a short write Deno waits for the kernel's word before any other, even an empty one. */
+  room(): Promise<unknown> {
+    return this.conn.write(EMPTY);
+  }
+
+  set(setting: Setting): boolean {
+    const tcp = this.conn as Deno.TcpConn;
+    // Deno sends FIN before it closes, which would hide the reset.
+    if (setting.name === "linger") {
+      this.#beforeClose = () => resetIfLingerIsZero(descriptorOf(this));
+    }
+    if (setting.name !== "tcp-nodelay" && setting.name !== "keepalive") {
+      return false;
+    }
+    if (setting.name === "tcp-nodelay") tcp.setNoDelay(setting.value);
+    else tcp.setKeepAlive(setting.value);
+    return true;
+  }
+
+  override close(): void {
+    try {
+      this.#beforeClose?.();
+    } catch {
+      // The connection is gone already, or the option was refused.
+    }
+    this.#beforeClose = undefined;
+    super.close();
+  }
+
+  get startTls(): Connection["startTls"] {
+    return this.local.family === "unix" ? undefined : this.#startTls;
+  }
+
+  async #startTls(
+    { hostname, caCerts, alpnProtocols }: TlsOptions & { hostname: string },
+    signal: AbortSignal,
+  ): Promise<Connection> {
+    const conn = await Deno.startTls(this.conn as Deno.TcpConn, {
+      hostname,
+      caCerts,
+      alpnProtocols,
+    });
+    const secured = new DenoTlsConnection(conn);
+    const unlisten = onAbort(signal, () => secured.close());
+    try {
+      signal.throwIfAborted();
+      secured.tls.alpnProtocol = (await conn.handshake()).alpnProtocol ??
+        undefined;
+      secured.tls.serverName = familyOf(hostname) ? undefined : hostname;
+      return secured;
+    } catch (error) {
+      secured.close();
+      throw isEarlyEnd(error)
+        ? new SocketError(
+          "tls",
+          "the peer closed the connection during the handshake",
+        )
+        : error;
+    } finally {
+      unlisten();
+    }
+  }
+}
+
+function isEarlyEnd(error: unknown): boolean {
+  return error instanceof Deno.errors.UnexpectedEof;
+}
+
+function throwTlsError(error: unknown): never {
+  throw isEarlyEnd(error) ? truncated() : toSocketError(error, "tls");
+}
+
+class DenoTlsConnection extends DenoStream<Deno.TlsConn> implements Connection {
+  readonly tls: TlsInfo = {
+    alpnProtocol: undefined,
+    serverName: undefined,
+    resumed: false,
+  };
+
+  read(buffer: Uint8Array): Promise<number | null> {
+    return this.conn.read(buffer).catch(throwTlsError);
+  }
+
+  write(data: Uint8Array): Promise<number> {
+    return this.conn.write(data).catch(throwTlsError);
+  }
+
+  set(): boolean {
+    return false;
+  }
+}

@@ -1,0 +1,117 @@
+import type { OptionName, Setting } from "../../_option_table.ts";
+import type { Address } from "../../address.ts";
+import type { Packet, PacketSocket } from "../types.ts";
+import { fromDeno } from "./address.ts";
+
+/** The part of Deno's unstable `DatagramConn` that is used here. */
+export interface DatagramConn {
+  readonly addr: Deno.Addr;
+  receive(buffer: Uint8Array): Promise<[Uint8Array<ArrayBuffer>, Deno.Addr]>;
+  send(data: Uint8Array, to: Deno.Addr): Promise<number>;
+  joinMulticastV4(group: string, address: string): Promise<unknown>;
+  joinMulticastV6(group: string, index: number): Promise<unknown>;
+  ref(): void;
+  unref(): void;
+  close(): void;
+}
+
+/** `Deno.listenDatagram`, which exists only with `--unstable-net`. */
+export function datagramApi(): ((options: object) => DatagramConn) | undefined {
+  return (Deno as unknown as {
+    listenDatagram?: (options: object) => DatagramConn;
+  }).listenDatagram;
+}
+
+const TAKEN: readonly OptionName[] = [
+  "broadcast",
+  "ip-multicast-loop",
+  "ip-multicast-ttl",
+  "ip-add-membership",
+  "ip-drop-membership",
+];
+
+export class DenoUdpSocket implements PacketSocket {
+  readonly local: Address;
+  readonly #conn: DatagramConn;
+  #buffer: Uint8Array | undefined;
+  #closed = false;
+
+  static takes(name: OptionName): boolean {
+    return TAKEN.includes(name);
+  }
+
+  constructor({ address, port }: Address, reuseAddress: boolean) {
+    this.#conn = datagramApi()!({
+      transport: "udp",
+      hostname: address,
+      port,
+      reuseAddress,
+      loopback: true,
+    });
+    this.local = fromDeno(this.#conn.addr);
+    // Deno turns it on unasked.
+    this.#hidden("setBroadcast")?.(false);
+  }
+
+  async receive(): Promise<Packet> {
+    const [data, from] = await this.#conn.receive(
+      this.#buffer ??= new Uint8Array(65536),
+    );
+    return { data: data.slice(), from: fromDeno(from) };
+  }
+
+  send(data: Uint8Array, { address, port }: Address): Promise<unknown> {
+    return this.#conn.send(data, { transport: "udp", hostname: address, port });
+  }
+
+  async set({ name, value }: Setting): Promise<boolean> {
+    const v6 = this.local.family === "inet6";
+    const call = async (method: string, ...args: unknown[]) => {
+      const hidden = this.#hidden(method);
+      await hidden?.(...args);
+      return hidden !== undefined;
+    };
+    if (name === "broadcast") return call("setBroadcast", value);
+    if (name === "ip-multicast-loop") {
+      return call("setMultiLoopback", v6, value);
+    }
+    if (name === "ip-multicast-ttl") {
+      return !v6 && call("setMulticastTTL", value);
+    }
+    if (name !== "ip-add-membership" && name !== "ip-drop-membership") {
+      return false;
+    }
+    const any = value.interface === "*";
+    const on = v6
+      ? (any ? 0 : Number(value.interface))
+      : any
+      ? "0.0.0.0"
+      : value.interface!;
+    if (name === "ip-drop-membership") {
+      return call("dropMembership", v6, value.multiaddr, on);
+    }
+    await (typeof on === "number"
+      ? this.#conn.joinMulticastV6(value.multiaddr, on)
+      : this.#conn.joinMulticastV4(value.multiaddr, on));
+    return true;
+  }
+
+  hold(holdsProcess: boolean): void {
+    if (holdsProcess) this.#conn.ref();
+    else this.#conn.unref();
+  }
+
+  close(): void {
+    if (!this.#closed) this.#conn.close();
+    this.#closed = true;
+  }
+
+  /** Deno keeps some setters behind symbols. Should one vanish, its option is left to libc. */
+  #hidden(name: string): ((...args: unknown[]) => unknown) | undefined {
+    const prototype = Object.getPrototypeOf(this.#conn);
+    const key = Object.getOwnPropertySymbols(prototype).find((symbol) =>
+      symbol.description === name
+    );
+    return key && prototype[key].bind(this.#conn);
+  }
+}

@@ -1,0 +1,82 @@
+// Linux's `struct sockaddr`, in the little-endian order of the machines that Deno runs on.
+import { toBytes, toText } from "../../../internal/bytes.ts";
+import { ipAddress, unixAddress } from "../../_target.ts";
+import type { Address, Family } from "../../address.ts";
+import { SocketError } from "../../error.ts";
+import { cString, libc } from "./ffi.ts";
+
+export const DOMAINS: Record<Family, number> = { unix: 1, inet: 2, inet6: 10 };
+export const SOCKADDR_SIZE = 128;
+
+type Struct = Uint8Array<ArrayBuffer>;
+
+export function packIp(address: string, family: Family): Struct {
+  const bytes = new Uint8Array(family === "inet" ? 4 : 16);
+  if (libc().inet_pton(DOMAINS[family], cString(address), bytes) === 1) {
+    return bytes;
+  }
+  throw new SocketError(
+    "not-found",
+    `${address} is no ${family === "inet" ? "IPv4" : "IPv6"} address`,
+  );
+}
+
+export function unpackIp(bytes: Struct): string {
+  if (bytes.length === 4) return bytes.join(".");
+  const text = new Uint8Array(46);
+  libc().inet_ntop(DOMAINS.inet6, bytes, text, text.length);
+  return toText(text.subarray(0, text.indexOf(0)));
+}
+
+export function packAddress({ address, port, family }: Address): Struct {
+  if (family === "unix") {
+    return Uint8Array.of(DOMAINS.unix, 0, ...toBytes(address));
+  }
+  const [ip, zone] = address.split("%");
+  const struct = new Uint8Array(family === "inet" ? 16 : 28);
+  struct.set([DOMAINS[family], 0, port >> 8, port & 255]);
+  struct.set(packIp(ip!, family), family === "inet" ? 4 : 8);
+  if (zone) {
+    new DataView(struct.buffer).setUint32(
+      24,
+      Number(zone) || libc().if_nametoindex(cString(zone)),
+      true,
+    );
+  }
+  return struct;
+}
+
+export function unpackAddress(struct: Struct): Address {
+  const port = struct[2]! << 8 | struct[3]!;
+  if (struct[0] === DOMAINS.inet) {
+    return ipAddress(unpackIp(struct.subarray(4, 8)), port);
+  }
+  if (struct[0] === DOMAINS.inet6) {
+    return ipAddress(unpackIp(struct.subarray(8, 24)), port);
+  }
+  const path = toText(struct.subarray(2));
+  return unixAddress(path.startsWith("\0") ? path : path.split("\0")[0]);
+}
+
+/** One end's address, or `undefined` if the descriptor is no socket or has no peer. */
+export function addressOf(
+  fd: number,
+  end: "getsockname" | "getpeername",
+): Address | undefined {
+  const struct = new Uint8Array(SOCKADDR_SIZE);
+  const size = Int32Array.of(SOCKADDR_SIZE);
+  return libc()[end](fd, struct, size) < 0
+    ? undefined
+    : unpackAddress(struct.subarray(0, size[0]));
+}
+
+/** Connects a descriptor, or with no peer dissolves its connection. Gives the call's result. */
+export function connectTo(fd: number, peer: Address | undefined): number {
+  const struct = peer ? packAddress(peer) : new Uint8Array(16);
+  return libc().connect(fd, struct, struct.length);
+}
+
+export function bindTo(fd: number, local: Address): number {
+  const struct = packAddress(local);
+  return libc().bind(fd, struct, struct.length);
+}

@@ -1,0 +1,108 @@
+// Linux's C library, reached only where FFI is already allowed.
+import { systemError } from "../errors.ts";
+import type { SocketError } from "../../error.ts";
+import { isAllowed, isDeno } from "../runtime.ts";
+
+const INT = "i32";
+const BUFFER = "buffer";
+
+const SIGNATURES = {
+  socket: { parameters: [INT, INT, INT], result: INT },
+  bind: { parameters: [INT, BUFFER, INT], result: INT },
+  listen: { parameters: [INT, INT], result: INT },
+  connect: { parameters: [INT, BUFFER, INT], result: INT },
+  close: { parameters: [INT], result: INT },
+  unlink: { parameters: [BUFFER], result: INT },
+  getsockname: { parameters: [INT, BUFFER, BUFFER], result: INT },
+  getpeername: { parameters: [INT, BUFFER, BUFFER], result: INT },
+  setsockopt: { parameters: [INT, INT, INT, BUFFER, INT], result: INT },
+  getsockopt: { parameters: [INT, INT, INT, BUFFER, BUFFER], result: INT },
+  // These two return an ssize_t, but no datagram outgrows an int.
+  sendto: { parameters: [INT, BUFFER, "usize", INT, BUFFER, INT], result: INT },
+  recvfrom: {
+    parameters: [INT, BUFFER, "usize", INT, BUFFER, BUFFER],
+    result: INT,
+  },
+  poll: { parameters: [BUFFER, "usize", INT], result: INT },
+  epoll_create1: { parameters: [INT], result: INT },
+  epoll_ctl: { parameters: [INT, INT, INT, BUFFER], result: INT },
+  epoll_wait: {
+    parameters: [INT, BUFFER, INT, INT],
+    result: INT,
+    nonblocking: true,
+  },
+  eventfd: { parameters: [INT, INT], result: INT },
+  eventfd_read: { parameters: [INT, BUFFER], result: INT },
+  eventfd_write: { parameters: [INT, "u64"], result: INT },
+  inet_pton: { parameters: [INT, BUFFER, BUFFER], result: INT },
+  inet_ntop: { parameters: [INT, BUFFER, BUFFER, INT], result: "pointer" },
+  if_nametoindex: { parameters: [BUFFER], result: INT },
+  opendir: { parameters: [BUFFER], result: "pointer" },
+  readdir: { parameters: ["pointer"], result: "pointer" },
+  closedir: { parameters: ["pointer"], result: INT },
+  strerror: { parameters: [INT], result: "pointer" },
+  __errno_location: { parameters: [], result: "pointer" },
+} as const;
+
+type Libc = Deno.StaticForeignLibraryInterface<typeof SIGNATURES>;
+
+let allowed: boolean | undefined;
+let loaded: { functions: Libc; errno: Int32Array } | undefined;
+
+export function hasLibc(): boolean {
+  return allowed ??= isDeno && Deno.build.os === "linux" &&
+    isAllowed({ name: "ffi" });
+}
+
+export function cString(text: string): Uint8Array<ArrayBuffer> {
+  return new TextEncoder().encode(`${text}\0`);
+}
+
+// The process has libc loaded anyway. Keeping only pointers into it leaves no open
+// library for a test's resource sanitizer to find.
+function load(): NonNullable<typeof loaded> {
+  const library = Deno.dlopen("libc.so.6", {
+    dlsym: { parameters: ["pointer", BUFFER], result: "pointer" },
+  });
+  const functions = Object.fromEntries(
+    Object.entries(SIGNATURES).map(([name, signature]) => {
+      const pointer = library.symbols.dlsym(
+        null,
+        cString(name),
+      ) as Deno.PointerObject<Deno.ForeignFunction>;
+      const foreign = new Deno.UnsafeFnPointer(
+        pointer,
+        signature as Deno.ForeignFunction,
+      );
+      return [name, foreign.call.bind(foreign)];
+    }),
+  ) as unknown as Libc;
+  library.close();
+  return {
+    functions,
+    errno: new Int32Array(
+      Deno.UnsafePointerView.getArrayBuffer(functions.__errno_location()!, 4),
+    ),
+  };
+}
+
+export function libc(): Libc {
+  return (loaded ??= load()).functions;
+}
+
+export function errno(): number {
+  return loaded!.errno[0]!;
+}
+
+export function errorFor(errno: number): SocketError {
+  return systemError(
+    errno,
+    Deno.UnsafePointerView.getCString(libc().strerror(errno)!),
+  );
+}
+
+/** Passes on the result of a call, or throws its `errno`. */
+export function check(result: number): number {
+  if (result < 0) throw errorFor(errno());
+  return result;
+}

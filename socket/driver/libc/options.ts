@@ -1,0 +1,129 @@
+import type { OptionName, Setting } from "../../_option_table.ts";
+import type { Family } from "../../address.ts";
+import { connectTo, packIp, unpackIp } from "./address.ts";
+import { check, libc } from "./ffi.ts";
+
+const IP = 0;
+const SOCKET = 1;
+const TCP = 6;
+const IPV6 = 41;
+
+/** Linux's level and number of each option, then its number for IPv6 where that differs. */
+const NUMBERS: Record<
+  OptionName,
+  readonly [level: number, number: number, forIpv6?: number]
+> = {
+  "reuseaddr": [SOCKET, 2],
+  "dontroute": [SOCKET, 5],
+  "broadcast": [SOCKET, 6],
+  "send-buffer-size": [SOCKET, 7],
+  "recv-buffer-size": [SOCKET, 8],
+  "keepalive": [SOCKET, 9],
+  "linger": [SOCKET, 13],
+  "reuseport": [SOCKET, 15],
+  "tcp-nodelay": [TCP, 1],
+  "tcp-keepidle": [TCP, 4],
+  "tcp-keepintvl": [TCP, 5],
+  "tcp-keepcnt": [TCP, 6],
+  "tcp-defer-accept": [TCP, 9],
+  "tcp-fastopen": [TCP, 23],
+  "tcp-fastopen-connect": [TCP, 30],
+  "ipv6-v6only": [IPV6, 26],
+  "ip-multicast-if": [IP, 32, 17],
+  "ip-multicast-ttl": [IP, 33, 18],
+  "ip-multicast-loop": [IP, 34, 19],
+  "ip-add-membership": [IP, 35, 20],
+  "ip-drop-membership": [IP, 36, 21],
+};
+
+/** Facts about a socket that are read like options. */
+const FACTS = { type: 3, error: 4, listening: 30 } as const;
+
+function numbersOf(
+  name: OptionName,
+  family: Family,
+): [level: number, number: number] {
+  const [level, number, forIpv6] = NUMBERS[name];
+  return family === "inet6" && forIpv6 ? [IPV6, forIpv6] : [level, number];
+}
+
+function ints(...values: number[]): Uint8Array<ArrayBuffer> {
+  return new Uint8Array(Int32Array.from(values).buffer);
+}
+
+function packInterface(where: string, family: Family): Uint8Array<ArrayBuffer> {
+  if (where === "*") return ints(0);
+  if (family === "inet") return packIp(where, family);
+  if (/^\d+$/.test(where)) return ints(Number(where));
+  throw new TypeError("The interface of an IPv6 socket is given by its index");
+}
+
+function pack(
+  { name, value }: Setting,
+  family: Family,
+): Uint8Array<ArrayBuffer> {
+  if (name === "linger") return ints(Number(value.on), value.timeout);
+  if (name === "ip-multicast-if") return packInterface(value, family);
+  if (typeof value !== "object") return ints(Number(value));
+  return Uint8Array.of(
+    ...packIp(value.multiaddr, family),
+    ...packInterface(value.interface!, family),
+  );
+}
+
+export function setSocketOption(
+  fd: number,
+  family: Family,
+  setting: Setting,
+): void {
+  const value = pack(setting, family);
+  check(
+    libc().setsockopt(
+      fd,
+      ...numbersOf(setting.name, family),
+      value,
+      value.length,
+    ),
+  );
+}
+
+export function getSocketOption(
+  fd: number,
+  family: Family,
+  name: OptionName,
+): unknown {
+  const value = new Int32Array(name === "linger" ? 2 : 1);
+  check(
+    libc().getsockopt(
+      fd,
+      ...numbersOf(name, family),
+      value,
+      Int32Array.of(value.byteLength),
+    ),
+  );
+  if (name === "linger") return { on: value[0] !== 0, timeout: value[1] };
+  if (name === "ip-multicast-if") {
+    return family === "inet"
+      ? unpackIp(new Uint8Array(value.buffer))
+      : String(value[0]);
+  }
+  return /size|ttl|tcp-keep|defer|fastopen$/.test(name)
+    ? value[0]
+    : value[0] !== 0;
+}
+
+/** A fact about a socket, or -1 if the descriptor is none. Reading the error clears it. */
+export function factOf(fd: number, fact: keyof typeof FACTS): number {
+  const value = Int32Array.of(-1);
+  libc().getsockopt(fd, SOCKET, FACTS[fact], value, Int32Array.of(4));
+  return value[0]!;
+}
+
+/** Sends the reset that closing with a zero linger stands for. */
+export function resetIfLingerIsZero(fd: number): void {
+  const { on, timeout } = getSocketOption(fd, "inet", "linger") as {
+    on: boolean;
+    timeout: number;
+  };
+  if (on && timeout === 0) connectTo(fd, undefined);
+}

@@ -1,0 +1,146 @@
+import { type Deferred, deferred } from "../../../internal/deferred.ts";
+import { ignore } from "../../../internal/error.ts";
+import { after } from "../../../internal/timer.ts";
+import { closedHere } from "../../_fail.ts";
+import { nextTurn } from "../../_turn.ts";
+import type { Address } from "../../address.ts";
+import type { Packet, PacketSocket } from "../types.ts";
+import { keepWhole, UNIX_DATAGRAM_SIZE } from "../whole_packet.ts";
+import {
+  addressOf,
+  packAddress,
+  SOCKADDR_SIZE,
+  unpackAddress,
+} from "./address.ts";
+import { check, errno, libc } from "./ffi.ts";
+import { POLLIN, watchDescriptor } from "./poller.ts";
+
+const MSG_DONTWAIT = 0x40;
+const EAGAIN = 11;
+/** Seconds between tries of a send. Linux has no event for room at a peer that isn't connected. */
+const RETRY_TIME = 0.001;
+/** Datagrams received in a row before timers and other sockets get a turn. */
+const BURST = 64;
+
+/** A datagram socket that is read and written through libc. */
+export class LibcPacketSocket implements PacketSocket {
+  readonly fd: number;
+  readonly local: Address;
+  #buffer: Uint8Array<ArrayBuffer> | undefined;
+  #waiting: Deferred<Packet> | undefined;
+  #unwatch: (() => void) | undefined;
+  #holdsProcess = true;
+  #burst = 0;
+  /** The last of the sends that found no room. */
+  #blocked: Promise<unknown> | undefined;
+  #endPause = ignore;
+  #closed = false;
+
+  constructor(fd: number) {
+    this.fd = fd;
+    this.local = addressOf(fd, "getsockname")!;
+  }
+
+  receive(): Promise<Packet> {
+    const { promise } = this.#waiting = deferred();
+    if (++this.#burst % BURST === 0) {
+      this.#unwatch = nextTurn(() => this.#tryReceive());
+    } else this.#tryReceive();
+    return promise;
+  }
+
+  async send(data: Uint8Array, to: Address): Promise<void> {
+    if (!this.#blocked && this.#trySend(data, to)) return;
+    const copy = new Uint8Array(data);
+    const sending = (async (earlier) => {
+      await earlier;
+      while (!this.#trySend(copy, to)) await this.#pause();
+    })(this.#blocked);
+    const blocked = this.#blocked = sending.catch(ignore).then(() => {
+      if (this.#blocked === blocked) this.#blocked = undefined;
+    });
+    await sending;
+  }
+
+  set(): boolean {
+    return false;
+  }
+
+  hold(holdsProcess: boolean): void {
+    if (holdsProcess === this.#holdsProcess) return;
+    this.#holdsProcess = holdsProcess;
+    this.#unwatch?.();
+    if (holdsProcess) this.#tryReceive();
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#unwatch?.();
+    this.#endPause();
+    this.#waiting?.reject(closedHere());
+    this.#waiting = undefined;
+    libc().close(this.fd);
+  }
+
+  #tryReceive(): void {
+    const waiting = this.#waiting;
+    if (!waiting) return;
+    const buffer = this.#buffer ??= new Uint8Array(
+      this.local.family === "unix" ? UNIX_DATAGRAM_SIZE + 1 : 65536,
+    );
+    const from = new Uint8Array(SOCKADDR_SIZE);
+    const size = Int32Array.of(SOCKADDR_SIZE);
+    try {
+      const count = libc().recvfrom(
+        this.fd,
+        buffer,
+        BigInt(buffer.length),
+        MSG_DONTWAIT,
+        from,
+        size,
+      );
+      if (count < 0 && errno() === EAGAIN) {
+        if (this.#holdsProcess) {
+          this.#unwatch = watchDescriptor(
+            this.fd,
+            POLLIN,
+            () => this.#tryReceive(),
+          );
+        }
+        return;
+      }
+      waiting.resolve({
+        data: keepWhole(buffer, check(count)),
+        from: unpackAddress(from.subarray(0, size[0])),
+      });
+    } catch (error) {
+      waiting.reject(error);
+    }
+    this.#waiting = undefined;
+  }
+
+  #trySend(data: Uint8Array, to: Address): boolean {
+    if (this.#closed) throw closedHere();
+    const struct = packAddress(to);
+    const result = libc().sendto(
+      this.fd,
+      data as Uint8Array<ArrayBuffer>,
+      BigInt(data.length),
+      MSG_DONTWAIT,
+      struct,
+      struct.length,
+    );
+    return !(result < 0 && errno() === EAGAIN) && check(result) >= 0;
+  }
+
+  #pause(): Promise<void> {
+    return new Promise((resolve) => {
+      const cancel = after(RETRY_TIME, resolve);
+      this.#endPause = () => {
+        cancel();
+        resolve();
+      };
+    });
+  }
+}

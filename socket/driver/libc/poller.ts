@@ -1,0 +1,106 @@
+// Readiness of descriptors that the runtime doesn't watch. One thread waits for all
+// of them, and only while something is watched.
+import { check, errno, libc } from "./ffi.ts";
+
+export const POLLIN = 1;
+export const POLLOUT = 4;
+/** An error and a hang-up are reported whether or not they were asked for. */
+export const POLLERR = 8;
+const POLLHUP = 16;
+export const POLLNVAL = 32;
+
+const [ADD, DELETE, MODIFY] = [1, 2, 3];
+const CLOEXEC_NONBLOCK = 0x80800;
+const CLOEXEC = 0x80000;
+const ENOENT = 2;
+const BATCH = 256;
+
+interface Watch {
+  readonly events: number;
+  readonly listener: () => void;
+}
+
+const watches = new Map<number, Set<Watch>>();
+let epoll: { fd: number; wake: number } | undefined;
+
+/** The 32-bit words of a `struct epoll_event`, which only x86 packs. Its last two are the data. */
+function eventWords(): number {
+  return Deno.build.arch === "x86_64" ? 3 : 4;
+}
+
+function control(operation: number, fd: number, events: number): number {
+  const event = new Int32Array(eventWords());
+  event[0] = events;
+  event[event.length - 2] = fd;
+  return libc().epoll_ctl(epoll!.fd, operation, fd, event);
+}
+
+/** Tells the kernel what is wanted of a descriptor now. */
+function update(fd: number): number {
+  const events = [...watches.get(fd)!].reduce(
+    (all, { events }) => all | events,
+    0,
+  );
+  if (events !== 0) {
+    return control(MODIFY, fd, events) < 0 && errno() === ENOENT
+      ? control(ADD, fd, events)
+      : 0;
+  }
+  watches.delete(fd);
+  if (watches.size === 0) libc().eventfd_write(epoll!.wake, 1n);
+  return control(DELETE, fd, 0);
+}
+
+async function run({ fd, wake }: NonNullable<typeof epoll>): Promise<void> {
+  const words = eventWords();
+  const events = new Int32Array(BATCH * words);
+  do {
+    const count = await libc().epoll_wait(fd, events, BATCH, -1);
+    for (let at = 0; at < count * words; at += words) {
+      const ready = events[at + words - 2]!;
+      const set = watches.get(ready);
+      for (const watch of [...set ?? []]) {
+        if (
+          !(events[at]! & (watch.events | POLLERR | POLLHUP)) ||
+          !set!.delete(watch)
+        ) continue;
+        update(ready);
+        watch.listener();
+      }
+    }
+    libc().eventfd_read(wake, new Uint8Array(8));
+  } while (watches.size > 0);
+  epoll = undefined;
+  libc().close(fd);
+  libc().close(wake);
+}
+
+/** Calls `listener` once, when the descriptor may be ready. Returns the function that cancels this. */
+export function watchDescriptor(
+  fd: number,
+  events: number,
+  listener: () => void,
+): () => void {
+  if (!epoll) {
+    epoll = {
+      fd: check(libc().epoll_create1(CLOEXEC)),
+      wake: check(libc().eventfd(0, CLOEXEC_NONBLOCK)),
+    };
+    control(ADD, epoll.wake, POLLIN);
+    run(epoll);
+  }
+  const watch = { events, listener };
+  const set = watches.get(fd) ?? new Set();
+  watches.set(fd, set.add(watch));
+  update(fd);
+  return () => {
+    if (set.delete(watch)) update(fd);
+  };
+}
+
+/** The events that a descriptor has right now. */
+export function pollDescriptor(fd: number, events: number): number {
+  const struct = Int32Array.of(fd, events);
+  libc().poll(struct, 1n, 0);
+  return struct[1]! >>> 16;
+}

@@ -1,0 +1,61 @@
+// node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
+import type { Setting } from "../../_option_table.ts";
+import { hasLibc } from "../libc/ffi.ts";
+import { isDeno, isNodeBefore } from "../runtime.ts";
+import type { Driver, Request } from "../types.ts";
+
+function takesForStream({ name, value }: Setting, request: Request): boolean {
+  const binds = request.local !== undefined;
+  switch (name) {
+    case "tcp-nodelay":
+    case "keepalive":
+    case "tcp-keepidle":
+      return true;
+    case "linger":
+      return !value.on || value.timeout === 0;
+    case "reuseaddr":
+      return value === binds;
+    // Older releases of Node ignore it. With libc, a descriptor that is known from the start is better.
+    case "reuseport":
+      return !value ||
+        request.role === "listen" && !isNodeBefore(22, 12) && !hasLibc();
+    // Deno's node:net accepts it and does nothing.
+    case "ipv6-v6only":
+      return request.role === "listen" && !isDeno;
+    default:
+      return false;
+  }
+}
+
+function takesForDatagrams({ name, value }: Setting): boolean {
+  // Deno's node:dgram accepts these and does nothing.
+  if (name === "reuseport") return !value || !isDeno && !isNodeBefore(22, 12);
+  if (name.endsWith("-buffer-size")) return !isDeno;
+  if (name === "reuseaddr") return !value || !hasLibc();
+  return name !== "dontroute";
+}
+
+export const nodeDriver: Driver = {
+  name: "node",
+
+  serves(request) {
+    const { address, family } = request.role === "connect"
+      ? request.remote
+      : request.local;
+    if (family !== "unix") return true;
+    if (
+      request.role === "datagram" || request.role === "connect" && request.local
+    ) return false;
+    // Older releases pad an abstract name with NULs, which makes it another name.
+    return !address.startsWith("\0") || !isNodeBefore(22);
+  },
+
+  takes: (setting, request) =>
+    request.role === "datagram"
+      ? takesForDatagrams(setting)
+      : takesForStream(setting, request),
+  connect: async (request, signal) =>
+    (await import("./connection.ts")).connect(request, signal),
+  listen: async (request) => (await import("./listener.ts")).listen(request),
+  datagram: async (request) => (await import("./udp.ts")).bind(request),
+};

@@ -1,0 +1,91 @@
+import type { Duplex } from "node:stream";
+import { type Deferred, deferred } from "../../../internal/deferred.ts";
+import { closedHere } from "../../_fail.ts";
+
+/** Reads and writes a stream of Node's the way a `Connection` does. */
+export class NodeStream {
+  readonly #stream: Duplex;
+  #chunk: Uint8Array | null = null;
+  #ended = false;
+  #readError: unknown;
+  #error: unknown;
+  #event: Deferred<void> | undefined;
+  #writing: Deferred<number> | undefined;
+
+  /** `checkEnd` throws if an end of the stream was no clean one. */
+  constructor(stream: Duplex, checkEnd?: () => void) {
+    this.#stream = stream;
+    stream.on("readable", () => this.#event?.resolve());
+    stream.on("error", (error) => this.fail(error));
+    stream.on("close", () => this.fail(closedHere()));
+    stream.on("end", () => {
+      try {
+        checkEnd?.();
+        this.#ended = this.#readError === undefined;
+        this.#event?.resolve();
+      } catch (error) {
+        this.fail(error);
+      }
+    });
+  }
+
+  get writing(): boolean {
+    return this.#writing !== undefined;
+  }
+
+  /** `onStarved` runs whenever the read has to wait. */
+  async read(
+    buffer: Uint8Array,
+    onStarved?: () => void,
+  ): Promise<number | null> {
+    // What arrived before an error is delivered before it.
+    while (!(this.#chunk ??= this.#stream.read())) {
+      if (this.#ended) return null;
+      if (this.#readError) throw this.#readError;
+      const event = this.#event = deferred();
+      onStarved?.();
+      await event.promise;
+    }
+    const chunk: Uint8Array = this.#chunk!;
+    const count = Math.min(chunk.length, buffer.length);
+    buffer.set(chunk.subarray(0, count));
+    this.#chunk = count < chunk.length ? chunk.subarray(count) : null;
+    return count;
+  }
+
+  write(data: Uint8Array): Promise<number> {
+    return this.#send(data.length, (done) => this.#stream.write(data, done));
+  }
+
+  async closeWrite(): Promise<void> {
+    await this.#send(0, (done) => this.#stream.end(done));
+  }
+
+  /** Fails reads once the data has run out. */
+  failReads(error: unknown): void {
+    this.#readError ??= error;
+    this.#event?.resolve();
+  }
+
+  /** Fails writes too. */
+  fail(error: unknown): void {
+    this.failReads(error);
+    this.#error ??= error;
+    this.#writing?.reject(this.#error);
+    this.#writing = undefined;
+  }
+
+  #send(
+    count: number,
+    start: (done: (error?: Error | null) => void) => void,
+  ): Promise<number> {
+    if (this.#error) return Promise.reject(this.#error);
+    const writing = this.#writing = deferred<number>();
+    start((error) => {
+      this.#writing = undefined;
+      if (error) writing.reject(this.#error ?? this.#stream.errored ?? error);
+      else writing.resolve(count);
+    });
+    return writing.promise;
+  }
+}

@@ -1,0 +1,163 @@
+// TLS handshakes through node:tls, which has the server's role, client certificates and resumption.
+import { Buffer } from "node:buffer";
+import tls, { type TLSSocket } from "node:tls";
+import { deferred } from "../../../internal/deferred.ts";
+import { onAbort } from "../../_interrupts.ts";
+import { familyOf } from "../../_target.ts";
+import { afterIo } from "../../_turn.ts";
+import { SocketError } from "../../error.ts";
+import type {
+  ServerTlsOptions,
+  StartTlsOptions,
+  TlsInfo,
+  TlsOptions,
+} from "../../tls_options.ts";
+import { isTruncation } from "../errors.ts";
+import type { Connection } from "../types.ts";
+import { NodeTlsConnection } from "./tls_connection.ts";
+import { TlsWire } from "./tls_wire.ts";
+
+type Done = (socket: TLSSocket) => void;
+type Failed = (error: unknown) => void;
+
+function asClient(
+  wire: TlsWire,
+  options: TlsOptions,
+  done: Done,
+  failed: Failed,
+): void {
+  const {
+    hostname,
+    cert,
+    key,
+    caCerts = [],
+    alpnProtocols,
+    session,
+    verify = true,
+  } = options;
+  const secureContext = tls.createSecureContext({ cert, key });
+  // The option `ca` would replace the runtime's authorities.
+  for (const pem of caCerts) secureContext.context.addCACert(pem);
+  const socket = tls.connect({
+    socket: wire,
+    host: hostname,
+    // SNI takes no addresses (RFC 6066, section 3).
+    servername: familyOf(hostname!) ? undefined : hostname,
+    secureContext,
+    ALPNProtocols: alpnProtocols,
+    rejectUnauthorized: verify,
+    session: session?.ticket && Buffer.from(session.ticket),
+  });
+  if (session) socket.on("session", (ticket) => session.ticket = ticket);
+  socket.on("secureConnect", () => done(socket)).on("error", failed);
+}
+
+function asServer(
+  wire: TlsWire,
+  options: ServerTlsOptions,
+  done: Done,
+  failed: Failed,
+): void {
+  const {
+    cert,
+    key,
+    caCerts,
+    alpnProtocols,
+    sni = {},
+    requireClientCert = true,
+  } = options;
+  const requestCert = !!caCerts?.length;
+  const server = tls.createServer({
+    cert,
+    key,
+    ca: caCerts,
+    requestCert,
+    rejectUnauthorized: requestCert && requireClientCert,
+    ALPNProtocols: alpnProtocols,
+    allowHalfOpen: true,
+  });
+  for (const [name, pair] of Object.entries(sni)) {
+    server.addContext(name, { ...pair, ca: caCerts });
+  }
+  server.on("tlsClientError", failed).on("secureConnection", (socket) => {
+    socket.on("error", failed);
+    const shown = requestCert && socket.getPeerCertificate()?.raw;
+    if (!requestCert || (shown ? socket.authorized : !requireClientCert)) {
+      return done(socket);
+    }
+    socket.destroy();
+    failed(
+      new SocketError(
+        "tls",
+        `the client's certificate was refused (${
+          socket.authorizationError ?? "none shown"
+        })`,
+      ),
+    );
+  });
+  server.emit("connection", wire);
+}
+
+function describe(socket: TLSSocket, options: StartTlsOptions): TlsInfo {
+  const name = options.server
+    ? (socket as TLSSocket & { servername?: string | false }).servername
+    : options.hostname;
+  const info: TlsInfo = {
+    alpnProtocol: socket.alpnProtocol || undefined,
+    serverName: name && !familyOf(name) ? name : undefined,
+    resumed: socket.isSessionReused(),
+  };
+  const peer = options.server && options.caCerts?.length
+    ? socket.getPeerCertificate()
+    : undefined;
+  if (peer?.raw) {
+    info.clientCertificate = {
+      commonName: [peer.subject?.CN].flat()[0],
+      fingerprint: peer.fingerprint256,
+    };
+  }
+  return info;
+}
+
+export async function startNodeTls(
+  transport: Connection,
+  options: StartTlsOptions,
+  readAhead: Promise<Uint8Array> | undefined,
+  signal: AbortSignal,
+): Promise<Connection> {
+  signal.throwIfAborted();
+  const wire = new TlsWire(transport, readAhead);
+  const { promise, resolve, reject } = deferred<Connection>();
+  const unlisten = onAbort(signal, () => reject(signal.reason));
+  let cancelLoss: (() => void) | undefined;
+  wire.onWriteError = reject;
+  // The last bytes may still complete the handshake, or be an alert that tells more.
+  wire.onLost = () =>
+    cancelLoss = afterIo(() =>
+      reject(
+        isTruncation(wire.lost)
+          ? new SocketError(
+            "tls",
+            "the peer closed the connection during the handshake",
+          )
+          : wire.lost,
+      )
+    );
+  const done: Done = (socket) => {
+    socket.allowHalfOpen = true;
+    resolve(
+      new NodeTlsConnection(transport, wire, socket, describe(socket, options)),
+    );
+  };
+  try {
+    if (options.server) asServer(wire, options, done, reject);
+    else asClient(wire, options, done, reject);
+    return await promise;
+  } catch (error) {
+    wire.destroy();
+    throw error;
+  } finally {
+    unlisten();
+    cancelLoss?.();
+  }
+}

@@ -1,0 +1,61 @@
+import { Duplex } from "node:stream";
+import { truncated } from "../errors.ts";
+import type { Connection } from "../types.ts";
+
+const READ_SIZE = 32 * 1024;
+
+/**
+ * A connection as the stream of ciphertext that node:tls wants. It reports no end
+ * or error to node:tls, which would drop unread data, and take a bare end for a
+ * proper close: they go to `onLost` instead.
+ */
+export class TlsWire extends Duplex {
+  /** Why no more ciphertext will come, once that is so. */
+  lost: unknown;
+  onLost: () => void = () => {};
+  onWriteError: (error: unknown) => void = () => {};
+  readonly #transport: Connection;
+  #readAhead: Promise<Uint8Array> | undefined;
+  #buffer: Uint8Array | undefined;
+
+  constructor(
+    transport: Connection,
+    readAhead: Promise<Uint8Array> | undefined,
+  ) {
+    super({ allowHalfOpen: true });
+    this.#transport = transport;
+    this.#readAhead = readAhead;
+  }
+
+  override _read(): void {
+    this.#next().then((chunk) => this.push(chunk), (error) => {
+      this.lost = error;
+      this.onLost();
+    });
+  }
+
+  override _write(chunk: Uint8Array, _: string, done: () => void): void {
+    this.#writeAll(chunk).catch((error) => this.onWriteError(error)).then(done);
+  }
+
+  override _final(done: () => void): void {
+    this.#transport.closeWrite().catch((error) => this.onWriteError(error))
+      .then(done);
+  }
+
+  async #next(): Promise<Uint8Array> {
+    const early = await this.#readAhead;
+    this.#readAhead = undefined;
+    if (early?.length) return early;
+    const buffer = this.#buffer ??= new Uint8Array(READ_SIZE);
+    const count = await this.#transport.read(buffer);
+    if (count === null) throw truncated();
+    return buffer.slice(0, count);
+  }
+
+  async #writeAll(chunk: Uint8Array): Promise<void> {
+    while (chunk.length > 0) {
+      chunk = chunk.subarray(await this.#transport.write(chunk));
+    }
+  }
+}

@@ -1,0 +1,188 @@
+import { createSocket, type Socket, type SocketOptions } from "node:dgram";
+import { once } from "node:events";
+import { ignore } from "../../../internal/error.ts";
+import { after } from "../../../internal/timer.ts";
+import { closedHere } from "../../_fail.ts";
+import type { Setting } from "../../_option_table.ts";
+import { ipAddress } from "../../_target.ts";
+import type { Address } from "../../address.ts";
+import { SocketError } from "../../error.ts";
+import { hasLibc } from "../libc/ffi.ts";
+import { isDeno } from "../runtime.ts";
+import {
+  type BindRequest,
+  isOn,
+  type Packet,
+  type PacketSocket,
+} from "../types.ts";
+import { PushQueue } from "./push_queue.ts";
+
+/** node:dgram reads without being asked. Past this many bytes, it drops datagrams as the kernel would. */
+const QUEUE_SIZE = 1024 * 1024;
+/** What a datagram counts for besides its data, so that empty ones fill the queue too. */
+const OVERHEAD = 256;
+
+class NodeUdpSocket implements PacketSocket {
+  local: Address;
+  readonly #socket: Socket;
+  readonly #queue: PushQueue<Packet>;
+  #queueSize = QUEUE_SIZE;
+  #queued = 0;
+  #connected = false;
+  #closed = false;
+  #release = ignore;
+
+  constructor(socket: Socket, local: Address) {
+    this.#socket = socket;
+    this.local = local;
+    // Deno's node:dgram can't ref or unref a receive that is under way, so a timer holds the process.
+    const timer = {
+      ref: () => this.#holdByTimer(true),
+      unref: () => this.#holdByTimer(false),
+    };
+    this.#queue = new PushQueue(isDeno ? timer : socket);
+    socket.on("error", (error) => this.#queue.push(error));
+    socket.on("message", (data, from) => {
+      // Deno reports its own closing as a datagram from nowhere.
+      if (!from || this.#queued >= this.#queueSize) return;
+      this.#queued += data.length + OVERHEAD;
+      this.#queue.push({
+        data: new Uint8Array(data),
+        from: ipAddress(from.address, from.port),
+      });
+    });
+  }
+
+  async receive(): Promise<Packet> {
+    const packet = await this.#queue.shift();
+    this.#queued -= packet.data.length + OVERHEAD;
+    return packet;
+  }
+
+  send(data: Uint8Array, { address, port }: Address): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const done = (error: Error | null) =>
+        error ? reject(explain(error)) : resolve(undefined);
+      if (this.#connected) this.#socket.send(data, done);
+      else this.#socket.send(data, port, address, done);
+    });
+  }
+
+  /** Deno's `connect` never reaches the kernel. */
+  get connect(): PacketSocket["connect"] {
+    return isDeno ? undefined : this.#connect;
+  }
+
+  async #connect(peer: Address | undefined): Promise<void> {
+    if (this.#connected) this.#socket.disconnect();
+    this.#connected = false;
+    if (peer) {
+      await new Promise<void>((resolve, reject) =>
+        this.#socket.connect(
+          peer.port,
+          peer.address,
+          (error?: Error) => error ? reject(error) : resolve(),
+        )
+      );
+      this.#connected = true;
+    }
+    this.local = localOf(this.#socket);
+  }
+
+  set({ name, value }: Setting): boolean {
+    const socket = this.#socket;
+    const v6 = this.local.family === "inet6";
+    const on = (where = "*") =>
+      where === "*" ? undefined : v6 ? `::%${where}` : where;
+    if (name === "recv-buffer-size") {
+      this.#queueSize = Math.max(value, QUEUE_SIZE);
+    }
+    // Deno's node:dgram hides the cause of a failure, and only pretends to set some options.
+    if (
+      hasLibc() ||
+      isDeno &&
+        (name.endsWith("-buffer-size") || v6 && name === "ip-multicast-ttl")
+    ) return false;
+    if (name === "broadcast") socket.setBroadcast(value);
+    else if (name === "ip-multicast-loop") socket.setMulticastLoopback(value);
+    else if (name === "ip-multicast-ttl") socket.setMulticastTTL(value);
+    else if (name === "ip-multicast-if") {
+      socket.setMulticastInterface(on(value) ?? (v6 ? "::" : "0.0.0.0"));
+    } else if (name === "ip-add-membership") {
+      socket.addMembership(value.multiaddr, on(value.interface));
+    } else if (name === "ip-drop-membership") {
+      socket.dropMembership(value.multiaddr, on(value.interface));
+    } else if (name === "recv-buffer-size") socket.setRecvBufferSize(value);
+    else if (name === "send-buffer-size") socket.setSendBufferSize(value);
+    else return false;
+    return true;
+  }
+
+  hold(holdsProcess: boolean): void {
+    this.#queue.hold(holdsProcess);
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#release();
+    this.#queue.close(closedHere());
+    this.#socket.close();
+  }
+
+  #holdByTimer(holds: boolean): void {
+    this.#release();
+    this.#release = holds ? after(Infinity, ignore) : ignore;
+  }
+}
+
+function explain(error: Error & { code?: string }): Error {
+  if (error.code !== "UNKNOWN") return error;
+  const text =
+    "the system refused the datagram (a broadcast needs the option broadcast; --unstable-net shows the cause)";
+  return new SocketError("other", text, { cause: error });
+}
+
+function localOf(socket: Socket): Address {
+  const { address, port } = socket.address();
+  return ipAddress(address, port);
+}
+
+async function open(request: BindRequest, port: number): Promise<Socket> {
+  const options: SocketOptions & { reusePort: boolean } = {
+    type: request.local.family === "inet6" ? "udp6" : "udp4",
+    reuseAddr: isOn(request, "reuseaddr"),
+    reusePort: isOn(request, "reuseport"),
+    ipv6Only: isOn(request, "ipv6-v6only"),
+    // The addresses are resolved already. Answering at once also makes a send reach the kernel within its call.
+    lookup: (address, _, callback) =>
+      callback(null, address, address.includes(":") ? 6 : 4),
+  };
+  const socket = createSocket(options).unref();
+  try {
+    const listening = once(socket, "listening");
+    listening.catch(ignore);
+    socket.bind({ address: request.local.address, port, exclusive: true });
+    await listening;
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+}
+
+export async function bind(request: BindRequest): Promise<PacketSocket> {
+  let socket = await open(request, request.local.port);
+  const local = localOf(socket);
+  if (!isDeno && request.local.port === 0) {
+    // On a disconnect, Linux takes back a port that it chose, but not one that was asked for.
+    await new Promise<void>((resolve) => socket.close(resolve));
+    socket = await open(request, local.port).catch(() => open(request, 0));
+  }
+  const bound = new NodeUdpSocket(socket, localOf(socket));
+  if (isDeno) socket.setBroadcast(false);
+  for (const setting of request.settings) {
+    if (setting.name === "recv-buffer-size") bound.set(setting);
+  }
+  return bound;
+}

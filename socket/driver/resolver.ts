@@ -1,0 +1,53 @@
+// The system's resolver, which reads the hosts file as `connect` does.
+import { familyOf, ipAddress, type Target } from "../_target.ts";
+import type { Address } from "../address.ts";
+import { SocketError } from "../error.ts";
+import { isDeno } from "./runtime.ts";
+
+/** Every address of a target, in the resolver's order. There is at least one. */
+export async function resolve(
+  { address: host, port, family }: Target,
+): Promise<Address[]> {
+  if (family === "unix") return [{ address: host, port, family }];
+  let found = [host];
+  if (!familyOf(host)) {
+    const dns = await import("node:dns/promises");
+    // Deno checks its permission against the port, if it is given one.
+    const options = {
+      all: true as const,
+      verbatim: true,
+      ...isDeno && port > 0 && { port },
+    };
+    found = (await dns.lookup(host, options)).map(({ address }) => address);
+  }
+  const addresses = [...new Set(found)].map((address) =>
+    ipAddress(address, port)
+  )
+    .filter((address) => address.family === (family ?? address.family));
+  if (addresses.length > 0) return addresses;
+  throw new SocketError(
+    "not-found",
+    `${host} has no ${family === "inet6" ? "IPv6" : "IPv4"} address`,
+  );
+}
+
+/** One address of a target: IPv4 where it has both, since that is what most clients and servers have. */
+export async function resolveOne(target: Target): Promise<Address> {
+  const addresses = await resolve(target);
+  return addresses.find(({ family }) => family === "inet") ?? addresses[0]!;
+}
+
+/** The names of an address and a port. */
+export async function reverse(
+  address: string,
+  port: number,
+): Promise<{ hostname: string; service: string }> {
+  const dns = await import("node:dns/promises");
+  return await dns.lookupService(address, port);
+}
+
+export function hostname(): string {
+  return isDeno
+    ? Deno.hostname()
+    : process.getBuiltinModule("node:os").hostname();
+}

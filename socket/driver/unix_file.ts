@@ -1,0 +1,59 @@
+// The file of a unix socket.
+import { SocketError } from "../error.ts";
+import { toSocketError } from "./errors.ts";
+import type { BindRequest } from "./types.ts";
+
+/**
+ * Removes a socket file that nobody listens on. `probe` tries to connect to it,
+ * and throws as that does.
+ */
+export async function removeStaleSocket(
+  path: string,
+  probe: () => Promise<void>,
+): Promise<void> {
+  const fs = await import("node:fs/promises");
+  const isMissing = (error: unknown) =>
+    toSocketError(error).code === "not-found";
+  const stat = await fs.lstat(path).catch((error) =>
+    isMissing(error) ? undefined : Promise.reject(error)
+  );
+  if (!stat) return;
+  if (!stat.isSocket()) {
+    throw new SocketError("in-use", "a file that is no socket has this path");
+  }
+  // A live socket of the other type, or with a full queue, gives another error.
+  const code = await probe().then(
+    () => undefined,
+    (error) => toSocketError(error).code,
+  );
+  if (code !== "refused" && code !== "not-found") {
+    throw new SocketError("in-use", "a live socket has this path");
+  }
+  await fs.rm(path, { force: true });
+}
+
+/** Opens a socket whose file never has more than `mode`, and then has exactly that. */
+export async function withMode<T extends { close(): void }>(
+  path: string,
+  mode: number,
+  open: (guard: BindRequest["guard"]) => Promise<T>,
+): Promise<T> {
+  const fs = await import("node:fs/promises");
+  const socket = await open((bind) => {
+    // Only ever stricter, since other threads make files under the same mask.
+    const before = process.umask(0o077);
+    process.umask(before | ~mode & 0o777);
+    try {
+      return bind();
+    } finally {
+      process.umask(before);
+    }
+  });
+  try {
+    await fs.chmod(path, mode);
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+}

@@ -1,0 +1,47 @@
+import { checkChoice } from "../internal/check.ts";
+import { interrupts } from "./_interrupts.ts";
+import { onSignal } from "./driver/signals.ts";
+import { type SignalName, SocketError } from "./error.ts";
+
+const NAMES: readonly SignalName[] = ["int", "term", "pipe", "usr1", "usr2"];
+
+/**
+ * Until the result is disposed of, these signals don't end the process: they end
+ * every pending call with the code `"signal"`, and `signal` and `signo` say
+ * which. The calls can be resumed as after a timeout. Without names, it takes
+ * all five.
+ *
+ * @example Usage
+ * ```ts
+ * import { bind, interruptOn, SocketError } from "@moonsock/moonsock/socket";
+ * import { assertEquals, assertRejects } from "@std/assert";
+ *
+ * using _ = interruptOn("usr2");
+ * using server = await bind("127.0.0.1", 0);
+ * const accepting = server.accept();
+ * Deno.kill(Deno.pid, "SIGUSR2");
+ * assertEquals((await assertRejects(() => accepting, SocketError)).signal, "usr2");
+ * ```
+ */
+export function interruptOn(...signals: SignalName[]): Disposable {
+  for (const name of signals) checkChoice("signal", name, NAMES);
+  const undo: (() => void)[] = [() => interrupts.scopes--];
+  const dispose = () => undo.splice(0).forEach((step) => step());
+  interrupts.scopes++;
+  try {
+    for (const signal of new Set(signals.length > 0 ? signals : NAMES)) {
+      undo.push(onSignal(signal, (signo) => {
+        const why = new SocketError(
+          "signal",
+          `interrupted by SIG${signal.toUpperCase()}`,
+          { signal, signo },
+        );
+        for (const waiting of [...interrupts.waiting]) waiting.interrupt(why);
+      }));
+    }
+  } catch (error) {
+    dispose();
+    throw error;
+  }
+  return { [Symbol.dispose]: dispose };
+}

@@ -1,0 +1,211 @@
+import {
+  checkFunction,
+  checkTimeout,
+  wrongType,
+} from "../../internal/check.ts";
+import { type Deferred, deferred } from "../../internal/deferred.ts";
+import { after } from "../../internal/timer.ts";
+import { checkWait } from "../_call_queue.ts";
+import { withDeadline } from "../_deadline.ts";
+import { type Direction, isPollable, type Pollable } from "../_readiness.ts";
+import { nextTurn } from "../_turn.ts";
+import { isReady, whenReady } from "../_watch.ts";
+import type { Selectable } from "../selectable.ts";
+import type { Loop } from "./loop.ts";
+
+/** Something that the loop waits for, and what it does then. */
+interface Entry {
+  /** Starts the wait, and gives the function that ends it. */
+  wait(onDue: () => void): () => void;
+  run(): unknown;
+  endWait?: () => void;
+  running?: boolean;
+}
+
+interface Watch extends Entry {
+  handler: ((selectable: never) => unknown) | undefined;
+}
+
+/**
+ * Each entry waits on its own, so an event costs the same however many are idle.
+ * Entries that are due run once in each turn of the runtime's event loop, so none
+ * starves the others, or timers.
+ */
+class DescriptorLoop implements Loop {
+  readonly #entries = new Set<Entry>();
+  readonly #watches = {
+    read: new Map<Pollable, Watch>(),
+    write: new Map<Pollable, Watch>(),
+  };
+  readonly #due = new Set<Entry>();
+  #running = 0;
+  #cancelTurn: (() => void) | undefined;
+  #run: Deferred<void> | undefined;
+
+  async start(options: { signal?: AbortSignal } = {}): Promise<void> {
+    checkWait(options, ["signal"]);
+    if (this.#run) throw new TypeError("The loop is running already");
+    if (this.#entries.size === 0) {
+      throw new TypeError("The loop has no handler to run");
+    }
+    const run = this.#run = deferred();
+    for (const entry of this.#entries) this.#wait(entry);
+    try {
+      await withDeadline("run the loop", options, () => run.promise);
+    } finally {
+      if (this.#run === run) this.stop();
+    }
+  }
+
+  stop(): void {
+    this.#run?.resolve();
+    this.#run = undefined;
+    this.#cancelTurn?.();
+    this.#cancelTurn = undefined;
+    for (const entry of this.#entries) this.#endWait(entry);
+  }
+
+  receive<T extends Selectable>(
+    selectable: T,
+    handler?: ((selectable: T) => unknown) | null,
+  ): void {
+    this.#watch(selectable, "read", handler ?? undefined);
+  }
+
+  send<T extends Selectable>(
+    selectable: T,
+    handler?: ((selectable: T) => unknown) | null,
+  ): void {
+    this.#watch(selectable, "write", handler ?? undefined);
+  }
+
+  delay(seconds: number, handler: () => unknown): () => void {
+    if (typeof seconds !== "number") {
+      throw wrongType("seconds", "a number", seconds);
+    }
+    const due = performance.now() +
+      checkTimeout("seconds", Math.max(seconds, 0)) * 1000;
+    checkFunction("handler", handler);
+    const entry: Entry = {
+      wait: (onDue) =>
+        after(Math.max(due - performance.now(), 0) / 1000, onDue),
+      run: () => {
+        this.#remove(entry);
+        return handler();
+      },
+    };
+    this.#add(entry);
+    return () => this.#remove(entry);
+  }
+
+  #watch(
+    socket: unknown,
+    direction: Direction,
+    handler: Watch["handler"],
+  ): void {
+    if (!isPollable(socket)) {
+      throw wrongType(
+        "selectable",
+        "a socket or a result of selectable()",
+        socket,
+      );
+    }
+    if (handler !== undefined) checkFunction("handler", handler);
+    const watches = this.#watches[direction];
+    // A watch outlives its handler while that runs, so that one set anew can't overlap it.
+    const watch: Watch = watches.get(socket) ?? {
+      handler,
+      wait: (onDue) => whenReady(socket, direction, onDue),
+      run: async () => {
+        try {
+          if (isReady(socket, direction)) await watch.handler!(socket as never);
+        } finally {
+          if (socket.closed) this.#remove(watch);
+          if (!this.#entries.has(watch)) watches.delete(socket);
+        }
+      },
+    };
+    watch.handler = handler;
+    if (handler) {
+      watches.set(socket, watch);
+      this.#add(watch);
+    } else {
+      if (!watch.running) watches.delete(socket);
+      this.#remove(watch);
+    }
+  }
+
+  #add(entry: Entry): void {
+    this.#entries.add(entry);
+    this.#wait(entry);
+  }
+
+  #remove(entry: Entry): void {
+    this.#entries.delete(entry);
+    this.#endWait(entry);
+    // The caller may be about to set another handler.
+    if (this.#entries.size === 0) queueMicrotask(() => this.#stopIfEmpty());
+  }
+
+  #stopIfEmpty(): void {
+    if (this.#entries.size === 0 && this.#running === 0) this.stop();
+  }
+
+  #wait(entry: Entry): void {
+    if (
+      !this.#run || entry.running || entry.endWait || !this.#entries.has(entry)
+    ) return;
+    entry.endWait = entry.wait(() => {
+      this.#due.add(entry);
+      this.#cancelTurn ??= nextTurn(() => this.#turn());
+    });
+  }
+
+  #endWait(entry: Entry): void {
+    entry.endWait?.();
+    entry.endWait = undefined;
+    this.#due.delete(entry);
+  }
+
+  #turn(): void {
+    this.#cancelTurn = undefined;
+    for (const entry of [...this.#due]) {
+      if (this.#due.has(entry)) this.#call(entry);
+    }
+  }
+
+  async #call(entry: Entry): Promise<void> {
+    this.#endWait(entry);
+    entry.running = true;
+    this.#running++;
+    try {
+      await entry.run();
+    } catch (error) {
+      // Once the loop has stopped, nobody awaits it: the error becomes an unhandled rejection, and isn't lost.
+      if (!this.#run) throw error;
+      this.#run.reject(error);
+      this.stop();
+    } finally {
+      entry.running = false;
+      this.#running--;
+      this.#wait(entry);
+      this.#stopIfEmpty();
+    }
+  }
+}
+
+/**
+ * Makes a loop that is separate from the module's own.
+ *
+ * @example Usage
+ * ```ts
+ * import { create } from "@moonsock/moonsock/loop";
+ *
+ * const loop = create();
+ * loop.delay(0.01, () => console.log("Time is up"));
+ * await loop.start();
+ * ```
+ */
+export function create(): Loop {
+  return new DescriptorLoop();
+}

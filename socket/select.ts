@@ -1,0 +1,138 @@
+import { checkTimeout, wrongType } from "../internal/check.ts";
+import { deferred } from "../internal/deferred.ts";
+import { after } from "../internal/timer.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import { checkWait } from "./_call_queue.ts";
+import { withDeadline } from "./_deadline.ts";
+import { onAbort } from "./_interrupts.ts";
+import { type Direction, isPollable, type Pollable } from "./_readiness.ts";
+import { afterIo } from "./_turn.ts";
+import { isReady, whenReady } from "./_watch.ts";
+import type { Selectable } from "./selectable.ts";
+
+/** The result of {@linkcode select}. */
+export interface Selection<Reader, Writer> {
+  /** Those whose next receive or accept would not wait. */
+  readable: Reader[];
+  /** Those with no send pending, and masters whose connect is over. */
+  writable: Writer[];
+  /** Whether the time ran out with nothing ready. */
+  timedOut: boolean;
+}
+
+function pollables<T>(
+  name: string,
+  list: Iterable<T> | null | undefined,
+): (T & Pollable)[] {
+  if (
+    list !== null && list !== undefined &&
+    typeof list[Symbol.iterator] !== "function"
+  ) {
+    throw wrongType(name, "an array of sockets", list);
+  }
+  return [...list ?? []].filter((item): item is T & Pollable =>
+    isPollable(item) && !item.closed
+  );
+}
+
+/** Waits until a socket is ready or closed, or the time is up. */
+async function nextEvent(
+  readers: Pollable[],
+  writers: Pollable[],
+  seconds: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const [event, polled, aborted] = [deferred(), deferred(), deferred()];
+  const watch = (sockets: Pollable[], direction: Direction) =>
+    sockets.filter(({ closed }) => !closed).map((socket) =>
+      whenReady(socket, direction, event.resolve)
+    );
+  const undo = [
+    ...watch(readers, "read"),
+    ...watch(writers, "write"),
+    // All that was ready before the call is reported, not only the first to show.
+    afterIo(polled.resolve),
+    onAbort(signal, () => aborted.reject(signal.reason)),
+  ];
+  if (seconds > 0) {
+    undo.push(after(seconds, () => undo.push(afterIo(event.resolve))));
+  } else event.resolve();
+  try {
+    await Promise.race([
+      Promise.all([event.promise, polled.promise]),
+      aborted.promise,
+    ]);
+  } finally {
+    for (const step of undo) step();
+  }
+}
+
+/**
+ * Waits until some of the sockets are ready, for at most `timeout` seconds. It
+ * consumes nothing, and buffered bytes count as readable. Closed sockets and
+ * other values are ignored; if all get closed during the wait, it ends.
+ *
+ * Each call looks at every socket. For thousands of them, use the loop.
+ *
+ * @example Usage
+ * ```ts
+ * import { bind, connect, select } from "@moonsock/moonsock/socket";
+ * import { assertEquals } from "@std/assert";
+ *
+ * using server = await bind("127.0.0.1", 0);
+ * using client = await connect("127.0.0.1", server.getsockname().port);
+ * const { readable } = await select([server, client], null, 5);
+ * assertEquals(readable, [server]);
+ * ```
+ */
+export async function select<
+  Reader extends Selectable,
+  Writer extends Selectable,
+>(
+  recvt?: Iterable<Reader> | null,
+  sendt?: Iterable<Writer> | null,
+  timeout?: number | null | WaitOptions,
+): Promise<Selection<Reader, Writer>> {
+  const options = typeof timeout === "object" && timeout !== null
+    ? timeout
+    : { timeout };
+  checkWait(options);
+  const seconds = checkTimeout("timeout", options.timeout);
+  const readers = pollables("recvt", recvt);
+  const writers = pollables("sendt", sendt);
+
+  const all = [...readers, ...writers];
+  const end = performance.now() + seconds * 1000;
+  return await withDeadline(
+    "select",
+    { signal: options.signal },
+    async (signal) => {
+      for (;;) {
+        await nextEvent(
+          readers,
+          writers,
+          (end - performance.now()) / 1000,
+          signal,
+        );
+        const readable = readers.filter((socket) => isReady(socket, "read"));
+        const writable = writers.filter((socket) => isReady(socket, "write"));
+        if (readable.length + writable.length > 0) {
+          return {
+            readable,
+            writable,
+            timedOut: false,
+          };
+        }
+        const timedOut = performance.now() >= end;
+        // Otherwise one was closed, or another call took what was ready.
+        if (timedOut || all.every(({ closed }) => closed)) {
+          return {
+            readable,
+            writable,
+            timedOut,
+          };
+        }
+      }
+    },
+  );
+}

@@ -1,0 +1,114 @@
+import { checkFunction } from "../internal/check.ts";
+import { checkTls, LISTENER_TLS } from "./_check_tls.ts";
+import { Datagrams } from "./_datagrams.ts";
+import { withDeadline } from "./_deadline.ts";
+import {
+  checkTable,
+  FILE_OPTIONS,
+  placeOf,
+  prepareFile,
+  setUp,
+  type Table,
+} from "./_endpoint.ts";
+import { attempt } from "./_fail.ts";
+import { runHook } from "./_run_hook.ts";
+import { checkBacklog, Stream } from "./_stream.ts";
+import { localTarget, show } from "./_target.ts";
+import type { UdpSocket, UnixDatagramSocket } from "./datagram_socket.ts";
+import { checkKeyPairs } from "./driver/tls.ts";
+import type {
+  DatagramProtocol,
+  InternetEndpoint,
+  SocketFileOptions,
+  StreamProtocol,
+  UnixEndpoint,
+} from "./endpoint.ts";
+import type { Hook, Server } from "./server.ts";
+import type { ServerTlsOptions } from "./tls_options.ts";
+
+/** How a server takes its clients. */
+export interface ListenOptions extends StreamProtocol {
+  /** How many clients may wait for `accept`. The default is 511. */
+  backlog?: number;
+  /** Gives only clients that have finished a TLS handshake. */
+  tls?: ServerTlsOptions;
+  /** Is given each client, in place of `accept`. */
+  hook?: Hook;
+  /**
+   * Is told of the failures that no call can report: a client's handshake, and
+   * with `hook`, the hook's own and those of accepting. Without it, the first
+   * kind is dropped and the others go to `console.error`.
+   */
+  onError?: (error: unknown) => void;
+}
+
+/** The option table of {@linkcode serve} for a stream. */
+export type ServeOptions =
+  & (InternetEndpoint | UnixEndpoint & SocketFileOptions)
+  & ListenOptions;
+
+/**
+ * Makes a TCP or unix server from an option table. `timeout` and `signal` bound
+ * this call, and no later one.
+ *
+ * @example Usage
+ * ```ts
+ * import { connect, serve } from "@moonsock/moonsock/socket";
+ * import { assertEquals } from "@std/assert";
+ *
+ * using server = await serve({ host: "127.0.0.1", port: 0, tcpNodelay: true });
+ * using client = await connect({ host: "127.0.0.1", port: server.getsockname().port });
+ * using peer = await server.accept();
+ * assertEquals(peer.getpeername(), client.getsockname());
+ * ```
+ */
+export function serve(options: ServeOptions): Promise<Server>;
+/** Makes a bound UDP socket. */
+export function serve(
+  options: InternetEndpoint & DatagramProtocol,
+): Promise<UdpSocket>;
+/** Makes a bound unix datagram socket. */
+export function serve(
+  options: UnixEndpoint & SocketFileOptions & DatagramProtocol,
+): Promise<UnixDatagramSocket>;
+export async function serve(
+  table: Table & Omit<ListenOptions, "protocol">,
+): Promise<Server | UdpSocket | UnixDatagramSocket> {
+  const { family, udp } = checkTable(table, {
+    stream: ["backlog", "tls", "hook", "onError"],
+    internet: [],
+    unixStream: FILE_OPTIONS,
+    unixDatagram: FILE_OPTIONS,
+  });
+  const { tls, hook, onError } = table;
+  const backlog = checkBacklog(table.backlog);
+  if (tls !== undefined) checkTls(tls, LISTENER_TLS);
+  if (hook !== undefined) checkFunction("hook", hook);
+  if (onError !== undefined) checkFunction("onError", onError);
+  const target = localTarget(family, ...await placeOf(table, "*"));
+  const what = `listen on ${show(target)}`;
+
+  return await withDeadline<Stream | Datagrams>(what, table, async (signal) => {
+    if (tls) await attempt(what, () => checkKeyPairs(tls));
+    const mode = await prepareFile(table.path, table);
+    if (udp) {
+      return setUp(
+        new Datagrams(family),
+        table,
+        (socket) => socket.bindTo(target, mode, { signal }),
+      );
+    }
+    return setUp(new Stream(family), table, async (server) => {
+      await server.listenOn(target, { backlog, mode, tls, onError }, {
+        signal,
+      });
+      if (hook) {
+        runHook(
+          server,
+          hook,
+          onError ?? ((error) => console.error(error)),
+        );
+      }
+    });
+  }, (late) => late.close());
+}

@@ -1,0 +1,33 @@
+import { checkTimeout, wrongType } from "../internal/check.ts";
+import { after } from "../internal/timer.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import { checkWait } from "./_call_queue.ts";
+import { withDeadline } from "./_deadline.ts";
+import { onAbort } from "./_interrupts.ts";
+
+/**
+ * Waits for some seconds, which may have a fraction. A negative number is 0.
+ *
+ * @example Usage
+ * ```ts
+ * import { sleep } from "@moonsock/moonsock/socket";
+ *
+ * await sleep(0.01);
+ * ```
+ */
+export async function sleep(
+  seconds: number,
+  options: WaitOptions = {},
+): Promise<void> {
+  if (typeof seconds !== "number") {
+    throw wrongType("seconds", "a number", seconds);
+  }
+  const time = checkTimeout("seconds", Math.max(seconds, 0));
+  checkWait(options);
+  await withDeadline(
+    "sleep",
+    options,
+    (signal) =>
+      new Promise<void>((resolve) => onAbort(signal, after(time, resolve))),
+  );
+}

@@ -1,0 +1,67 @@
+import { checkChoice, checkInteger, checkLimit } from "../internal/check.ts";
+import type { Source } from "../ltn12/types.ts";
+import { ChunkedDecoder, FRAMING_LIMIT } from "./_chunked.ts";
+import { type Pattern, some, someOrEnd } from "./_patterns.ts";
+import { receiverSource } from "./_receiver_source.ts";
+import { receiverOf } from "./_stream_client.ts";
+import type { Client } from "./client.ts";
+
+function unchunked(decoder: ChunkedDecoder): Pattern<Uint8Array | null> {
+  return (buffer) => {
+    while (!decoder.done && buffer.length > 0) {
+      const { used, data } = decoder.decode(buffer.view());
+      const piece = data.slice();
+      buffer.skip(used);
+      if (piece.length > 0) return piece;
+    }
+    return decoder.done ? null : undefined;
+  };
+}
+
+/**
+ * Makes a source of what a client receives, under the client's timeouts. It
+ * leaves the socket open, and what follows its data unread. A body that ends
+ * early is an error.
+ *
+ * - `"by-length"` gives exactly `length` bytes.
+ * - `"until-closed"` gives everything up to a clean end.
+ * - `"http-chunked"` removes the chunked transfer coding and skips its trailers.
+ *   Here `length` limits a size line, and the trailers; the default is 64 KiB.
+ *
+ * @example Usage
+ * ```ts
+ * import { bind, connect, source } from "@moonsock/moonsock/socket";
+ * import { assertEquals } from "@std/assert";
+ * import { toText } from "@std/streams";
+ *
+ * using server = await bind("127.0.0.1", 0);
+ * using client = await connect("127.0.0.1", server.getsockname().port);
+ * using peer = await server.accept();
+ * await peer.send("2\r\nhi\r\n0\r\n\r\n");
+ * assertEquals(await toText(source("http-chunked", client)), "hi");
+ * ```
+ */
+export function source(
+  mode: "by-length" | "until-closed" | "http-chunked",
+  client: Client,
+  length?: number,
+): Source {
+  checkChoice("mode", mode, ["by-length", "until-closed", "http-chunked"]);
+  const receiver = receiverOf(client);
+  if (mode === "by-length") {
+    let left = checkInteger("length", length);
+    return receiverSource(async (options) => {
+      if (left === 0) return null;
+      const piece = await receiver.receive(some(left), options);
+      left -= piece.length;
+      return piece;
+    });
+  }
+  if (mode === "until-closed" && length !== undefined) {
+    throw new TypeError('length has no use with "until-closed"');
+  }
+  const pattern = mode === "until-closed" ? someOrEnd(Infinity) : unchunked(
+    new ChunkedDecoder(checkLimit("length", length ?? FRAMING_LIMIT)),
+  );
+  return receiverSource((options) => receiver.receive(pattern, options));
+}

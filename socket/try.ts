@@ -1,0 +1,55 @@
+import { checkFunction } from "../internal/check.ts";
+import { MoonsockError } from "../internal/error.ts";
+
+/**
+ * Awaits a step and gives its value. If the step rejects, it throws that error;
+ * if it gives `null` or `false`, a `MoonsockError` with `message`.
+ */
+export type Try = <T>(
+  step: T | PromiseLike<T>,
+  message?: string,
+) => Promise<Exclude<T, null | false>>;
+
+/**
+ * Makes a `try` that runs `finalizer` before it throws. An error of the
+ * finalizer's own is dropped, so that it doesn't hide the first.
+ *
+ * @example Usage
+ * ```ts
+ * import { bind, newtry } from "@moonsock/moonsock/socket";
+ * import { assert, assertRejects } from "@std/assert";
+ *
+ * const server = await bind("127.0.0.1", 0);
+ * const check = newtry(() => server.close());
+ * await assertRejects(() => check(server.accept({ timeout: 0 })));
+ * assert(server.closed);
+ * ```
+ */
+export function newtry(finalizer?: () => unknown): Try {
+  if (finalizer !== undefined) checkFunction("finalizer", finalizer);
+  return async <T>(step: T | PromiseLike<T>, message?: string) => {
+    try {
+      const value = await step;
+      if (value === null || value === false) {
+        throw new MoonsockError(message ?? `A step gave ${value}`);
+      }
+      return value as Exclude<T, null | false>;
+    } catch (error) {
+      await Promise.resolve().then(finalizer).catch(() => {});
+      throw error;
+    }
+  };
+}
+
+/**
+ * The `try` without a finalizer.
+ *
+ * @example Usage
+ * ```ts
+ * import * as socket from "@moonsock/moonsock/socket";
+ * import { assertRejects } from "@std/assert";
+ *
+ * await assertRejects(() => socket.try("-ERR".match(/^\+/), "Refused"), Error, "Refused");
+ * ```
+ */
+export const tryStep: Try = newtry();

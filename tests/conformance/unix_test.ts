@@ -1,0 +1,213 @@
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import {
+  existsSync,
+  linkSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import * as socket from "../../socket/mod.ts";
+import { isNodeBefore } from "../../socket/driver/runtime.ts";
+import { bytes, noise, text } from "../support/bytes.ts";
+import { makeCertificates } from "../support/certificates.ts";
+import { eachDriver, fails, withFfi } from "../support/sockets.ts";
+
+const noDatagrams = { ignore: !withFfi && !globalThis.Deno?.listenDatagram };
+
+function folder() {
+  const path = mkdtempSync(`${tmpdir()}/moonsock-`);
+  return {
+    at: (name) => `${path}/${name}`,
+    [Symbol.dispose]: () => rmSync(path, { recursive: true }),
+  };
+}
+
+eachDriver(
+  "a unix stream carries data, and its path can be served again",
+  async () => {
+    using dir = folder();
+    const path = dir.at("s");
+    using master = socket.unix.stream();
+    await master.bind(path);
+    const server = await master.listen();
+    using client = await socket.unix.stream().connect(path);
+    using peer = await server.accept();
+    await client.send("hello\n");
+    assertEquals(await peer.receive(), "hello");
+    assertEquals(client.getpeername(), {
+      address: path,
+      port: 0,
+      family: "unix",
+    });
+    assertEquals(server.getsockname(), client.getpeername());
+    server.close();
+    assertEquals(existsSync(path), false);
+    await fails("not-found", socket.connect({ path }), path);
+  },
+);
+
+eachDriver("an abstract name works, and reads back", async () => {
+  const path = `\0moonsock-${crypto.randomUUID()}`;
+  if (isNodeBefore(22)) {
+    return void await fails("unsupported", socket.serve({ path }), "Node 22");
+  }
+  using server = await socket.serve({ path });
+  using client = await socket.connect({ path });
+  assertEquals([server.getsockname().address, client.getpeername().address], [
+    path,
+    path,
+  ]);
+});
+
+eachDriver("TLS runs over a unix stream", async () => {
+  using dir = folder();
+  const { caCerts, ...keys } = await makeCertificates();
+  using _server = await socket.serve({
+    path: dir.at("s"),
+    tls: keys,
+    hook: (peer) => peer.send("hi").then(() => peer.close()),
+  });
+  using client = await socket.connect({
+    path: dir.at("s"),
+    tls: { caCerts, hostname: "localhost" },
+  });
+  assertEquals(text(await client.receive("*a")), "hi");
+  client.close({ linger: 0 });
+});
+
+eachDriver(
+  "removeSocketBeforeStart removes only a socket that nobody listens on",
+  async () => {
+    using dir = folder();
+    const [live, stale, file] = ["live", "stale", "file"].map(dir.at);
+    writeFileSync(file, "precious");
+    await fails(
+      "in-use",
+      socket.serve({ path: file, removeSocketBeforeStart: true }),
+      "no socket",
+    );
+    assertEquals(readFileSync(file, "utf8"), "precious");
+
+    using server = await socket.serve({
+      path: live,
+      removeSocketBeforeStart: true,
+    });
+    await fails(
+      "in-use",
+      socket.serve({ path: live, removeSocketBeforeStart: true }),
+      "live socket",
+    );
+    linkSync(live, stale);
+    server.close();
+    await fails("in-use", socket.serve({ path: stale }));
+    using _again = await socket.serve({
+      path: stale,
+      removeSocketBeforeStart: true,
+    });
+    using _client = await socket.connect({ path: stale });
+  },
+);
+
+eachDriver(
+  "socketMode sets the file's permissions, and leaves the umask as it was",
+  async () => {
+    using dir = folder();
+    const before = process.umask();
+    for (const [socketMode, expected] of [["600", 0o600], [0o666, 0o666]]) {
+      using _server = await socket.serve({
+        path: dir.at(socketMode),
+        socketMode,
+      });
+      assertEquals(statSync(dir.at(socketMode)).mode & 0o777, expected);
+    }
+    assertEquals(process.umask(), before);
+    await assertRejects(
+      () => socket.serve({ path: "\0a", socketMode: 0o600 }),
+      TypeError,
+      "abstract",
+    );
+    await assertRejects(
+      () => socket.serve({ path: dir.at("x".repeat(108)) }),
+      RangeError,
+      "too long",
+    );
+  },
+);
+
+eachDriver(
+  "unix datagrams go both ways, also while a receive is pending",
+  async () => {
+    using dir = folder();
+    const [path, localPath] = [dir.at("server"), `\0${crypto.randomUUID()}`];
+    using server = await socket.serve({
+      protocol: "udp",
+      path,
+      socketMode: 0o600,
+    });
+    using client = await socket.connect({ protocol: "udp", path, localPath });
+    await fails("timeout", client.receive({ timeout: 0.005 }));
+    for (const data of [bytes(""), noise(100_000)]) {
+      const reply = client.receive();
+      await client.send(data);
+      assertEquals(await server.receivefrom(), {
+        data,
+        address: localPath,
+        port: 0,
+      });
+      await server.sendto("reply", localPath);
+      assertEquals(text(await reply), "reply");
+    }
+    await fails("limit", client.send(new Uint8Array(10_000_000)), "too large");
+    await fails(
+      "in-use",
+      socket.serve({ protocol: "udp", path, removeSocketBeforeStart: true }),
+      "live socket",
+    );
+    server.close();
+    await fails("refused", client.send("anyone?"));
+    using _again = await socket.serve({
+      protocol: "udp",
+      path,
+      removeSocketBeforeStart: true,
+    });
+  },
+  noDatagrams,
+);
+
+eachDriver(
+  "unix datagrams wait for room at the peer, and none is lost",
+  async () => {
+    using dir = folder();
+    using server = await socket.serve({ protocol: "udp", path: dir.at("s") });
+    using client = socket.unix.dgram();
+    const sending = (async () => {
+      for (let i = 0; i < 600; i++) await client.sendto(`${i}`, dir.at("s"));
+    })();
+    for (let i = 0; i < 600; i++) {
+      assertEquals(
+        text(await server.receive()),
+        `${i}`,
+      );
+    }
+    await sending;
+  },
+  noDatagrams,
+);
+
+eachDriver(
+  "without the flags for them, unix datagrams say which would do",
+  async () => {
+    using udp = socket.unix.dgram();
+    assert(
+      await fails(
+        "unsupported",
+        udp.sendto("x", "\0nowhere"),
+        "--unstable-net",
+      ),
+    );
+  },
+  { ignore: !noDatagrams.ignore },
+);
