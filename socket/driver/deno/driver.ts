@@ -25,6 +25,10 @@ export const denoDriver: Driver = {
         : value === (role === "listen");
     }
     if (name === "reuseport") return !value;
+    if (name === "ipv6-v6only" && role === "listen") {
+      // It matters only on the wildcard. There the listener can stand in for the kernel, but libc does better.
+      return local!.address !== "::" || !value || !hasLibc();
+    }
     if (role !== "datagram") {
       return name === "tcp-nodelay" || name === "keepalive";
     }
