@@ -1,0 +1,144 @@
+import { concat, toBytes } from "../../internal/bytes.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import type { Pattern } from "../../socket/_patterns.ts";
+import { receiverOf } from "../../socket/_stream_client.ts";
+import { show } from "../../socket/_target.ts";
+import type { Client } from "../../socket/client.ts";
+import { SocketError } from "../../socket/error.ts";
+import { checkLine } from "../_check_line.ts";
+import { redact } from "../_redact.ts";
+import { ProtocolError } from "../error.ts";
+import {
+  type Fault,
+  REPLY_LIMIT,
+  type ReplyFormat,
+  ReplyParser,
+} from "./parser.ts";
+import type { Reply } from "./types.ts";
+
+/** How a protocol writes its commands and replies. */
+export interface DialogFormat extends ReplyFormat {
+  /** Turns a command into bytes. The default is UTF-8. */
+  encode?: (command: string) => Uint8Array;
+}
+
+/** The codes that mean success. A single digit stands for all that start with it. */
+export type Expected = number | readonly number[];
+
+/** The most characters of a reply that go into a message. `reply` has them all. */
+const QUOTED = 300;
+
+export function isExpected({ code }: Reply, expected: Expected): boolean {
+  return [expected].flat().some((wanted) =>
+    wanted === (wanted < 10 ? Math.floor(code / 100) : code)
+  );
+}
+
+/** The peer's words, short and without control characters, which could forge a line of a log. */
+function quote(text: string): string {
+  const short = text.length > QUOTED ? `${text.slice(0, QUOTED)}...` : text;
+  return short.replace(/\p{Cc}+/gu, " ");
+}
+
+/**
+ * Commands and their numbered replies, over a connected socket. It reads no byte
+ * past a reply, so `client.starttls` still sees plaintext that shouldn't be there.
+ * A read that times out or is aborted loses nothing: the next one goes on.
+ */
+export class Dialog {
+  readonly client: Client;
+  /** The server's address, for messages. */
+  readonly peer: string;
+  readonly #encode: (command: string) => Uint8Array;
+  readonly #limit: number;
+  readonly #nextReply: Pattern<Reply | Fault>;
+  readonly #secrets: string[] = [];
+
+  constructor(client: Client, format: DialogFormat) {
+    this.client = client;
+    this.peer = show(client.getpeername());
+    this.#encode = format.encode ?? toBytes;
+    this.#limit = format.limit ?? REPLY_LIMIT;
+    const parser = new ReplyParser(format);
+    this.#nextReply = (buffer) => {
+      const { used, result } = parser.push(buffer.view());
+      buffer.skip(used);
+      return result;
+    };
+  }
+
+  /** Keeps a secret out of every error, even if the server echoes it. Give each form that is sent. */
+  conceal(secret: string): void {
+    if (secret === "" || this.#secrets.includes(secret)) return;
+    this.#secrets.push(secret);
+    // Hiding a short one first would leave the rest of a longer one that holds it.
+    this.#secrets.sort((a, b) => b.length - a.length);
+  }
+
+  /** Sends commands in one write. If any holds CR, LF or NUL, none is sent. */
+  async send(
+    commands: string | readonly string[],
+    options?: WaitOptions,
+  ): Promise<void> {
+    const lines = [commands].flat().map((command) => {
+      checkLine("A command", command);
+      return this.#encode(`${command}\r\n`);
+    });
+    await this.client.send(concat(lines), options);
+  }
+
+  /** The next reply, whatever its code. What is no reply, or too long, closes the socket. */
+  async read(options?: WaitOptions): Promise<Reply> {
+    const receiver = receiverOf(this.client);
+    const result = await receiver.receive(this.#nextReply, options);
+    if (!("fault" in result)) return result;
+    this.client.close({ linger: 0 });
+    const what = `Cannot read a reply from ${this.peer}`;
+    if (result.fault === "limit") {
+      throw new SocketError(
+        "limit",
+        `${what}: it is longer than the limit of ${this.#limit} bytes`,
+      );
+    }
+    const reply = redact(result.line, ...this.#secrets);
+    throw new ProtocolError(`${what}: "${quote(reply)}" is not one`, { reply });
+  }
+
+  /** The next reply, which must have an expected code. `what` completes "Cannot ...". */
+  async expect(
+    what: string,
+    expected: Expected,
+    options?: WaitOptions,
+  ): Promise<Reply> {
+    const reply = await this.read(options);
+    if (isExpected(reply, expected)) return reply;
+    throw this.refusal(what, reply);
+  }
+
+  /** Sends a command, and gives its reply, whatever the code. */
+  async ask(command: string, options?: WaitOptions): Promise<Reply> {
+    await this.send(command, options);
+    return await this.read(options);
+  }
+
+  /** Sends a command, whose reply must have an expected code. No error quotes the command. */
+  async command(
+    what: string,
+    command: string,
+    expected: Expected,
+    options?: WaitOptions,
+  ): Promise<Reply> {
+    await this.send(command, options);
+    return await this.expect(what, expected, options);
+  }
+
+  /** The error for an unwanted reply: "Cannot `what`: peer replied ...", and then any `advice`. */
+  refusal(what: string, { code, text }: Reply, advice?: string): ProtocolError {
+    const reply = redact(text, ...this.#secrets);
+    const message = `Cannot ${what}: ${this.peer} replied "${quote(reply)}"`;
+    return new ProtocolError(advice ? `${message}; ${advice}` : message, {
+      code,
+      reply,
+    });
+  }
+}

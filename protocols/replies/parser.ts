@@ -1,0 +1,102 @@
+import { concat, CR, LF, toText } from "../../internal/bytes.ts";
+import type { Reply } from "./types.ts";
+
+/** The default for the most bytes in one reply, all its lines counted. */
+export const REPLY_LIMIT = 1024 * 1024;
+
+/** How a protocol writes its replies. */
+export interface ReplyFormat {
+  /**
+   * In SMTP every line of a reply has the code (RFC 5321 §4.2.1). In FTP only the
+   * first and the last must, with any text between them (RFC 959 §4.2).
+   */
+  form: "ftp" | "smtp";
+  /** The most bytes in one reply. */
+  limit?: number;
+  /** Turns a line into text. The default is UTF-8. */
+  decode?: (line: Uint8Array) => string;
+}
+
+/** Why the input is no reply. Nothing can be read after it. */
+export interface Fault {
+  fault: "limit" | "syntax";
+  /** The line at fault, or nothing if it is too long. */
+  line: string;
+}
+
+/** How much of the input was used, and what that completed. */
+export interface Parsed {
+  used: number;
+  result?: Reply | Fault;
+}
+
+// Some servers end a reply with the bare code.
+const NUMBERED = /^([1-6]\d\d)(?:([ -])|$)/;
+
+/** Reads numbered replies from bytes, however those are cut. It does no I/O. */
+export class ReplyParser {
+  readonly #strict: boolean;
+  readonly #limit: number;
+  readonly #decode: (line: Uint8Array) => string;
+  /** The pieces of a line whose end is yet to come. */
+  #pieces: Uint8Array[] = [];
+  #size = 0;
+  #code: string | undefined;
+  #lines: string[] = [];
+  #raw: string[] = [];
+  #fault: Fault | undefined;
+
+  constructor({ form, limit = REPLY_LIMIT, decode = toText }: ReplyFormat) {
+    this.#strict = form === "smtp";
+    this.#limit = limit;
+    this.#decode = decode;
+  }
+
+  /** Uses bytes up to the end of the next reply, or all of them. It keeps no view of `bytes`. */
+  push(bytes: Uint8Array): Parsed {
+    let used = 0;
+    while (!this.#fault && used < bytes.length) {
+      const lf = bytes.indexOf(LF, used);
+      const piece = bytes.subarray(used, lf < 0 ? bytes.length : lf + 1);
+      used += piece.length;
+      this.#size += piece.length;
+      if (this.#size > this.#limit) this.#fault = { fault: "limit", line: "" };
+      else if (lf < 0) this.#pieces.push(new Uint8Array(piece));
+      else {
+        const reply = this.#addLine(this.#endLine(piece));
+        if (reply) return { used, result: reply };
+      }
+    }
+    return { used, result: this.#fault };
+  }
+
+  #endLine(last: Uint8Array): string {
+    const line = this.#pieces.length > 0
+      ? concat([...this.#pieces.splice(0), last])
+      : last;
+    let end = line.length - 1;
+    while (line[end - 1] === CR) end--;
+    return this.#decode(line.subarray(0, end));
+  }
+
+  #addLine(line: string): Reply | undefined {
+    const [prefix = "", code, mark] = NUMBERED.exec(line) ?? [];
+    // Some embedded FTP servers put an empty line after a reply.
+    if (line === "" && !this.#code && !this.#strict) return undefined;
+    const numbered = code !== undefined && code === (this.#code ??= code);
+    if (!numbered && (this.#strict || !this.#code)) {
+      this.#fault = { fault: "syntax", line };
+      return undefined;
+    }
+    this.#raw.push(line);
+    this.#lines.push(numbered ? line.slice(prefix.length) : line);
+    if (!numbered || mark === "-") return undefined;
+    this.#code = undefined;
+    this.#size = 0;
+    return {
+      code: Number(code),
+      lines: this.#lines.splice(0),
+      text: this.#raw.splice(0).join("\n"),
+    };
+  }
+}

@@ -1,0 +1,32 @@
+import { ignore } from "../../internal/error.ts";
+import { abortedBy } from "../../socket/_fail.ts";
+
+/** Makes the overlapping calls of a session take turns, in the order they were made. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+  #taken = 0;
+
+  /** Whether a job is running or waiting. */
+  get busy(): boolean {
+    return this.#taken > 0;
+  }
+
+  /**
+   * Runs `job` once all earlier ones have settled. If `signal` has aborted by then,
+   * it rejects instead. Inside `withDeadline`, the caller is freed at once, and the
+   * turn still lasts until the job has tidied up.
+   */
+  take<T>(job: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    this.#taken++;
+    const result = this.#last.then(async () => {
+      try {
+        if (signal?.aborted) throw abortedBy(signal);
+        return await job();
+      } finally {
+        this.#taken--;
+      }
+    });
+    this.#last = result.then(ignore, ignore);
+    return result;
+  }
+}
