@@ -2,24 +2,26 @@
 import { familyOf, ipAddress, type Target } from "../_target.ts";
 import type { Address } from "../address.ts";
 import { SocketError } from "../error.ts";
-import { isDeno } from "./runtime.ts";
+import { isDeno, needsNet } from "./runtime.ts";
+
+async function lookUp(host: string, port: number): Promise<string[]> {
+  const { lookup } = await import("node:dns");
+  // Deno checks its permission against the port, if this form of the call is given one.
+  const options = { all: true as const, verbatim: true, ...isDeno && { port } };
+  return new Promise((resolve, reject) =>
+    lookup(host, options, (error, found) => {
+      if (!error) return resolve(found.map(({ address }) => address));
+      reject(isDeno && error.code === "EPERM" ? needsNet(host) : error);
+    })
+  );
+}
 
 /** Every address of a target, in the resolver's order. There is at least one. */
 export async function resolve(
   { address: host, port, family }: Target,
 ): Promise<Address[]> {
   if (family === "unix") return [{ address: host, port, family }];
-  let found = [host];
-  if (!familyOf(host)) {
-    const dns = await import("node:dns/promises");
-    // Deno checks its permission against the port, if it is given one.
-    const options = {
-      all: true as const,
-      verbatim: true,
-      ...isDeno && port > 0 && { port },
-    };
-    found = (await dns.lookup(host, options)).map(({ address }) => address);
-  }
+  const found = familyOf(host) ? [host] : await lookUp(host, port);
   const addresses = [...new Set(found)].map((address) =>
     ipAddress(address, port)
   )

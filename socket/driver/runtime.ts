@@ -24,3 +24,7 @@ export function needsFfi(what: string): SocketError {
     `${what} needs Deno on Linux with --allow-ffi`,
   );
 }
+
+export function needsNet(host: string): SocketError {
+  return new SocketError("permission", `reaching ${host} needs --allow-net`);
+}

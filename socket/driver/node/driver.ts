@@ -1,7 +1,8 @@
 // node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
 import type { Setting } from "../../_option_table.ts";
+import { show } from "../../_target.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isDeno, isNodeBefore } from "../runtime.ts";
+import { isAllowed, isDeno, isNodeBefore, needsNet } from "../runtime.ts";
 import type { Driver, Request } from "../types.ts";
 
 function takesForStream({ name, value }: Setting, request: Request): boolean {
@@ -35,6 +36,23 @@ function takesForDatagrams({ name, value }: Setting): boolean {
   return name !== "dontroute";
 }
 
+/** Deno's node:net throws a missing permission where nothing can catch it, so it is asked for first. */
+function permitted<T extends Request>(request: T): T {
+  for (
+    const target of [
+      request.local,
+      request.role === "connect" ? request.remote : undefined,
+    ]
+  ) {
+    if (!isDeno || !target || target.family === "unix") continue;
+    const host = show(target);
+    if (
+      Deno.permissions.requestSync({ name: "net", host }).state !== "granted"
+    ) throw needsNet(host);
+  }
+  return request;
+}
+
 export const nodeDriver: Driver = {
   name: "node",
 
@@ -46,6 +64,9 @@ export const nodeDriver: Driver = {
     if (
       request.role === "datagram" || request.role === "connect" && request.local
     ) return false;
+    if (
+      !(["net", "read", "write"] as const).every((name) => isAllowed({ name }))
+    ) return false;
     // Older releases pad an abstract name with NULs, which makes it another name.
     return !address.startsWith("\0") || !isNodeBefore(22);
   },
@@ -55,7 +76,9 @@ export const nodeDriver: Driver = {
       ? takesForDatagrams(setting)
       : takesForStream(setting, request),
   connect: async (request, signal) =>
-    (await import("./connection.ts")).connect(request, signal),
-  listen: async (request) => (await import("./listener.ts")).listen(request),
-  datagram: async (request) => (await import("./udp.ts")).bind(request),
+    (await import("./connection.ts")).connect(permitted(request), signal),
+  listen: async (request) =>
+    (await import("./listener.ts")).listen(permitted(request)),
+  datagram: async (request) =>
+    (await import("./udp.ts")).bind(permitted(request)),
 };

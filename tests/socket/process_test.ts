@@ -1,0 +1,168 @@
+// What only a process of its own can show: permissions, signals, and when it exits.
+import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { it } from "@std/testing/bdd";
+import { makeCertificates } from "../support/certificates.ts";
+import { denoArgs, MOD, run, runScript } from "../support/child.ts";
+import { pair } from "../support/sockets.ts";
+
+const HEAD = `import { loop, socket } from "${MOD}";
+  const host = "127.0.0.1";
+  const report = (call) => Promise.resolve().then(call).then(() => console.log("ok"), (e) => console.log(e.code, e.message));`;
+
+it("importing needs no permission, and a missing one names its flag", async () => {
+  const output = await runScript(
+    `${HEAD}
+    await report(() => socket.connect(host, 1));
+    await report(() => socket.connect(host, 1, host));
+    await report(() => socket.bind(host, 0));
+    await report(() => socket.udp().setsockname(host, 0));
+    await report(() => socket.dns.toip("localhost"));
+    await report(() => socket.dns.gethostname());
+    await report(() => socket.serve({ path: "/nowhere/s" }));`,
+    [],
+  );
+  assertEquals(output.split("\n").length, 7);
+  for (const line of output.split("\n")) {
+    assertMatch(line, /^permission .*--allow-(net|sys|read|write)/);
+  }
+});
+
+it("--allow-net alone is enough for TCP, UDP, TLS and DNS, and the rest names --allow-ffi", async () => {
+  const output = await runScript(`${HEAD}
+    const { caCerts, ...keys } = ${JSON.stringify(await makeCertificates())};
+    using server = await socket.serve({ host, port: 0, tls: keys, hook: (peer) => peer.close() });
+    using client = await socket.connect({ port: server.getsockname().port, localAddress: host, tls: { caCerts } });
+    await client.receive("*a");
+    using udp = await socket.connect({ protocol: "udp", port: "daytime" });
+    await socket.dns.tohostname(host);
+    await report(() => client.getfd());
+    await report(() => client.getoption("recv-buffer-size"));
+    await report(() => udp.setoption("recv-buffer-size", 9999));
+    await report(() => socket.selectable(0));
+    await report(() => socket.tcp().setfd(0));
+    using master = socket.tcp();
+    await master.setoption("reuseaddr", false);
+    await report(() => master.bind(host, 0));`);
+  assertEquals(output.split("\n").length, 6);
+  for (const line of output.split("\n")) {
+    assertMatch(line, /^unsupported .*--allow-ffi/);
+  }
+});
+
+it("a permission for one host and port is enough to connect there", async () => {
+  using ends = await pair();
+  const script =
+    `${HEAD} for (const family of [undefined, "inet"]) await report(() => socket.connect({ port: ${ends.port}, family }));`;
+  assertMatch(
+    await runScript(script, [`--allow-net=localhost:${ends.port}`]),
+    /^ok\npermission .*127\.0\.0\.1/,
+  );
+  // A family is chosen by resolving the name first, and Deno then checks the address.
+  assertEquals(
+    await runScript(script, [
+      `--allow-net=localhost:${ends.port},127.0.0.1:${ends.port}`,
+    ]),
+    "ok\nok",
+  );
+});
+
+for (const flags of [["--allow-net"], ["-A", "--unstable-net"]]) {
+  it(`nothing keeps the process alive after close(), or for an idle socket, with ${flags.join(" ")}`, async () => {
+    const output = await runScript(
+      `${HEAD}
+      const server = await socket.bind(host, 0);
+      const udp = await socket.serve({ protocol: "udp", host, port: 0 });
+      const { port } = server.getsockname();
+      for (const from of [undefined, host]) {
+        const [client, peer] = [await socket.connect(host, port, from), await server.accept()];
+        client.settimeout(1000);
+        const calls = [client.receive(), client.send(new Uint8Array(32 << 20))];
+        await socket.sleep(0.02);
+        client.close();
+        await Promise.allSettled(calls);
+        const idle = await socket.connect(host, port, from);
+        await server.accept();
+        await idle.receive("*l", { timeout: 0 }).catch(() => {});
+      }
+      await udp.setpeername(host, port);
+      await socket.select([server, udp], null, 0.01);
+      console.log("end");`,
+      flags,
+      { seconds: 30 },
+    );
+    assertEquals(output, "end");
+  });
+
+  it(`a call that waits keeps the process alive until its timeout, with ${flags.join(" ")}`, async () => {
+    const output = await runScript(
+      `${HEAD}
+      const server = await socket.bind(host, 0);
+      const udp = await socket.serve({ protocol: "udp", host, port: 0 });
+      const clients = [await socket.connect(host, server.getsockname().port), await socket.connect(host, server.getsockname().port, host)];
+      const peers = [await server.accept(), await server.accept()];
+      for (let round = 0; round < 2; round++) {
+        for (const end of [server, udp, ...clients]) {
+          end.settimeout(0.01);
+          await (end === server ? end.accept() : end.receive()).catch((error) => console.log(error.code));
+        }
+      }`,
+      flags,
+    );
+    assertEquals(output.split("\n"), Array(8).fill("timeout"));
+  });
+}
+
+it("interruptOn() ends pending calls, which can then be resumed", async () => {
+  const output = await runScript(
+    `${HEAD}
+    using server = await socket.bind(host, 0);
+    using client = await socket.connect(host, server.getsockname().port);
+    using peer = await server.accept();
+    using _ = socket.interruptOn("int", "term", "pipe", "usr1", "usr2");
+    for (const name of ["INT", "TERM", "PIPE", "USR1", "USR2"]) {
+      await peer.send("ab");
+      await socket.select([client]);
+      const calls = [client.receive(), server.accept(), socket.select([peer]), socket.sleep(100)];
+      Deno.kill(Deno.pid, "SIG" + name);
+      const errors = await Promise.all(calls.map((call) => call.catch((error) => error)));
+      await peer.send("c\\n");
+      const [{ signal, signo, partial }] = errors;
+      console.log([...new Set(errors.map(({ code }) => code))].join(), signal, signo, await client.receive("*l", partial));
+    }`,
+    ["--allow-net", "--allow-run"],
+  );
+  assertEquals(
+    output.split("\n"),
+    ["int 2", "term 15", "pipe 13", "usr1 10", "usr2 12"].map((line) =>
+      `signal ${line} abc`
+    ),
+  );
+});
+
+it("a server that runs out of descriptors reports it and recovers", async () => {
+  const input = `${HEAD}
+    using server = await socket.bind(host, 0);
+    using client = await socket.connect(host, server.getsockname().port);
+    const files = [];
+    try { for (let i = 0; i < 1000; i++) files.push(Deno.openSync("/dev/null")); } catch {}
+    await report(() => server.accept());
+    for (const file of files) file.close();
+    await report(() => server.accept());`;
+  const output = await run("sh", [
+    "-c",
+    'ulimit -n 200 && exec "$@"',
+    "sh",
+    Deno.execPath(),
+    ...denoArgs(["-A"]),
+  ], { input });
+  assertMatch(output, /^limit .*too many open files\nok\n$/);
+});
+
+it("a hook's error goes to the console, and the process goes on", async () => {
+  const output = await runScript(`${HEAD}
+    console.error = console.log;
+    using server = await socket.bind(host, 0, 16, () => { throw new Error("bad hook"); });
+    using client = await socket.connect(host, server.getsockname().port);
+    await client.receive("*a");`);
+  assertStringIncludes(output, "bad hook");
+});
