@@ -15,7 +15,7 @@ import {
 } from "./_xml.ts";
 import type { Greeting, Profile, Reason } from "./types.ts";
 
-const LONGEST_CONTENT = 4096;
+export const LONGEST_CONTENT = 4096;
 
 export interface Start {
   readonly kind: "start";

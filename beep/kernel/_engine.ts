@@ -36,6 +36,8 @@ export interface EngineOptions {
   /** Whether what `pull` gives is needed only until `pulled`. */
   reuseOutput?: boolean;
   listener(event: EngineEvent): void;
+  /** Is told of each frame that is sent. It must not call the engine. */
+  onSent?(channel: Channel): void;
 }
 
 export function describeReason({ ecode, emsg }: Reason): string {
@@ -73,6 +75,7 @@ export class Engine {
         else this.#events.push({ type: "frame", frame });
       },
       sent: (channel) => {
+        options.onSent?.(channel);
         if (channel.outbox.queued === 0 && channel.number > 0) {
           this.#events.push({ type: "drained", channel });
         }
@@ -104,11 +107,6 @@ export class Engine {
     if (!refusal) return;
     mux.output.pull();
     this.end({ status: "refused", reason: refusal, byPeer: false });
-  }
-
-  /** Whether bytes have arrived that no frame has been read from. */
-  get hasInput(): boolean {
-    return this.#input.first !== undefined;
   }
 
   /** Takes `bytes` over: payloads may be views of them. */
@@ -179,7 +177,9 @@ export class Engine {
   }
 
   #nextEvent(): EngineEvent | undefined {
-    while (!this.#events.first && this.hasInput && !this.ending) this.#read();
+    while (!this.#events.first && this.#input.first && !this.ending) {
+      this.#read();
+    }
     if (this.#events.first) return this.#events.shift();
     if (this.mux.output.ready) {
       if (this.#signalled) return undefined;

@@ -36,6 +36,8 @@ function parseFields(block: Uint8Array): Record<string, string> {
 export class HeaderReader {
   /** The fields under their lower-case names, once the body has begun. */
   headers: Record<string, string> | undefined;
+  /** The bytes that it has taken for headers. */
+  size = 0;
   readonly #limit: number;
   readonly #held = new Collector();
   #state: State = "line";
@@ -48,14 +50,13 @@ export class HeaderReader {
   /** Takes the next bytes of the message, and gives those of the body. */
   push(chunk: Uint8Array): Uint8Array {
     if (this.headers) return chunk;
-    const before = this.#held.size;
     for (let at = 0; at < chunk.length;) {
-      const state = this.#state = this.#step(chunk[at++]!, before + at === 1);
+      const state = this.#state = this.#step(chunk[at++]!, ++this.size === 1);
       if (state === "none") {
         this.#held.add(chunk);
         return this.end();
       }
-      if (before + at > this.#limit) {
+      if (this.size > this.#limit) {
         throw overLimit("MIME headers", "maxHeaderSize", this.#limit);
       }
       if (state === "headers") {
@@ -70,8 +71,10 @@ export class HeaderReader {
 
   /** Gives what had looked like the beginning of headers. */
   end(): Uint8Array {
-    this.headers ??= {};
-    return this.#held.size > 0 ? join(this.#held.take()) : EMPTY;
+    if (this.headers) return EMPTY;
+    this.headers = {};
+    this.size = 0;
+    return join(this.#held.take());
   }
 
   #step(byte: number, first: boolean): State {

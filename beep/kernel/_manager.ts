@@ -148,7 +148,9 @@ export class Manager {
       (each === channel || !each.ourClose);
     const ready = (): boolean => this.#scope(channel).every(settled);
     this.#when(() => !channel.open || ready(), () => {
-      if (!channel.open || channel.peerClose === "accepted") return;
+      if (!channel.open || (channel.peerClose === "accepted" && !onSent)) {
+        return;
+      }
       for (const each of this.#scope(channel)) each.window.keepAjar();
       this.#wake(channel);
       this.#ask(close, () => {

@@ -10,7 +10,7 @@ export interface Part {
   /** The payload. The outbox takes the array over, and never writes to the bytes. */
   readonly chunks: Uint8Array[];
   readonly more: boolean;
-  /** Is called when the last byte has its place in the output. */
+  /** Is called when the last byte has its place in the output, or was refused. */
   readonly onSent?: () => void;
 }
 
@@ -136,7 +136,8 @@ export class Outbox {
       this.#messages.push(entry);
     }
     this.#writing = part.more ? entry : undefined;
-    if (entry !== this.#refused) this.#add(entry, part);
+    if (entry === this.#refused) part.onSent?.();
+    else this.#add(entry, part);
     return entry.msgno;
   }
 
@@ -166,6 +167,7 @@ export class Outbox {
     if (entry?.msgno !== msgno) return;
     for (let part; (part = entry.parts.shift());) {
       this.#count("msg", -sizeOf(part.chunks));
+      part.onSent?.();
     }
     entry.parts.push({ type: "msg", chunks: [], more: false });
     this.#refused = entry;

@@ -1,0 +1,90 @@
+import { wrongType } from "../internal/check.ts";
+import type { MoonsockError } from "../internal/error.ts";
+import type { Client } from "../socket/client.ts";
+import * as defaultLoop from "../socket/loop/default_loop.ts";
+import type { Loop } from "../socket/loop/loop.ts";
+import { EngineCore, engineOf } from "./kernel/_core.ts";
+import type { CoreOptions } from "./kernel/options.ts";
+import { isSignal, LARGEST_READ } from "./session/_link.ts";
+
+export type Handlers = Pick<Loop, "receive" | "send" | "delay">;
+
+/** Checks the options before a socket is opened, and splits the loop from the core's. */
+export function prepare(
+  options: CoreOptions & { loop?: Loop },
+  il: "I" | "L",
+): { loop: Handlers; options: CoreOptions } {
+  const { loop = defaultLoop, ...rest } = options;
+  if (typeof loop?.receive !== "function") {
+    throw wrongType("loop", "a loop", loop);
+  }
+  if ((rest.il ?? il) !== il) throw wrongType("il", `"${il}" here`, rest.il);
+  new EngineCore({ ...rest, il });
+  return { loop, options: { ...rest, il } };
+}
+
+/** Lets a loop run a core on a connection, until the session ends and closes it. */
+export function drive(
+  client: Client,
+  loop: Handlers,
+  options: CoreOptions,
+): void {
+  let broken: MoonsockError | undefined;
+  const core = new EngineCore({
+    ...options,
+    onPullable(core) {
+      if (!broken) loop.send(client, write);
+      options.onPullable?.(core);
+    },
+    onFatal(error, core) {
+      const expected = client.closed;
+      close();
+      if (options.onFatal) options.onFatal(error, core);
+      // One client's failure must not stop a listener's loop.
+      else if (core.il === "I" && !expected) throw error;
+    },
+  }, true);
+  const engine = engineOf(core);
+
+  function close(): void {
+    loop.receive(client);
+    loop.send(client);
+    client.close();
+  }
+
+  /** Runs a step that calls back, and closes the connection if it was the last. */
+  function step(run: () => void): void {
+    try {
+      run();
+    } finally {
+      if (engine.ending && broken) engine.fail(broken);
+      engine.flush();
+      if (engine.ending && !engine.mux.output.ready) close();
+    }
+  }
+
+  async function read(): Promise<void> {
+    const bytes = await client.receiveany(LARGEST_READ).catch((
+      error: MoonsockError,
+    ) => error);
+    step(() => {
+      if (bytes instanceof Uint8Array) engine.push(bytes);
+      else if (!isSignal(bytes)) engine.fail(bytes);
+    });
+  }
+
+  async function write(): Promise<void> {
+    const bytes = engine.pull();
+    const sent = bytes && await client.send(bytes).catch((error) => {
+      // The reader reports any other failure, after the peer's last words.
+      if (!isSignal(error)) broken = error;
+      return error.sent ?? 0;
+    });
+    loop.send(client);
+    step(() => engine.pulled(sent ?? 0));
+    if (!broken && engine.mux.output.ready) loop.send(client, write);
+  }
+
+  loop.receive(client, read);
+  loop.send(client, write);
+}

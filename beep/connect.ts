@@ -1,0 +1,46 @@
+import { checkOptions } from "../internal/check.ts";
+import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
+import type { Client } from "../socket/client.ts";
+import { connect as dial } from "../socket/connect.ts";
+import type { Loop } from "../socket/loop/loop.ts";
+import { drive, prepare } from "./_drive.ts";
+import { CORE_OPTIONS } from "./kernel/_core.ts";
+import type { CoreOptions } from "./kernel/options.ts";
+
+/** Options of {@linkcode connect}. `timeout` and `signal` bound the connecting. */
+export interface ConnectOptions extends CoreOptions, WaitOptions {
+  /** The loop to use instead of the default one. */
+  loop?: Loop;
+}
+
+/**
+ * Connects to a listener, and lets the loop run a core on the connection.
+ * Nothing is sent until the loop is started. The connection closes with the
+ * session; its loss goes to `onFatal`, or else fails the loop.
+ *
+ * @example Usage
+ * ```ts
+ * import { beep, loop } from "@moonsock/moonsock";
+ *
+ * await using server = await beep.serve({ host: "127.0.0.1", port: 0 });
+ * await beep.connect({
+ *   onConnected(core, profiles) {
+ *     console.log(profiles);
+ *     core.close();
+ *   },
+ * }, server.port, "127.0.0.1");
+ * await loop.start();
+ * ```
+ */
+export async function connect(
+  options: ConnectOptions,
+  port: number,
+  host = "localhost",
+): Promise<Client> {
+  checkOptions("options", options, [...CORE_OPTIONS, "loop", ...WAIT_OPTIONS]);
+  const { timeout, signal, ...rest } = options;
+  const { loop, options: coreOptions } = prepare(rest, "I");
+  const client = await dial({ host, port, timeout, signal, tcpNodelay: true });
+  drive(client, loop, coreOptions);
+  return client;
+}

@@ -1,0 +1,242 @@
+import type { Bytes } from "../../internal/bytes.ts";
+import { ignore } from "../../internal/error.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { checkWait } from "../../socket/_call_queue.ts";
+import { abortedBy, timedOut } from "../../socket/_fail.ts";
+import { show } from "../../socket/_target.ts";
+import { SocketError } from "../../socket/error.ts";
+import type { Request } from "../kernel/_manager.ts";
+import type { Incoming } from "../kernel/_multiplexer.ts";
+import { ecodes } from "../kernel/ecodes.ts";
+import type { Profile } from "../kernel/types.ts";
+import type {
+  Channel,
+  Content,
+  Message,
+  Session,
+  StreamedMessage,
+} from "../types.ts";
+import { toEntity } from "./_content.ts";
+import { failure, refusal } from "./_errors.ts";
+import type { Exchange, Style } from "./_exchange.ts";
+import type { Line } from "./_line.ts";
+import { Requester } from "./_requester.ts";
+import { Responder } from "./_responder.ts";
+import { countdown } from "./_waits.ts";
+
+const LEFT = new SocketError("aborted", "the iteration has ended");
+
+export class SessionChannel implements Channel {
+  readonly number: number;
+  readonly uri: string;
+  readonly content: Bytes | undefined;
+  readonly #session: Session;
+  readonly #line: Line;
+  readonly #requester: Requester;
+  readonly #responder: Responder;
+  readonly #closers = new Set<object>();
+  #closing = false;
+  #abort: AbortController | undefined;
+
+  constructor(session: Session, line: Line, { uri, content }: Profile) {
+    this.number = line.channel.number;
+    this.uri = uri;
+    this.content = content;
+    this.#session = session;
+    this.#line = line;
+    this.#requester = new Requester(line);
+    this.#responder = new Responder(
+      line,
+      this,
+      line.shared.config.offers.get(uri),
+    );
+  }
+
+  get session(): Session {
+    return this.#session;
+  }
+
+  get closed(): boolean {
+    return this.#line.error !== undefined;
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.closed) this.#abort.abort(this.#line.error);
+    return this.#abort.signal;
+  }
+
+  async request(content: Content, options?: WaitOptions): Promise<Message> {
+    const exchange = this.#begin(content, "request", options);
+    try {
+      if (!exchange.complete) await exchange.reply.wait(options);
+      return exchange.take();
+    } catch (error) {
+      throw this.#giveUp(exchange, error, options);
+    }
+  }
+
+  async stream(
+    content: Content,
+    options?: WaitOptions,
+  ): Promise<StreamedMessage> {
+    const exchange = this.#begin(content, "stream", options);
+    const { reply } = exchange;
+    const left = countdown(options);
+    try {
+      await reply.begin(left);
+      if (exchange.refused) {
+        if (!exchange.complete) await reply.wait(left());
+        exchange.take();
+      }
+      return reply.stream(
+        left,
+        (why) => this.#giveUp(exchange, why, options) as Error,
+      );
+    } catch (error) {
+      throw this.#giveUp(exchange, error, options);
+    }
+  }
+
+  async *answers(
+    content: Content,
+    options?: WaitOptions,
+  ): AsyncGenerator<Message, void> {
+    const exchange = this.#begin(content, "answers", options);
+    const left = countdown(options);
+    try {
+      for (let answer; (answer = await exchange.next(left));) {
+        yield answer;
+        if (!exchange.answering) return;
+        if (options?.signal?.aborted) throw abortedBy(options.signal);
+      }
+    } catch (error) {
+      throw this.#giveUp(exchange, error, options);
+    } finally {
+      this.#requester.abandon(exchange, LEFT);
+    }
+  }
+
+  async close(options?: WaitOptions): Promise<void> {
+    checkWait(options);
+    if (this.closed) return;
+    const key = {};
+    try {
+      if (options?.signal?.aborted) throw abortedBy(options.signal);
+      const { stuck } = this.#requester;
+      this.leave();
+      if (stuck) return;
+      this.#closers.add(key);
+      await this.#line.waits.wait(key, options);
+    } catch (error) {
+      throw failure(`close ${this}`, error as Error);
+    } finally {
+      this.#closers.delete(key);
+    }
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close().catch(ignore);
+  }
+
+  toString(): string {
+    return `BEEP channel ${this.number} with ${show(this.#session.peer)}`;
+  }
+
+  // What follows is for the session.
+
+  /** Whether an exchange is under way that someone waits for. */
+  get busy(): boolean {
+    return this.#requester.busy || this.#responder.working !== undefined ||
+      this.#line.replies.parts > 0;
+  }
+
+  /** Resolves once the peer's messages have had their replies. */
+  async replied(): Promise<void> {
+    await this.#responder.working;
+    await this.#line.replies.drained();
+  }
+
+  /** Keeps messages back while the peer's start is being decided. */
+  holdUntil(decided: Promise<void>): void {
+    this.#requester.enqueue(() => decided);
+  }
+
+  receive(frame: Incoming): void {
+    if (frame.header.type === "msg") this.#responder.receive(frame);
+    else this.#requester.receive(frame);
+  }
+
+  /** Refuses new calls, and runs `step` once the earlier ones have queued their messages. */
+  async seal(step: () => void = ignore): Promise<void> {
+    this.#closing = true;
+    if (this.#requester.backlog) await this.#requester.backlog;
+    const { channel, shared: { engine } } = this.#line;
+    if (engine.ending) return;
+    if (channel.open) step();
+    engine.flush();
+  }
+
+  /** Asks the peer to close the channel. */
+  leave(): Promise<void> {
+    const { channel, shared: { engine } } = this.#line;
+    return this.seal(() =>
+      engine.manager.close(channel, { ecode: ecodes.success })
+    );
+  }
+
+  /** Agrees to the peer's close. */
+  release(request: Request & { kind: "close" }): void {
+    const { reason } = request;
+    if (reason.ecode >= 400) {
+      this.#requester.cutShort(refusal(reason, "broken off"));
+    }
+    this.seal(() => this.#line.shared.engine.manager.acceptClose(request));
+  }
+
+  stayOpen(refusal: Error): void {
+    this.#closing = false;
+    for (const key of this.#closers) this.#line.waits.wake(key, refusal);
+  }
+
+  /** Without an `error`, the channel has closed as agreed. */
+  end(error?: Error): void {
+    const why = error ?? new SocketError("closed", "the channel is closed");
+    for (const key of this.#closers) this.#line.waits.wake(key, error);
+    this.#line.end(why);
+    this.#requester.end(why);
+    this.#responder.end(why);
+    this.#abort?.abort(why);
+  }
+
+  #begin(
+    content: Content,
+    style: Style,
+    options: WaitOptions | undefined,
+  ): Exchange {
+    checkWait(options);
+    const entity = toEntity(content);
+    let why = options?.signal?.aborted
+      ? abortedBy(options.signal)
+      : this.#line.error;
+    if (this.#closing) {
+      why ??= new SocketError("closed", "the channel is closing");
+    }
+    if (!why) return this.#requester.begin(entity, style);
+    if (!(entity.body instanceof Uint8Array)) {
+      entity.body.cancel(why).catch(ignore);
+    }
+    throw failure(`send on ${this}`, why);
+  }
+
+  /** Gives what the caller gets: the error of its own source, if that failed. */
+  #giveUp(exchange: Exchange, error: unknown, options?: WaitOptions): unknown {
+    // The last wait had only what was left of the call's timeout.
+    const late = options?.timeout && error !== this.#line.error &&
+      error instanceof SocketError && error.code === "timeout";
+    const why = late ? timedOut(options.timeout!) : error as Error;
+    this.#requester.abandon(exchange, why);
+    if (exchange.sourceError) return exchange.sourceError.error;
+    return failure(`get a reply on ${this}`, why);
+  }
+}

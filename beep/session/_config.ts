@@ -1,0 +1,109 @@
+import {
+  checkBoolean,
+  checkFunction,
+  checkLimit,
+  checkOptions,
+  checkTimeout,
+  wrongType,
+} from "../../internal/check.ts";
+import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
+import { writeProfile } from "../kernel/_elements.ts";
+import {
+  PROTOCOL_OPTIONS,
+  type Settings,
+  toSettings,
+} from "../kernel/_settings.ts";
+import type { SessionOptions } from "../options.ts";
+import type { Handler, Service } from "../types.ts";
+
+/** A service, with what only the tuning profiles need. */
+export interface Offer extends Service {
+  /** Keeps it out of the greeting. */
+  unlisted?: boolean;
+  /** Is called when a positive reply has its place in the output. */
+  onSent?(): void;
+}
+
+/** {@linkcode SessionOptions}, checked and with the defaults filled in. */
+export interface Config {
+  readonly settings: Settings;
+  readonly offers: ReadonlyMap<string, Offer>;
+  readonly timeout: number;
+  readonly maxBodySize: number;
+  readonly maxBuffered: number;
+  readonly maxHeaderSize: number;
+  readonly allowCleartext: boolean;
+  readonly onError: (error: unknown) => void;
+}
+
+export const SESSION_OPTIONS: readonly string[] = [
+  "profiles",
+  "maxBodySize",
+  "maxBuffered",
+  "maxHeaderSize",
+  "allowCleartext",
+  "onError",
+  ...WAIT_OPTIONS,
+  ...PROTOCOL_OPTIONS,
+];
+
+const HANDLERS = ["onStart", "onMessage", "onStream"] as const;
+
+function toOffer(uri: string, service: Handler | Service): Offer {
+  writeProfile({ uri });
+  if (typeof service === "function") return { onMessage: service };
+  const name = `profiles["${uri}"]`;
+  checkOptions(name, service, [...HANDLERS, "maxBodySize"]);
+  const offer: Offer = {};
+  for (const key of HANDLERS) {
+    const handler = service[key];
+    if (handler === undefined) continue;
+    checkFunction(`${name}.${key}`, handler);
+    Object.assign(offer, { [key]: handler.bind(service) });
+  }
+  if (service.maxBodySize !== undefined) {
+    offer.maxBodySize = checkLimit(`${name}.maxBodySize`, service.maxBodySize);
+  }
+  if (offer.onStream && (offer.onMessage || offer.maxBodySize !== undefined)) {
+    throw new TypeError(`${name}.onStream excludes onMessage and maxBodySize`);
+  }
+  return offer;
+}
+
+export function toConfig(options: SessionOptions): Config {
+  const {
+    profiles = {},
+    windowSize = 2 ** 16,
+    timeout = 60,
+    maxBodySize = 2 ** 26,
+    maxBuffered = 2 ** 28,
+    maxHeaderSize = 2 ** 14,
+    allowCleartext = false,
+    onError = (error) => console.error(error),
+  } = options;
+  if (typeof profiles !== "object" || !profiles || Array.isArray(profiles)) {
+    throw wrongType("profiles", "an object of handlers by URI", profiles);
+  }
+  checkFunction("onError", onError);
+  return {
+    settings: toSettings({ ...options, windowSize }),
+    offers: new Map(
+      Object.entries(profiles).map((
+        [uri, given],
+      ) => [uri, toOffer(uri, given)]),
+    ),
+    timeout: checkTimeout("timeout", timeout),
+    maxBodySize: checkLimit("maxBodySize", maxBodySize),
+    maxBuffered: checkLimit("maxBuffered", maxBuffered),
+    maxHeaderSize: checkLimit("maxHeaderSize", maxHeaderSize),
+    allowCleartext: checkBoolean("allowCleartext", allowCleartext),
+    onError(error) {
+      // A report that fails must not take the session with it.
+      try {
+        onError(error);
+      } catch (failure) {
+        console.error(failure);
+      }
+    },
+  };
+}

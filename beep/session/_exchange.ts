@@ -1,0 +1,150 @@
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import type { Incoming } from "../kernel/_multiplexer.ts";
+import { Queue } from "../kernel/_queue.ts";
+import { BeepError } from "../kernel/error.ts";
+import type { Message } from "../types.ts";
+import { negativeReply } from "./_errors.ts";
+import { Inflow, tooMuch } from "./_inflow.ts";
+import type { Line } from "./_line.ts";
+
+/** How the caller wants the reply. */
+export type Style = "request" | "stream" | "answers";
+
+/** A message of ours, and its reply as it arrives. */
+export class Exchange {
+  /** The reply, if it is a single message. Its error is that of the exchange. */
+  readonly reply: Inflow;
+  /** Whether the message has begun to be queued. */
+  begun = false;
+  /** What the source of the message's body threw. */
+  sourceError: { error: unknown } | undefined;
+  /** Whether the reply is negative. */
+  refused = false;
+  /** Whether the whole reply has arrived. */
+  complete = false;
+  /** The failure that the peer has reported in the middle of its answers. */
+  cutShort: Error | undefined;
+  readonly #line: Line;
+  readonly #style: Style;
+  #answers: Answers | undefined;
+
+  constructor(line: Line, style: Style) {
+    this.#line = line;
+    this.#style = style;
+    this.reply = new Inflow(line);
+    if (style !== "stream") this.reply.gather();
+  }
+
+  get answering(): boolean {
+    return this.#answers !== undefined;
+  }
+
+  add(frame: Incoming): void {
+    const { type, more, size } = frame.header;
+    const { reply } = this;
+    this.complete = !more && type !== "ans";
+    if (type === "rpy" || type === "err") {
+      if (type === "err" && !this.refused) reply.gather();
+      this.refused = type === "err";
+      return reply.add(frame);
+    }
+    if (this.#style !== "answers" && !reply.error) {
+      this.abandon(
+        new BeepError("the reply is a series of answers, for answers()"),
+      );
+    }
+    if (reply.error) return this.#line.release(size);
+    const answers = this.#answers ??= new Answers(this.#line);
+    const error = type === "ans"
+      ? answers.add(frame)
+      : this.#line.release(size);
+    if (error) this.abandon(error);
+    this.#line.waits.wake(reply);
+  }
+
+  /** The single reply, once it is complete. It throws a negative one. */
+  take(): Message {
+    const message = this.reply.take();
+    if (!this.refused) return message;
+    throw negativeReply(message, this.#line.shared.config.settings.maxDepth);
+  }
+
+  /** The next answer, or nothing after the last. A single reply counts as one. */
+  async next(
+    options: () => WaitOptions | undefined,
+  ): Promise<Message | undefined> {
+    for (;;) {
+      const answer = this.#answers?.shift();
+      if (answer) return answer;
+      if (this.cutShort && this.complete) throw this.cutShort;
+      if (this.complete && !this.reply.error) {
+        return this.#answers ? undefined : this.take();
+      }
+      await this.reply.wait(options());
+    }
+  }
+
+  /** Drops the rest of the reply. BEEP has no way to call a message back. */
+  abandon(why: Error): void {
+    this.reply.discard(why);
+    this.#answers?.discard(why);
+  }
+}
+
+/**
+ * The answers to a message. They may be interleaved, so all are gathered at
+ * once; the window closes only while one that is complete waits for the reader.
+ */
+class Answers {
+  readonly #line: Line;
+  readonly #open = new Map<number, Inflow>();
+  readonly #ready = new Queue<{ answer: Message; empty: boolean }>();
+  #held = 0;
+  #empties = 0;
+
+  constructor(line: Line) {
+    this.#line = line;
+  }
+
+  /** Gives the error that ends the exchange, if there is one. */
+  add(frame: Incoming): Error | undefined {
+    const { ansno, more, size } = frame.header;
+    let inflow = this.#open.get(ansno!);
+    if (!inflow) {
+      inflow = new Inflow(this.#line, (size) => this.#held += size);
+      inflow.gather();
+      this.#open.set(ansno!, inflow);
+    }
+    inflow.add(frame);
+    if (inflow.error) return inflow.error;
+    if (!this.#ready.first) this.#letGo();
+    if (more) return undefined;
+    this.#open.delete(ansno!);
+    this.#ready.push({ answer: inflow.take(), empty: size === 0 });
+    // The window doesn't hold back frames that take no room in it.
+    const { maxPending } = this.#line.shared.config.settings;
+    return size === 0 && ++this.#empties > maxPending
+      ? tooMuch("empty answers that wait to be read", "maxPending", maxPending)
+      : undefined;
+  }
+
+  shift(): Message | undefined {
+    const next = this.#ready.shift();
+    if (next?.empty) this.#empties--;
+    if (!this.#ready.first) this.#letGo();
+    return next?.answer;
+  }
+
+  /** Drops the unfinished answers. Those that are complete can still be read. */
+  discard(why: Error): void {
+    for (const inflow of this.#open.values()) inflow.discard(why);
+    this.#open.clear();
+    this.#letGo();
+  }
+
+  #letGo(): void {
+    const held = this.#held;
+    this.#held = 0;
+    this.#line.release(held);
+  }
+}

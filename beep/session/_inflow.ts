@@ -1,0 +1,174 @@
+import { toText } from "../../internal/bytes.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { toSource } from "../../ltn12/_to_source.ts";
+import { SocketError } from "../../socket/error.ts";
+import { Collector, join } from "../kernel/_collector.ts";
+import { HeaderReader } from "../kernel/_entity.ts";
+import type { Incoming } from "../kernel/_multiplexer.ts";
+import type { Message, StreamedMessage } from "../types.ts";
+import type { Line } from "./_line.ts";
+
+class WholeMessage implements Message {
+  readonly headers: Record<string, string>;
+  readonly body: Uint8Array;
+
+  constructor(headers: Record<string, string>, body: Uint8Array) {
+    this.headers = headers;
+    this.body = body;
+  }
+
+  text(): string {
+    return toText(this.body);
+  }
+}
+
+export function tooMuch(
+  what: string,
+  option: string,
+  limit: number,
+): SocketError {
+  return new SocketError(
+    "limit",
+    `${what} over the limit of ${limit} (${option})`,
+  );
+}
+
+/**
+ * One message as it arrives. Its frames keep their room in the window until it
+ * is read, gathered or discarded.
+ */
+export class Inflow {
+  /** Whether its last frame has arrived. */
+  complete = false;
+  /** Why it is being discarded. */
+  error: Error | undefined;
+  readonly #line: Line;
+  readonly #release: (size: number) => void;
+  readonly #body = new Collector();
+  #reader: HeaderReader | undefined;
+  #held = 0;
+  /** Once it is being gathered: its limit, and its share of the session's. */
+  #limit: number | undefined;
+  #counted = 0;
+
+  constructor(line: Line, release = (size: number) => line.release(size)) {
+    this.#line = line;
+    this.#release = release;
+  }
+
+  add({ header, payload }: Incoming): void {
+    this.complete = !header.more;
+    this.#held += header.size;
+    if (!this.error) this.#parse(payload);
+    if (this.#limit !== undefined) this.#count();
+    if (this.error || this.#limit !== undefined) this.#letGo();
+    if (this.complete || this.#limit === undefined) this.#line.waits.wake(this);
+  }
+
+  /** Takes the message as fast as it comes, up to a limit. */
+  gather(limit: number = this.#line.shared.config.maxBodySize): void {
+    this.#limit = limit;
+    this.#count();
+    this.#letGo();
+  }
+
+  /** Gives the message that has been gathered. */
+  take(): Message {
+    if (this.error) throw this.error;
+    this.#uncount();
+    return new WholeMessage(this.#reader!.headers!, join(this.#body.take()));
+  }
+
+  /** Drops what has come and what will. Its reader gets `why`. */
+  discard(why: Error): void {
+    if (this.error) return;
+    this.error = why;
+    this.#body.take();
+    this.#uncount();
+    this.#letGo();
+    this.#line.waits.wake(this, why);
+  }
+
+  /** Waits for the next frame or, if it is being gathered, for the last. */
+  wait(options?: WaitOptions): Promise<void> {
+    if (this.error) return Promise.reject(this.error);
+    return this.#line.waits.wait(this, options);
+  }
+
+  /** Waits for the headers. */
+  async begin(options: () => WaitOptions | undefined): Promise<void> {
+    while (this.error || !this.#reader?.headers) {
+      this.#letGo();
+      await this.wait(options());
+    }
+  }
+
+  /** The message, once it has begun. `onFailure` gives the error for its reader. */
+  stream(
+    options: () => WaitOptions | undefined,
+    onFailure: (why: Error) => Error,
+  ): StreamedMessage {
+    let chunks: Uint8Array[] = [];
+    const read = async (): Promise<Uint8Array | undefined> => {
+      try {
+        while (chunks.length === 0) {
+          if (this.error) throw this.error;
+          chunks = this.#body.take().reverse();
+          this.#letGo();
+          if (this.complete) break;
+          if (chunks.length === 0) await this.wait(options());
+        }
+        return chunks.pop();
+      } catch (error) {
+        throw onFailure(error as Error);
+      }
+    };
+    const release = (outcome: string): void => {
+      if (outcome !== "cancelled") return;
+      onFailure(new SocketError("aborted", "the body was cancelled"));
+    };
+    return {
+      headers: this.#reader!.headers!,
+      body: toSource({ read, release }),
+    };
+  }
+
+  #parse(payload: Uint8Array[]): void {
+    const { maxHeaderSize } = this.#line.shared.config;
+    const reader = this.#reader ??= new HeaderReader(maxHeaderSize);
+    try {
+      for (const chunk of payload) this.#body.add(reader.push(chunk));
+    } catch {
+      return this.discard(
+        tooMuch("MIME headers", "maxHeaderSize", maxHeaderSize),
+      );
+    }
+    if (!this.complete) return;
+    this.#body.add(reader.end());
+  }
+
+  #count(): void {
+    if (this.error) return;
+    const { shared } = this.#line;
+    const { maxBuffered } = shared.config;
+    const size = this.#body.size + (this.#reader?.size ?? 0);
+    shared.buffered += size - this.#counted;
+    this.#counted = size;
+    if (this.#body.size > this.#limit!) {
+      this.discard(tooMuch("a body", "maxBodySize", this.#limit!));
+    } else if (shared.buffered > maxBuffered) {
+      this.discard(tooMuch("the bodies under way", "maxBuffered", maxBuffered));
+    }
+  }
+
+  #uncount(): void {
+    this.#line.shared.buffered -= this.#counted;
+    this.#counted = 0;
+  }
+
+  #letGo(): void {
+    const held = this.#held;
+    this.#held = 0;
+    this.#release(held);
+  }
+}

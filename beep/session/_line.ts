@@ -1,0 +1,168 @@
+import { type Deferred, deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { readChunk } from "../../ltn12/_to_source.ts";
+import type { Source } from "../../ltn12/types.ts";
+import type { Channel } from "../kernel/_channel.ts";
+import type { Engine } from "../kernel/_engine.ts";
+import type { FrameType } from "../kernel/types.ts";
+import type { Config } from "./_config.ts";
+import { Waits } from "./_waits.ts";
+
+/** What the channels of a session share. */
+export interface Shared {
+  readonly engine: Engine;
+  readonly config: Config;
+  /** The bytes gathered so far of the bodies that are taken whole. */
+  buffered: number;
+  /** Notes that an exchange which someone waits for has moved. */
+  progress(): void;
+  /** Drops the connection. */
+  drop(why: string, cause: unknown): void;
+}
+
+/** A producer waits when this much of its output is queued, until half has gone. */
+const HIGH_WATER = 2 ** 19;
+
+/** The sending of a channel's messages, or of its replies, with back-pressure. */
+export class Lane {
+  /** The parts and the bytes that are queued. */
+  parts = 0;
+  #bytes = 0;
+  #waiter: { mark: number; room: Deferred<void> } | undefined;
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  readonly #line: Line;
+
+  constructor(line: Line) {
+    this.#line = line;
+  }
+
+  /** Queues a part of a message or, with its `msgno`, of a reply. */
+  send(
+    type: FrameType,
+    msgno: number,
+    chunks: Uint8Array[],
+    more: boolean,
+    onSent?: () => void,
+  ): void {
+    const { channel, shared: { engine }, error } = this.#line;
+    if (error || !channel.open) return;
+    // A part costs memory even when it is empty.
+    const size = chunks.reduce((size, chunk) => size + chunk.length, 256);
+    const part = {
+      type,
+      chunks,
+      more,
+      onSent: () => {
+        this.parts--;
+        this.#bytes -= size;
+        if (this.#waiter && this.#bytes <= this.#waiter.mark) this.#wake();
+        onSent?.();
+      },
+    };
+    this.parts++;
+    this.#bytes += size;
+    if (type === "msg") engine.mux.sendMessage(channel, part);
+    else engine.reply(channel, msgno, part);
+    engine.flush();
+  }
+
+  /** Something to await, if the producer must wait. */
+  room(): Promise<void> | undefined {
+    return this.#bytes > HIGH_WATER ? this.#until(HIGH_WATER / 2) : undefined;
+  }
+
+  /** Something to await, if anything is queued. */
+  drained(): Promise<void> | undefined {
+    return this.#bytes > 0 ? this.#until(0) : undefined;
+  }
+
+  /**
+   * Gives `send` the chunks of a source, the first with `head`, and says whether
+   * the source came to its end. `send` is called at least once if it did.
+   */
+  async pour(
+    head: Uint8Array,
+    source: Source,
+    send: (chunks: Uint8Array[], more: boolean) => void,
+  ): Promise<boolean> {
+    const reader = this.#reader = source.getReader();
+    if (this.#line.error) this.stop(this.#line.error);
+    try {
+      for (let lead = [head]; this.#reader; lead = []) {
+        const chunk = await readChunk(reader);
+        if (!this.#reader) break;
+        send(chunk ? [...lead, chunk] : lead, chunk !== null);
+        if (!chunk) return true;
+        const room = this.room();
+        if (room) await room;
+      }
+      return false;
+    } catch (error) {
+      reader.cancel(error).catch(ignore);
+      throw error;
+    } finally {
+      this.#reader = undefined;
+    }
+  }
+
+  /** Cancels the source that is being poured, and wakes whoever waits for room. */
+  stop(why: Error): void {
+    this.#reader?.cancel(why).catch(ignore);
+    this.#reader = undefined;
+    this.#wake();
+  }
+
+  #until(mark: number): Promise<void> | undefined {
+    if (this.#line.error) return undefined;
+    this.#waiter ??= { mark, room: deferred() };
+    this.#waiter.mark = Math.min(mark, this.#waiter.mark);
+    return this.#waiter.room.promise;
+  }
+
+  #wake(): void {
+    this.#waiter?.room.resolve();
+    this.#waiter = undefined;
+  }
+}
+
+/** A channel of the kernel, as the two halves of a session's channel use it. */
+export class Line {
+  readonly shared: Shared;
+  readonly channel: Channel;
+  readonly waits: Waits;
+  readonly messages = new Lane(this);
+  readonly replies = new Lane(this);
+  /** Why nothing more can be sent or received. */
+  error: Error | undefined;
+
+  constructor(shared: Shared, channel: Channel) {
+    this.shared = shared;
+    this.channel = channel;
+    this.waits = new Waits(shared.config.timeout);
+  }
+
+  /** Whether the kernel would refuse a new message. */
+  get closing(): boolean {
+    return this.channel.closing || this.shared.engine.mux.zero.closing;
+  }
+
+  /** Gives room in the window back to the peer. */
+  release(size: number): void {
+    if (size === 0) return;
+    const { engine } = this.shared;
+    engine.mux.release(this.channel, size);
+    engine.flush();
+  }
+
+  progress(): void {
+    this.waits.progress();
+    this.shared.progress();
+  }
+
+  end(error: Error): void {
+    this.error = error;
+    this.waits.close(error);
+    this.messages.stop(error);
+    this.replies.stop(error);
+  }
+}

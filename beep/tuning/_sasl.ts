@@ -1,0 +1,207 @@
+// The SASL profiles (RFC 3080, section 4.1).
+import { type Bytes, EMPTY } from "../../internal/bytes.ts";
+import {
+  checkBoolean,
+  checkFunction,
+  checkLimit,
+  checkOptions,
+  wrongType,
+} from "../../internal/check.ts";
+import * as server from "../../protocols/sasl/server.ts";
+import type { SaslMechanism } from "../../protocols/sasl/types.ts";
+import {
+  LONGEST_CONTENT,
+  readBase64,
+  writeBase64,
+} from "../kernel/_elements.ts";
+import { element } from "../kernel/_xml.ts";
+import { ecodes } from "../kernel/ecodes.ts";
+import { BeepError } from "../kernel/error.ts";
+import type { SaslOptions } from "../options.ts";
+import type { Config, Offer } from "../session/_config.ts";
+import type { SocketSession } from "../session/_session.ts";
+import type { Channel, Session } from "../types.ts";
+import { readElement, xmlMessage } from "./_element.ts";
+
+const PREFIX = "http://iana.org/beep/SASL/";
+
+function writeBlob(data: Bytes): string {
+  return `<blob>${writeBase64(data)}</blob>`;
+}
+
+function readBlob(
+  content: Bytes,
+  config: Config,
+): { status?: string; data: Uint8Array } {
+  const node = readElement(content, "blob", config.settings.maxDepth);
+  return { status: node.attributes.status, data: readBase64(node) };
+}
+
+export function toMechanisms(
+  given: SaslMechanism | readonly SaslMechanism[],
+): SaslMechanism[] {
+  const mechanisms = [given].flat();
+  const valid = (each: SaslMechanism): boolean =>
+    typeof each?.name === "string" && typeof each.start === "function";
+  if (mechanisms.length > 0 && mechanisms.every(valid)) return mechanisms;
+  throw wrongType(
+    "sasl",
+    "mechanisms such as sasl.plain(user, password)",
+    typeof given,
+  );
+}
+
+function choose(
+  session: Session,
+  mechanisms: SaslMechanism[],
+  config: Config,
+): SaslMechanism {
+  const offered = session.greeting.profiles.filter((uri) =>
+    uri.startsWith(PREFIX)
+  )
+    .map((uri) => uri.slice(PREFIX.length));
+  const safe = mechanisms.filter(({ cleartext }) =>
+    !cleartext || session.tls || config.allowCleartext
+  );
+  if (safe.length === 0) {
+    throw new BeepError(`${mechanisms[0]!.name} needs tls, or allowCleartext`, {
+      code: ecodes.encryptionRequired,
+    });
+  }
+  const mechanism = safe.find(({ name }) => offered.includes(name));
+  if (mechanism) return mechanism;
+  const wanted = safe.map(({ name }) => name).join(" or ");
+  throw new BeepError(
+    `${wanted} isn't offered; the peer has ${offered.join(", ") || "no SASL"}`,
+  );
+}
+
+/** The client's side. */
+export async function authenticate(
+  session: Session,
+  mechanisms: SaslMechanism[],
+  config: Config,
+): Promise<void> {
+  const mechanism = choose(session, mechanisms, config);
+  const exchange = await mechanism.start();
+  const initial = exchange.initial === undefined
+    ? undefined
+    : writeBlob(exchange.initial);
+  const content = initial && initial.length <= LONGEST_CONTENT
+    ? initial
+    : undefined;
+  const channel = await session.start({
+    uri: PREFIX + mechanism.name,
+    content,
+  });
+  const ask = async (blob: string): Promise<Bytes> =>
+    (await channel.request(xmlMessage(blob))).body;
+
+  const unsent = initial && (!content || channel.content === undefined);
+  let reply = unsent ? await ask(initial) : channel.content ?? writeBlob(EMPTY);
+  for (;;) {
+    const { status, data } = readBlob(reply, config);
+    if (status === "abort") {
+      throw new BeepError("the peer aborted the authentication");
+    }
+    if (status !== "complete") {
+      reply = await ask(writeBlob(await exchange.step(data)));
+    } else {
+      // Some mechanisms end with the server's own proof.
+      if (data.length > 0) await exchange.step(data);
+      return;
+    }
+  }
+}
+
+export function checkSaslOptions(options: SaslOptions): void {
+  const callbacks = ["plain", "cramMd5", "external"] as const;
+  checkOptions("sasl", options, [
+    "anonymous",
+    ...callbacks,
+    "required",
+    "maxAttempts",
+  ]);
+  const { anonymous = false, required = true, maxAttempts = 1 } = options;
+  checkBoolean("sasl.anonymous", anonymous);
+  checkBoolean("sasl.required", required);
+  checkLimit("sasl.maxAttempts", maxAttempts);
+  const given = callbacks.filter((name) => options[name] !== undefined);
+  for (const name of given) checkFunction(`sasl.${name}`, options[name]);
+  if (!anonymous && given.length === 0) {
+    throw new TypeError("sasl names no mechanism");
+  }
+}
+
+/** The listener's side, for one session. */
+export function offerSasl(
+  { anonymous, plain, cramMd5, external, maxAttempts = 5 }: SaslOptions,
+  config: Config,
+  secure: boolean,
+  onSuccess: () => void,
+): [string, Offer][] {
+  const verifiers = new WeakMap<Channel, server.Verifier>();
+  let attempts = 0;
+
+  function checkUnknown(session: Session): void {
+    if (session.identity) {
+      throw new BeepError("the session is authenticated already");
+    }
+  }
+
+  async function conclude(channel: Channel, content: Bytes): Promise<string> {
+    const verifier = verifiers.get(channel);
+    verifiers.delete(channel);
+    const { status, data } = readBlob(content, config);
+    const identity = status !== "abort" && await verifier?.verify(data);
+    const code = ecodes.authFailure;
+    if (!identity) throw new BeepError(ecodes[code]!, { code });
+    const session = channel.session as SocketSession;
+    checkUnknown(session);
+    session.identity = identity;
+    onSuccess();
+    return element("blob", { status: "complete" });
+  }
+
+  function offer(
+    name: string,
+    start: (session: Session) => server.Verifier,
+  ): [string, Offer] {
+    const unlisted = name === "PLAIN" && !secure && !config.allowCleartext;
+    return [PREFIX + name, {
+      unlisted,
+      maxBodySize: config.settings.maxControlSize,
+      onStart(channel) {
+        const { session, content } = channel;
+        checkUnknown(session);
+        if (unlisted) {
+          throw new BeepError("PLAIN needs TLS", {
+            code: ecodes.encryptionRequired,
+          });
+        }
+        if (++attempts > maxAttempts) {
+          throw new BeepError("too many attempts", {
+            code: ecodes.transactionFailed,
+          });
+        }
+        const verifier = start(session);
+        verifiers.set(channel, verifier);
+        if (verifier.challenge.length > 0) return writeBlob(verifier.challenge);
+        return content === undefined ? undefined : conclude(channel, content);
+      },
+      onMessage: async ({ channel, body }) =>
+        xmlMessage(await conclude(channel, body)),
+    }];
+  }
+
+  return [
+    external &&
+    offer(
+      "EXTERNAL",
+      (session) => server.verifyExternal(() => external(session)),
+    ),
+    cramMd5 && offer("CRAM-MD5", () => server.verifyCramMd5(cramMd5)),
+    plain && offer("PLAIN", () => server.verifyPlain(plain)),
+    anonymous && offer("ANONYMOUS", server.verifyAnonymous),
+  ].filter((each) => typeof each === "object");
+}

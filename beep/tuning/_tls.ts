@@ -1,0 +1,98 @@
+// The TLS profile (RFC 3080, section 3.1). It ends the session that asks for it.
+// What follows the handshake is a new session, which inherits nothing.
+import type { Client } from "../../socket/mod.ts";
+import { EngineCore } from "../kernel/_core.ts";
+import type { Settings } from "../kernel/_settings.ts";
+import { invalid } from "../kernel/_xml.ts";
+import { ecodes } from "../kernel/ecodes.ts";
+import { BeepError } from "../kernel/error.ts";
+import type { Offer } from "../session/_config.ts";
+import { refusal } from "../session/_errors.ts";
+import { LARGEST_READ } from "../session/_link.ts";
+import type { SocketSession } from "../session/_session.ts";
+import type { Channel } from "../types.ts";
+import { readElement, xmlMessage } from "./_element.ts";
+
+export const TLS = "http://iana.org/beep/TLS";
+
+/**
+ * Takes a new connection to the point where the client's handshake can begin. It
+ * reads only while it expects something, so no read is left pending.
+ */
+export async function requestTls(
+  client: Client,
+  settings: Settings,
+  servername: string | undefined,
+  signal: AbortSignal,
+): Promise<void> {
+  let proceed = false;
+  const core = new EngineCore({
+    ...settings,
+    onConnected(core, profiles) {
+      if (!profiles.includes(TLS)) throw new BeepError("TLS isn't offered");
+      core.start({ profiles: { uri: TLS, content: "<ready />" }, servername });
+    },
+    onConnectErr(ecode, emsg, elang) {
+      throw refusal({ ecode, emsg, elang });
+    },
+    onStartErr(_core, _chno, ecode, emsg, elang) {
+      throw refusal({ ecode, emsg, elang }, "TLS was refused");
+    },
+    onStarted(_core, _chno, _uri, content = "") {
+      readElement(content, "proceed", settings.maxDepth);
+      proceed = true;
+    },
+  });
+  // Nothing may be sent between <ready /> and its reply.
+  while (!proceed) {
+    const asked = core.greeting !== undefined;
+    for (let bytes; (bytes = core.pull());) {
+      core.pulled(await client.send(bytes, 0, bytes.length, { signal }));
+    }
+    do core.push(await client.receiveany(LARGEST_READ, { signal })); while (
+      asked && !proceed
+    );
+  }
+}
+
+/** The listener's side, for one session. */
+export function offerTls(settings: Settings): Offer {
+  let ready: SocketSession | undefined;
+  let tuning: Channel | undefined;
+
+  async function prepare(
+    channel: Channel,
+    content: Uint8Array | string,
+  ): Promise<string> {
+    const session = channel.session as SocketSession;
+    const { version = "1" } =
+      readElement(content, "ready", settings.maxDepth).attributes;
+    if (!/^1(\.[0-2])?$/.test(version)) {
+      throw invalid("that version of TLS can't be promised");
+    }
+    await session.replied(channel);
+    if (session.identity) {
+      throw new BeepError("TLS can't follow authentication", {
+        code: ecodes.transactionFailed,
+      });
+    }
+    ready = session;
+    return "<proceed />";
+  }
+
+  return {
+    maxBodySize: settings.maxControlSize,
+    onStart(channel) {
+      if (tuning && !tuning.closed) {
+        throw new BeepError("TLS is being set up", { code: ecodes.busy });
+      }
+      tuning = channel;
+      return channel.content === undefined
+        ? undefined
+        : prepare(channel, channel.content);
+    },
+    onMessage: async ({ channel, body }) =>
+      xmlMessage(await prepare(channel, body)),
+    onSent: () => ready?.detach(),
+  };
+}

@@ -1,0 +1,139 @@
+import type { Bytes } from "../internal/bytes.ts";
+import type { WaitOptions } from "../internal/wait_options.ts";
+import type { Source } from "../ltn12/types.ts";
+import type { SaslIdentity } from "../protocols/sasl/server.ts";
+import type { Address } from "../socket/address.ts";
+import type { TlsInfo } from "../socket/tls_options.ts";
+import type { Greeting, StartRequest } from "./kernel/types.ts";
+
+/** A message to send: a body, or a body with MIME headers. */
+export type Content =
+  | Bytes
+  | Source
+  | { headers?: Record<string, string>; body?: Bytes | Source };
+
+/** A message that has arrived in full. */
+export interface Message {
+  /** Its MIME headers, under their lower-case names. */
+  readonly headers: Record<string, string>;
+  /** What follows the headers. */
+  readonly body: Uint8Array;
+  /** Decodes the body as UTF-8. */
+  text(): string;
+}
+
+/** A message whose body is still arriving, as fast as it is read. */
+export interface StreamedMessage {
+  /** Its MIME headers, under their lower-case names. */
+  readonly headers: Record<string, string>;
+  /** What follows the headers. Read it to its end, or cancel it. */
+  readonly body: Source;
+}
+
+/** Where a message came from. */
+export interface Origin {
+  /** The channel that it arrived on. */
+  readonly channel: Channel;
+  /** The session of that channel. */
+  readonly session: Session;
+  /** Who the peer has proved to be, with SASL. */
+  readonly identity: SaslIdentity | undefined;
+}
+
+/** What a handler gives: one reply, or many answers. Nothing is an empty reply. */
+export type Outcome =
+  | Content
+  | Iterable<Content>
+  | AsyncIterable<Content>
+  | void;
+
+/** Replies to a message. It throws a `BeepError` to refuse it. */
+export type Handler<M = Message> = (
+  message: M & Origin,
+) => Outcome | Promise<Outcome>;
+
+/** A profile that needs more than one handler of whole messages. */
+export interface Service {
+  /**
+   * Is called when the peer starts a channel. It gives the content to piggyback
+   * on the reply, if any, or throws a `BeepError` to refuse.
+   */
+  onStart?(channel: Channel): Bytes | void | Promise<Bytes | void>;
+  /** Handles each message once it has arrived in full. */
+  onMessage?: Handler;
+  /** Handles each message as it arrives, instead of `onMessage`. */
+  onStream?: Handler<StreamedMessage>;
+  /** Replaces the session's `maxBodySize` for `onMessage`. */
+  maxBodySize?: number;
+}
+
+/** An exchange of messages under one profile. Replies come in order. */
+export interface Channel extends AsyncDisposable {
+  /** Its number. */
+  readonly number: number;
+  /** The URI of its profile. */
+  readonly uri: string;
+  /** What the peer piggybacked on the start, or on its reply to ours. */
+  readonly content: Bytes | undefined;
+  /** The session that it belongs to. */
+  readonly session: Session;
+  /** Aborts when the channel has closed or is lost. */
+  readonly signal: AbortSignal;
+  /** Whether it has closed or is lost. */
+  readonly closed: boolean;
+  /** Sends a message and gives its reply. A negative reply is a `BeepError`. */
+  request(content: Content, options?: WaitOptions): Promise<Message>;
+  /** The same, but it resolves at the reply's headers. The options cover the body too. */
+  stream(content: Content, options?: WaitOptions): Promise<StreamedMessage>;
+  /**
+   * Sends a message when the iteration begins, and gives its answers as they are
+   * completed. The options cover the whole iteration.
+   */
+  answers(
+    content: Content,
+    options?: WaitOptions,
+  ): AsyncGenerator<Message, void>;
+  /** Closes it after the exchanges under way. A refusal is a `BeepError`. */
+  close(options?: WaitOptions): Promise<void>;
+}
+
+/** A connection to a BEEP peer, at either end. */
+export interface Session extends AsyncDisposable {
+  /** What the peer offers. */
+  readonly greeting: Greeting;
+  /** The peer's address. */
+  readonly peer: Address;
+  /** The server name of the peer's first successful start. */
+  readonly servername: string | undefined;
+  /** What TLS has agreed, if it is in use. */
+  readonly tls: TlsInfo | undefined;
+  /** Who the peer has proved to be, with SASL. */
+  readonly identity: SaslIdentity | undefined;
+  /** Whether it has ended. */
+  readonly closed: boolean;
+  /** Resolves when it has ended: to the error, if it failed. It never rejects. */
+  readonly finished: Promise<Error | undefined>;
+  /** Starts a channel with one of the profiles. A refusal is a `BeepError`. */
+  start(
+    profiles: StartRequest["profiles"],
+    options?: WaitOptions,
+  ): Promise<Channel>;
+  /**
+   * Closes its channels and itself, after the exchanges under way. A refusal is
+   * a `BeepError` and leaves it open; any other failure drops the connection.
+   */
+  close(options?: WaitOptions): Promise<void>;
+  /** Drops the connection. Pending calls reject. */
+  abort(): void;
+}
+
+/** Accepts sessions. */
+export interface Server extends AsyncDisposable {
+  /** The port that it listens on. */
+  readonly port: number;
+  /**
+   * Stops listening and closes each session. Those still open after `timeout`,
+   * the server's by default, are dropped.
+   */
+  close(options?: WaitOptions): Promise<void>;
+}

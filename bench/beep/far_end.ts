@@ -1,0 +1,41 @@
+// Counts what it is sent, over raw TCP or BEEP. The raw port is the one that it
+// prints; a connection to that is told the BEEP port first.
+import * as beep from "../../beep/mod.ts";
+import * as socket from "../../socket/mod.ts";
+
+const host = "127.0.0.1";
+const totals = new WeakMap<beep.Channel, number>();
+
+const { port } = await beep.serve({
+  host,
+  port: 0,
+  windowSize: Number(Deno.args[0]),
+  profiles: {
+    "urn:bench:stream": {
+      async onStream({ body }) {
+        let total = 0;
+        for await (const chunk of body) total += chunk.length;
+        return `${total}`;
+      },
+    },
+    "urn:bench:messages": ({ channel, body }) => {
+      const total = (totals.get(channel) ?? 0) + body.length;
+      totals.set(channel, total);
+      return body.length === 0 ? `${total}` : undefined;
+    },
+    "urn:bench:echo": ({ body }) => body,
+  },
+});
+
+const raw = await socket.bind(host, 0, async (client) => {
+  using _ = client;
+  await client.send(`${port}\n`);
+  const buffer = new Uint8Array(2 ** 18);
+  let total = 0;
+  try {
+    for (;;) total += await client.receiveinto(buffer);
+  } catch {
+    await client.send(`${total}\n`).catch(() => {});
+  }
+});
+console.log(raw.getsockname().port);
