@@ -61,6 +61,8 @@ for (
           first.send(data).then(() => first.shutdown("send")),
         ]);
         assertEquals(received, data);
+        // Bun's TLS can't go on sending after the peer's close_notify.
+        if ("Bun" in globalThis) continue;
         await second.send("bye");
         second.close();
         assertEquals(text(await first.receive("*a")), "bye");

@@ -1,9 +1,11 @@
 // A certificate authority and its leaves, made with WebCrypto, so that no test needs openssl.
+// It is annotated because examples use it too.
 import { Buffer } from "node:buffer";
 import { createPrivateKey, sign } from "node:crypto";
-import { bytes, join } from "./bytes.ts";
+import { concat as join, toBytes as bytes } from "../../internal/bytes.ts";
+import type { KeyPair } from "../../socket/mod.ts";
 
-function der(tag, ...parts) {
+function der(tag: number, ...parts: Uint8Array[]): Uint8Array {
   const body = join(parts);
   const size = body.length;
   const length = size < 128
@@ -14,15 +16,15 @@ function der(tag, ...parts) {
   return join([Uint8Array.of(tag, ...length), body]);
 }
 
-const sequence = (...parts) => der(0x30, ...parts);
-const oid = (hex) => der(6, Buffer.from(hex, "hex"));
+const sequence = (...parts: Uint8Array[]) => der(0x30, ...parts);
+const oid = (hex: string) => der(6, Buffer.from(hex, "hex"));
 const TRUE = der(1, Uint8Array.of(255));
 const ECDSA_SHA256 = sequence(oid("2a8648ce3d040302"));
-const name = (commonName) =>
+const name = (commonName: string) =>
   sequence(der(0x31, sequence(oid("550403"), der(12, bytes(commonName)))));
-const extension = (id, value, ...critical) =>
+const extension = (id: string, value: Uint8Array, ...critical: Uint8Array[]) =>
   sequence(oid(id), ...critical, der(4, value));
-const time = (days) =>
+const time = (days: number) =>
   der(
     23,
     bytes(
@@ -33,21 +35,26 @@ const time = (days) =>
     ),
   );
 
-function alternativeName(host) {
+function alternativeName(host: string) {
   if (host === "::1") return der(0x87, Uint8Array.of(...Array(15).fill(0), 1));
   return /^[\d.]+$/.test(host)
     ? der(0x87, Uint8Array.from(host.split("."), Number))
     : der(0x82, bytes(host));
 }
 
-function pem(label, data) {
-  const lines = Buffer.from(data).toString("base64").match(/.{1,64}/g).join(
+function pem(label: string, data: Uint8Array) {
+  const lines = Buffer.from(data).toString("base64").match(/.{1,64}/g)!.join(
     "\n",
   );
   return `-----BEGIN ${label}-----\n${lines}\n-----END ${label}-----\n`;
 }
 
-async function certify(subject, extensions, days, issuer) {
+async function certify(
+  subject: string,
+  extensions: Uint8Array[],
+  days: number,
+  issuer?: { subject: string; key: string },
+): Promise<KeyPair> {
   const pair = await crypto.subtle.generateKey(
     { name: "ECDSA", namedCurve: "P-256" },
     true,
@@ -55,7 +62,7 @@ async function certify(subject, extensions, days, issuer) {
   );
   const key = pem(
     "PRIVATE KEY",
-    await crypto.subtle.exportKey("pkcs8", pair.privateKey),
+    new Uint8Array(await crypto.subtle.exportKey("pkcs8", pair.privateKey)),
   );
   const body = sequence(
     der(0xa0, der(2, Uint8Array.of(2))),
@@ -86,7 +93,7 @@ export async function makeAuthority() {
   ], 2);
   const issue = (hosts = ["localhost", "127.0.0.1", "::1"], days = 2) =>
     certify(
-      hosts[0],
+      hosts[0]!,
       [extension("551d11", sequence(...hosts.map(alternativeName)))],
       days,
       { subject, key },

@@ -41,7 +41,10 @@ class NodeUdpSocket implements PacketSocket {
       unref: () => this.#holdByTimer(false),
     };
     this.#queue = new PushQueue(isDeno ? timer : socket);
-    socket.on("error", (error) => this.#queue.push(error));
+    socket.on(
+      "error",
+      (error) => this.#isStray(error) || this.#queue.push(error),
+    );
     socket.on("message", (data, from) => {
       // Deno reports its own closing as a datagram from nowhere.
       if (!from || this.#queued >= this.#queueSize) return;
@@ -59,12 +62,16 @@ class NodeUdpSocket implements PacketSocket {
     return packet;
   }
 
-  send(data: Uint8Array, { address, port }: Address): Promise<unknown> {
+  send(data: Uint8Array, to: Address, retries = 3): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const done = (error: Error | null) =>
-        error ? reject(explain(error)) : resolve(undefined);
+      const done = (error: Error | null) => {
+        if (!error) resolve(undefined);
+        else if (retries > 0 && this.#isStray(error)) {
+          resolve(this.send(data, to, retries - 1));
+        } else reject(explain(error));
+      };
       if (this.#connected) this.#socket.send(data, done);
-      else this.#socket.send(data, port, address, done);
+      else this.#socket.send(data, to.port, to.address, done);
     });
   }
 
@@ -128,6 +135,11 @@ class NodeUdpSocket implements PacketSocket {
     this.#release();
     this.#queue.close(closedHere());
     this.#socket.close();
+  }
+
+  /** Bun tells a socket that isn't connected of an earlier datagram's refusal, by failing whatever comes next. */
+  #isStray(error: Error & { code?: string }): boolean {
+    return !this.#connected && error.code === "ECONNREFUSED";
   }
 
   #holdByTimer(holds: boolean): void {
