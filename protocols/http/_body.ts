@@ -1,0 +1,70 @@
+// Takes a response's body: under its limits, with progress, and into memory.
+import { SocketError } from "../../socket/error.ts";
+import type { Call } from "./_call.ts";
+import { decompressed, type Read } from "./_decompress.ts";
+import type { Exchange, Piece } from "./_exchange.ts";
+
+export const MEMORY_LIMIT = 256 * 1024 * 1024;
+
+function tooLong(call: Call, option: string, limit: number): unknown {
+  return call.failure(
+    new SocketError(
+      "limit",
+      `the body is longer than ${option}, ${limit} bytes`,
+    ),
+  );
+}
+
+/** Reads the body, which may have `limit` bytes, both as it comes and decompressed. */
+export function bodyOf(call: Call, exchange: Exchange, limit: number): Read {
+  const { onProgress, decompress, maxDecompressedSize } = call.settings;
+  const { framing, head } = exchange;
+  const total = typeof framing === "number" ? framing : undefined;
+  if ((total ?? 0) > limit) throw tooLong(call, "maxBodySize", limit);
+
+  const counted = (
+    read: Read,
+    option: string,
+    most: number,
+    report?: typeof onProgress,
+  ): Read => {
+    let bytes = 0;
+    return async () => {
+      const piece = await read();
+      if (!piece) return null;
+      if ((bytes += piece.length) > most) throw tooLong(call, option, most);
+      report?.(bytes, total);
+      return piece;
+    };
+  };
+  const raw = counted(() => exchange.read(), "maxBodySize", limit, onProgress);
+  const plain = decompress
+    ? decompressed(call, head.headers["content-encoding"], raw)
+    : raw;
+  if (plain === raw) return raw;
+  return limit < maxDecompressedSize
+    ? counted(plain, "maxBodySize", limit)
+    : counted(plain, "maxDecompressedSize", maxDecompressedSize);
+}
+
+/**
+ * Reads all into one block, which grows toward `expected` bytes as data comes. A
+ * list of pieces would let a server that sends single bytes fill the heap.
+ */
+export async function collect(read: Read, expected: number): Promise<Piece> {
+  let block = await read() ?? new Uint8Array();
+  let size = block.length;
+  for (let piece; (piece = await read());) {
+    const needed = size + piece.length;
+    if (needed > block.length) {
+      const grown = new Uint8Array(
+        needed <= expected ? Math.min(needed * 4, expected) : needed * 2,
+      );
+      grown.set(block.subarray(0, size));
+      block = grown;
+    }
+    block.set(piece, size);
+    size = needed;
+  }
+  return size === block.length ? block : block.slice(0, size);
+}

@@ -1,0 +1,110 @@
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import { abortedBy, fail, timedOut } from "../../socket/_fail.ts";
+import {
+  type Interruptible,
+  interrupts,
+  onAbort,
+} from "../../socket/_interrupts.ts";
+import { afterIo } from "../../socket/_turn.ts";
+import { SocketError } from "../../socket/error.ts";
+import { ProtocolError } from "../error.ts";
+import type { Hop } from "./_request_head.ts";
+import type { Settings } from "./_settings.ts";
+
+/**
+ * One call of the API, through all its redirects and to the end of its body:
+ * what can stop it, and the wording of its errors.
+ *
+ * Unlike `withDeadline` it outlives the promise of `stream`, and it makes an
+ * AbortSignal only for the steps that need one, which a small request on an open
+ * connection doesn't. That one is stopped by closing its socket.
+ */
+export class Call implements Interruptible {
+  settings: Settings;
+  hop: Hop;
+  /** Why the call was stopped, if it was. */
+  stopped: { error: unknown } | undefined;
+  /** Lets go of the connection that is in use. */
+  onStop: () => void = ignore;
+  readonly #running: Set<Call>;
+  #controller: AbortController | undefined;
+  #cancelTimer = ignore;
+  #unlisten = ignore;
+
+  /** The call is in `running` until it ends. */
+  constructor(settings: Settings, hop: Hop, running: Set<Call>) {
+    this.settings = settings;
+    this.hop = hop;
+    const { signal, timeout } = settings;
+    if (signal?.aborted) throw this.failure(abortedBy(signal));
+    if (signal) {
+      this.#unlisten = onAbort(signal, () => this.interrupt(abortedBy(signal)));
+    }
+    if (timeout !== Infinity) {
+      this.#cancelTimer = after(timeout, () => {
+        this.#cancelTimer = afterIo(() => this.interrupt(timedOut(timeout)));
+      });
+    }
+    this.#running = running.add(this);
+    interrupts.waiting.add(this);
+  }
+
+  /** Aborts, with the call's error, when the call is stopped. */
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.stopped) this.#controller.abort(this.stopped.error);
+    return this.#controller.signal;
+  }
+
+  interrupt(why: SocketError): void {
+    this.stop(this.failure(why));
+  }
+
+  /** Ends the call with an error, unless it has one. */
+  stop(error: unknown): void {
+    if (this.stopped) return;
+    this.stopped = { error };
+    this.end();
+    this.onStop();
+    this.#controller?.abort(error);
+  }
+
+  end(): void {
+    this.#cancelTimer();
+    this.#unlisten();
+    this.#running.delete(this);
+    interrupts.waiting.delete(this);
+  }
+
+  check(): void {
+    if (this.stopped) throw this.stopped.error;
+  }
+
+  /** Waits for something that closing a socket wouldn't end. */
+  race<T>(step: T | Promise<T>): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      const { signal } = this;
+      if (signal.aborted) reject(signal.reason);
+      const unlisten = onAbort(signal, () => reject(signal.reason));
+      Promise.resolve(step).then(resolve, reject).finally(unlisten);
+    });
+  }
+
+  /** The error to report for a failure of the network or the peer. The caller's own errors don't come here. */
+  failure(why: unknown): unknown {
+    if (this.stopped) return this.stopped.error;
+    const { method, target } = this.hop;
+    // A query often holds a secret.
+    const what = `${method} ${target.url.split("?")[0]}`;
+    // A receive wraps what its pattern throws.
+    const wrapped = why instanceof SocketError && why.code === "other";
+    const broken = wrapped ? why.cause : why;
+    if (broken instanceof ProtocolError) {
+      return new ProtocolError(`Cannot ${what}: ${broken.message}`, broken);
+    }
+    const error = fail(what, why);
+    error.message = error.message.replace(": Cannot ", ": cannot ");
+    return error;
+  }
+}

@@ -1,0 +1,217 @@
+import { ignore } from "../../internal/error.ts";
+import type { Pattern } from "../../socket/_patterns.ts";
+import { isTruncation } from "../../socket/driver/errors.ts";
+import { SocketError } from "../../socket/error.ts";
+import type { Call } from "./_call.ts";
+import {
+  BodyDecoder,
+  type Framing,
+  framingOf,
+  keepAliveOf,
+} from "./_framing.ts";
+import { isInterim } from "./_head_parser.ts";
+import { toLatin1 } from "./_latin1.ts";
+import type { Connection, Pool } from "./_pool.ts";
+import { Heads } from "./_receive_head.ts";
+import { expectsContinue, requestHead } from "./_request_head.ts";
+import { valueOf } from "./_request_fields.ts";
+import { listOf, type Pairs } from "./_response_fields.ts";
+import type { Route } from "./_route.ts";
+import { Upload } from "./_upload.ts";
+import type { ResponseHead } from "./response.ts";
+
+/** Content up to this size goes out with the head, in one write. */
+const SMALL_CONTENT = 32 * 1024;
+
+export type Piece = Uint8Array<ArrayBuffer>;
+
+/**
+ * One request and its response, on a connection that it borrows: `start`, then
+ * `read` until `null`. The connection goes back to the pool only if both
+ * messages were whole; `abandon`, and the stop of the call, close it.
+ */
+export class Exchange {
+  head!: ResponseHead;
+  framing: Framing = 0;
+  trailers: Pairs | undefined;
+  readonly #pool: Pool;
+  readonly #connection: Connection;
+  readonly #call: Call;
+  readonly #heads: Heads;
+  #decoder!: BodyDecoder;
+  #upload: Upload | undefined;
+  #sent = false;
+  #borrowed = true;
+
+  constructor(pool: Pool, connection: Connection, call: Call) {
+    this.#pool = pool;
+    this.#connection = connection;
+    this.#call = call;
+    this.#heads = new Heads(call.hop.target.url, call.settings);
+    call.onStop = () => this.abandon();
+    if (call.stopped) this.abandon();
+  }
+
+  /** Whether `start` failed as it does when the server closes a connection that it thought idle. */
+  wasStale(error: unknown): boolean {
+    return this.#connection.reused && !this.#heads.started &&
+      error instanceof SocketError &&
+      (error.code === "closed" || error.code === "reset");
+  }
+
+  /** Resolves when a source that was being sent has been released. */
+  get settled(): Promise<void> | undefined {
+    return this.#upload?.finished;
+  }
+
+  /** Sends the request, and reads up to the end of the final head. */
+  async start(route: Route): Promise<void> {
+    const call = this.#call;
+    call.check();
+    this.#send(route);
+    for (;;) {
+      try {
+        this.head = await this.#receive(this.#heads.next);
+        if (!isInterim(this.head)) return this.#expectBody();
+      } catch (error) {
+        throw call.failure(error);
+      }
+      if (this.head.code === 100) this.#upload?.proceed();
+      call.settings.onInterim?.(this.head);
+    }
+  }
+
+  /** Whether `read` has nothing left to give or to wait for. */
+  get done(): boolean {
+    return this.trailers !== undefined;
+  }
+
+  /** The next piece of the body, or `null` at its end. */
+  async read(): Promise<Piece | null> {
+    if (this.done) return null;
+    let piece: Piece | null = null;
+    try {
+      this.#call.check();
+      piece = await this.#receive(this.#body);
+    } catch (error) {
+      if (!this.#endsBody(error)) throw this.#call.failure(error);
+    }
+    if (piece && !this.#decoder.done) return piece;
+    // A server may answer first, and still want all of the content.
+    if (this.#upload) {
+      if (piece) return piece;
+      await this.#upload.finished;
+    }
+    this.#finish();
+    return piece;
+  }
+
+  /** Drops the body. The connection is kept only if all of that has arrived. */
+  async skip(): Promise<void> {
+    try {
+      this.#connection.receiver.poll(this.#body);
+      if (this.#decoder.done) this.#finish();
+    } catch {
+      // Nobody wanted this body.
+    }
+    this.abandon();
+    await this.settled;
+  }
+
+  abandon(reason: unknown = this.#call.stopped?.error): void {
+    this.#upload?.stop(reason);
+    if (this.#borrowed) this.#pool.discard(this.#connection);
+    this.#borrowed = false;
+  }
+
+  #send(route: Route): void {
+    const { hop, settings } = this.#call;
+    const { socket } = this.#connection;
+    const head = requestHead(hop, route, {
+      close: !this.#pool.keepsAlive,
+      decompress: settings.decompress,
+    });
+    socket.settimeout(settings.idleTimeout);
+    const { payload } = hop;
+    const small = payload?.bytes &&
+      (payload.length ?? Infinity) <= SMALL_CONTENT &&
+      !expectsContinue(hop) && !settings.onUploadProgress;
+    if (payload && !small) {
+      this.#upload = new Upload(socket, this.#call, toLatin1(head));
+    } else {
+      // If this fails, so does the receive, unless the server has said why.
+      socket.send(toLatin1(head, payload?.bytes))
+        .then(() => this.#sent = true, ignore);
+    }
+  }
+
+  #receive<T>(pattern: Pattern<T>): Promise<T> {
+    const { receiver } = this.#connection;
+    const signal = this.#upload?.over;
+    if (!signal || signal.aborted) return receiver.receive(pattern);
+    // The server owes no word while it is being sent to, so silence counts from the end of that.
+    return receiver.receive(pattern, { timeout: null, signal }).catch(
+      (error) => {
+        if (error.code !== "aborted" || this.#call.stopped) throw error;
+        return receiver.receive(pattern);
+      },
+    );
+  }
+
+  #expectBody(): void {
+    const { hop, settings } = this.#call;
+    this.framing = framingOf(hop.method, this.head);
+    this.#decoder = new BodyDecoder(this.framing, settings.maxHeadSize);
+    const upload = this.#upload;
+    if (!upload || upload.complete) return;
+    if (this.head.code < 300 && !upload.waiting) return;
+    upload.stop();
+    // The server may be waiting for the content before it closes (RFC 9112 section 9.5).
+    if (this.framing === "until-closed") {
+      this.#connection.socket.shutdown("send").catch(ignore);
+    }
+  }
+
+  readonly #body: Pattern<Piece | null> = (buffer, ended) => {
+    if (this.#decoder.done) return null;
+    if (buffer.length > 0) {
+      const { used, data } = this.#decoder.decode(buffer.view());
+      buffer.skip(used);
+      if (data.length > 0) return data;
+      if (this.#decoder.done) return null;
+    }
+    if (!ended) return undefined;
+    if (this.framing === "until-closed") return null;
+    throw new SocketError(
+      "closed",
+      "the peer closed before the end of the body",
+    );
+  };
+
+  /** A server that refuses content closes with some of it unread, which its kernel turns into a reset. */
+  #endsBody(error: unknown): boolean {
+    return this.framing === "until-closed" && this.head.code >= 400 &&
+      this.#call.hop.payload !== undefined &&
+      error instanceof SocketError && error.code === "reset" &&
+      !isTruncation(error);
+  }
+
+  #finish(): void {
+    const call = this.#call;
+    call.check();
+    try {
+      this.trailers = this.#decoder.trailers();
+    } catch (error) {
+      throw call.failure(error);
+    }
+    const { method, fields } = call.hop;
+    const reusable = (this.#upload?.complete ?? this.#sent) &&
+      this.framing !== "until-closed" &&
+      !listOf(valueOf(fields, "connection")).includes("close");
+    this.#borrowed = false;
+    this.#pool.release(
+      this.#connection,
+      reusable ? keepAliveOf(method, this.head) : 0,
+    );
+  }
+}

@@ -1,0 +1,102 @@
+import { CR, LF } from "../../internal/bytes.ts";
+import { SocketError } from "../../socket/error.ts";
+import { ProtocolError } from "../error.ts";
+import { fromLatin1 } from "./_latin1.ts";
+import { parseFields, toRecord, trimmed } from "./_response_fields.ts";
+import type { ResponseHead } from "./response.ts";
+
+const START = "HTTP/";
+const STATUS_LINE = /^HTTP\/1\.\d[ \t]+([1-9]\d\d)(?!\d)/i;
+
+function notHttp(text: string): ProtocolError {
+  return new ProtocolError("the reply is not an HTTP/1 response", {
+    reply: text.slice(0, 200),
+  });
+}
+
+/**
+ * Reads response heads, one after another, however they are cut, and without
+ * I/O. It looks at each byte once to find the empty line, and then takes the
+ * text apart. A bare LF ends a line, and empty lines may come first.
+ */
+export class HeadParser {
+  /** The head that the last `push` completed. */
+  head: ResponseHead | undefined;
+  /** Whether any byte has come. */
+  started = false;
+  readonly #url: string;
+  readonly #limit: number;
+  #text = "";
+  #size = 0;
+  /** The last byte, and the last one that wasn't a CR; -1 before the status line. */
+  #previous = -1;
+  #previousPlain = -1;
+
+  constructor(url: string, limit: number) {
+    this.#url = url;
+    this.#limit = limit;
+  }
+
+  /** Reads up to the end of one head, and gives how many bytes it used. */
+  push(input: Uint8Array): number {
+    this.head = undefined;
+    this.started ||= input.length > 0;
+    const stop = Math.min(input.length, this.#limit - this.#size);
+    let previous = this.#previous;
+    let plain = this.#previousPlain;
+    let at = 0;
+    while (plain < 0 && at < stop && (input[at] === CR || input[at] === LF)) {
+      at++;
+    }
+    const start = at;
+    let complete = false;
+    while (at < stop && !complete) {
+      const byte = input[at++]!;
+      if (byte === 0 || previous === CR && byte !== LF) {
+        this.#add(input.subarray(start, at));
+        throw new ProtocolError("the head holds a NUL or a bare CR");
+      }
+      complete = byte === LF && plain === LF;
+      if (byte !== CR) plain = byte;
+      previous = byte;
+    }
+    this.#add(input.subarray(start, at));
+    this.#previous = complete ? -1 : previous;
+    this.#previousPlain = complete ? -1 : plain;
+    this.#size = complete ? 0 : this.#size + at;
+    if (complete) this.head = this.#parse();
+    else if (at < input.length) {
+      throw new SocketError(
+        "limit",
+        `the head is longer than maxHeadSize, ${this.#limit} bytes`,
+      );
+    }
+    return at;
+  }
+
+  /** Another protocol's greeting fails at once, since no empty line may ever follow it. */
+  #add(bytes: Uint8Array): void {
+    const checked = this.#text.length >= START.length;
+    this.#text += fromLatin1(bytes);
+    if (checked || this.#text.startsWith(START)) return;
+    const start = this.#text.slice(0, START.length).toUpperCase();
+    if (!START.startsWith(start)) throw notHttp(this.#text);
+  }
+
+  #parse(): ResponseHead {
+    const text = this.#text;
+    this.#text = "";
+    const lineEnd = text.indexOf("\n");
+    const status = trimmed(text, 0, lineEnd);
+    const code = Number(STATUS_LINE.exec(status)?.[1]);
+    if (!code) throw notHttp(status);
+    const rawHeaders = parseFields(text, lineEnd + 1);
+    const headers = toRecord(rawHeaders);
+    return { code, status, headers, rawHeaders, url: this.#url };
+  }
+}
+
+/** After 101 the connection speaks another protocol, so no response follows it. */
+export function isInterim({ code }: ResponseHead): boolean {
+  return code < 200 && code !== 101;
+}

@@ -1,0 +1,182 @@
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import type { Receiver } from "../../socket/_receiver.ts";
+import { receiverOf } from "../../socket/_stream_client.ts";
+import type { Client } from "../../socket/client.ts";
+import type { Call } from "./_call.ts";
+import { dial } from "./_dial.ts";
+import type { Route } from "./_route.ts";
+
+export interface Bounds {
+  maxConnections: number;
+  maxIdleConnections: number;
+  keepAliveTimeout: number;
+}
+
+export interface Connection {
+  readonly socket: Client;
+  readonly receiver: Receiver;
+  readonly lane: Lane;
+  /** Whether it has served a request before. */
+  reused: boolean;
+  /** When it is to be closed, while it is idle. */
+  expires: number;
+}
+
+/** Is handed a connection, or just the right to open one. */
+type Waiter = (connection?: Connection) => void;
+
+/** The connections along one route. */
+class Lane {
+  readonly key: string;
+  /** How many are open or being opened. */
+  size = 0;
+  /** The last is the freshest. */
+  readonly idle: Connection[] = [];
+  readonly waiters = new Set<Waiter>();
+  // One live iterator: a new one would step over all the deleted entries again.
+  readonly #queue = this.waiters.values();
+
+  constructor(key: string) {
+    this.key = key;
+  }
+
+  /** Serves the request that has waited longest, if there is one. */
+  handOver(connection?: Connection): boolean {
+    if (this.waiters.size === 0) return false;
+    const waiter = this.#queue.next().value!;
+    this.waiters.delete(waiter);
+    waiter(connection);
+    return true;
+  }
+}
+
+/** Lends connections. Neither an idle one nor the timer that expires it keeps the process alive. */
+export class Pool {
+  readonly #bounds: Bounds;
+  readonly #lanes = new Map<string, Lane>();
+  /** The first is the stalest. */
+  readonly #idle = new Set<Connection>();
+  #sweepAt = Infinity;
+  #cancelSweep = ignore;
+
+  constructor(bounds: Bounds) {
+    this.#bounds = bounds;
+  }
+
+  get keepsAlive(): boolean {
+    const { maxIdleConnections, keepAliveTimeout } = this.#bounds;
+    return maxIdleConnections > 0 && keepAliveTimeout > 0;
+  }
+
+  /** An idle connection that is still good. */
+  reuse(route: Route): Connection | undefined {
+    const idle = this.#lanes.get(route.key)?.idle;
+    for (let connection; (connection = idle?.at(-1));) {
+      this.#wake(connection);
+      if (isGood(connection, performance.now())) return connection;
+      this.discard(connection);
+    }
+    return undefined;
+  }
+
+  /** Opens a connection once there is room. Unless it must be `fresh`, one that falls free will do. */
+  async open(route: Route, call: Call, fresh: boolean): Promise<Connection> {
+    let lane = this.#lanes.get(route.key);
+    if (!lane) this.#lanes.set(route.key, lane = new Lane(route.key));
+    if (lane.size < this.#bounds.maxConnections) lane.size++;
+    else {
+      const used = lane.idle[0]
+        ? this.#wake(lane.idle[0])
+        : await turn(lane, call);
+      if (used && !fresh) return used;
+      used?.socket.close({ linger: 0 });
+    }
+    try {
+      const socket = await dial(route, call);
+      const receiver = receiverOf(socket);
+      return { socket, receiver, lane, reused: false, expires: Infinity };
+    } catch (error) {
+      this.#vacate(lane);
+      throw error;
+    }
+  }
+
+  /** Takes back a connection that the server lets idle for so many seconds. */
+  release(connection: Connection, seconds: number): void {
+    const { receiver, lane } = connection;
+    if (seconds === 0 || !this.keepsAlive || receiver.ready) {
+      return this.discard(connection);
+    }
+    connection.reused = true;
+    if (lane.handOver(connection)) return;
+    // This leaves a read pending, so `ready` will tell if the server closes.
+    receiver.watch(ignore)();
+    connection.expires = performance.now() +
+      Math.min(seconds, this.#bounds.keepAliveTimeout) * 1000;
+    lane.idle.push(connection);
+    this.#idle.add(connection);
+    this.#sweepBy(connection.expires);
+    if (this.#idle.size > this.#bounds.maxIdleConnections) {
+      this.discard(this.#wake(this.#idle.values().next().value!));
+    }
+  }
+
+  discard(connection: Connection): void {
+    connection.socket.close({ linger: 0 });
+    this.#vacate(connection.lane);
+  }
+
+  /** Closes the idle connections. */
+  close(): void {
+    this.#sweep(Infinity);
+  }
+
+  #wake(connection: Connection): Connection {
+    const { idle } = connection.lane;
+    if (idle.at(-1) === connection) idle.pop();
+    else idle.splice(idle.indexOf(connection), 1);
+    this.#idle.delete(connection);
+    return connection;
+  }
+
+  #vacate(lane: Lane): void {
+    if (!lane.handOver() && --lane.size === 0) this.#lanes.delete(lane.key);
+  }
+
+  #sweepBy(time: number): void {
+    if (time >= this.#sweepAt) return;
+    this.#cancelSweep();
+    this.#sweepAt = time;
+    this.#cancelSweep = after(
+      Math.max(time - performance.now(), 0) / 1000,
+      () => this.#sweep(performance.now()),
+      { keepAlive: false },
+    );
+  }
+
+  #sweep(now: number): void {
+    this.#cancelSweep();
+    this.#sweepAt = Infinity;
+    for (const connection of this.#idle) {
+      if (isGood(connection, now)) this.#sweepBy(connection.expires);
+      else this.discard(this.#wake(connection));
+    }
+  }
+}
+
+/** Whatever arrives on an idle connection, even a 408, says that the server is done with it. */
+function isGood({ receiver, expires }: Connection, now: number): boolean {
+  return !receiver.ready && now < expires;
+}
+
+function turn(lane: Lane, call: Call): Promise<Connection | undefined> {
+  const { promise, resolve, reject } = deferred<Connection | undefined>();
+  lane.waiters.add(resolve);
+  call.onStop = () => {
+    lane.waiters.delete(resolve);
+    reject(call.stopped!.error);
+  };
+  return promise;
+}

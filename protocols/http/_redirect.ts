@@ -1,0 +1,124 @@
+// What a redirect makes of a request (RFC 9110 section 15.4).
+import { messageOf } from "../../internal/error.ts";
+import { absolute } from "../../url/absolute.ts";
+import { ProtocolError } from "../error.ts";
+import type { Call } from "./_call.ts";
+import { toLatin1 } from "./_latin1.ts";
+import {
+  checkFields,
+  type Fields,
+  withField,
+  without,
+} from "./_request_fields.ts";
+import type { Hop } from "./_request_head.ts";
+import { securityOf } from "./_settings.ts";
+import { basic, escapeUnsafe, readTarget } from "./_target.ts";
+import type { Redirect } from "./options.ts";
+import type { ResponseHead } from "./response.ts";
+
+const CODES = [301, 302, 303, 307, 308];
+
+const ABOUT_CONTENT = [
+  "content-type",
+  "content-length",
+  "content-encoding",
+  "content-language",
+  "content-location",
+  "content-digest",
+  "digest",
+  "last-modified",
+  "transfer-encoding",
+  "expect",
+];
+
+export function isRedirect({ code, headers }: ResponseHead): boolean {
+  return CODES.includes(code) && !!headers.location;
+}
+
+function refusal(
+  call: Call,
+  { code, status }: ResponseHead,
+  why: string,
+): unknown {
+  return call.failure(new ProtocolError(why, { code, reply: status }));
+}
+
+function nextHop(call: Call, response: ResponseHead): Hop {
+  const { code, rawHeaders } = response;
+  let { method, fields, payload } = call.hop;
+  const [, location] = rawHeaders.find(([name]) => /^location$/i.test(name))!;
+  // Servers put raw bytes here, in whatever charset, and expect them back.
+  const url = absolute(response.url, escapeUnsafe(toLatin1(location)));
+  let target, authorization;
+  try {
+    target = readTarget("the redirect's Location", url);
+    authorization = basic(target.parts);
+  } catch (error) {
+    throw refusal(call, response, messageOf(error));
+  }
+  if (code === 303 ? method !== "HEAD" : code < 303 && method === "POST") {
+    [method, payload] = ["GET", undefined];
+    fields = without(fields, ABOUT_CONTENT);
+  }
+  if (target.origin !== call.hop.target.origin) {
+    fields = without(fields, ["host", ...call.settings.sensitiveHeaders]);
+  }
+  if (authorization) fields = withField(fields, "Authorization", authorization);
+  return { method, target, fields, payload };
+}
+
+/** Shows the hook a request, and gives the fields as it leaves them, or nothing if it declines. */
+async function consult(
+  call: Call,
+  response: ResponseHead,
+  { method, target, fields }: Hop,
+): Promise<Fields | undefined> {
+  const { onRedirect } = call.settings;
+  if (!onRedirect) return fields;
+  const headers: Redirect["headers"] = Object.create(null);
+  for (const [key, { values }] of fields) {
+    headers[key] = values.length > 1 ? [...values] : values[0] ?? null;
+  }
+  const next = { response, url: target.url, method, headers };
+  if (await call.race(onRedirect(next)) === false) return undefined;
+  // A name that the hook wrote in another case replaces the lower-case one.
+  const kept = new Map(
+    Object.entries(headers).map((
+      [name, value],
+    ) => [name.toLowerCase(), [fields.get(name)?.name ?? name, value]]),
+  );
+  return checkFields(Object.fromEntries(kept.values()));
+}
+
+/** The request that follows a call's `count`th redirect, unless the hook declines it. */
+export async function follow(
+  call: Call,
+  response: ResponseHead,
+  count: number,
+): Promise<Hop | undefined> {
+  const { maxredirects, allowDowngrade } = call.settings;
+  const hop = nextHop(call, response);
+  const fields = await consult(call, response, hop);
+  if (!fields) return undefined;
+  const why = count > maxredirects
+    ? `there are more redirects than maxredirects, ${maxredirects}`
+    : call.hop.target.secure && !hop.target.secure && !allowDowngrade
+    ? `a redirect to ${hop.target.origin} would leave https, which needs allowDowngrade`
+    : hop.payload?.spent
+    ? "a redirect wants the content again: give body, or a function as source"
+    : undefined;
+  if (why) throw refusal(call, response, why);
+  return { ...hop, fields };
+}
+
+/** Turns a call to its next request. A name to verify and a TLS session belong to the host that it leaves. */
+export function moveOn(call: Call, hop: Hop): void {
+  const { hostname, session, ...rest } = call.settings.tls.options;
+  if (
+    (hostname || session) &&
+    hop.target.parts.host !== call.hop.target.parts.host
+  ) {
+    call.settings = { ...call.settings, tls: securityOf(rest) };
+  }
+  call.hop = hop;
+}

@@ -1,0 +1,68 @@
+// The header fields that a caller gives.
+import { wrongType } from "../../internal/check.ts";
+import { checkLine } from "../_check_line.ts";
+import { trimmed } from "./_response_fields.ts";
+import type { RequestHeaders } from "./options.ts";
+
+/** A field without values is one to leave out. */
+export interface Field {
+  readonly name: string;
+  readonly values: readonly string[];
+}
+
+/** Fields by lower-case name. */
+export type Fields = ReadonlyMap<string, Field>;
+
+/** Checks a method or a field's name (RFC 9110 section 5.6.2). */
+export function checkToken(name: string, value: unknown): string {
+  const token = checkLine(name, value);
+  if (/^[\w!#$%&'*+.^`|~-]+$/.test(token)) return token;
+  // It isn't shown: a whole line given as a name may hold a password.
+  throw new TypeError(`${name} must be letters, digits or !#$%&'*+-.^_\`|~`);
+}
+
+function checkValue(name: string, value: unknown): string {
+  const what = `The header ${name}`;
+  const text = checkLine(what, Number.isFinite(value) ? String(value) : value);
+  if (!/[^\t -~\x80-\xff]/.test(text)) return trimmed(text);
+  throw new TypeError(
+    `${what} must have no control character, and none beyond Latin-1`,
+  );
+}
+
+export function checkFields(headers: RequestHeaders): Map<string, Field> {
+  if (typeof headers !== "object" || headers === null) {
+    throw wrongType("headers", "a record or pairs", typeof headers);
+  }
+  const fields = new Map<string, Field>();
+  const pairs = Symbol.iterator in headers ? headers : Object.entries(headers);
+  for (const pair of pairs) {
+    if (!Array.isArray(pair) || pair.length !== 2) {
+      throw new TypeError("Each of the headers must be a name and a value");
+    }
+    const [name, given] = pair;
+    if (given === undefined) continue;
+    const key = checkToken("A header's name", name).toLowerCase();
+    const values = [given ?? []].flat().map((item) => checkValue(name, item));
+    const earlier = fields.get(key)?.values ?? [];
+    fields.set(key, { name, values: [...earlier, ...values] });
+  }
+  if ((fields.get("host")?.values.length ?? 0) > 1) {
+    throw new TypeError("The header Host must have one value");
+  }
+  return fields;
+}
+
+/** The values of a field, joined. */
+export function valueOf(fields: Fields, key: string): string | undefined {
+  const values = fields.get(key)?.values;
+  return values?.length ? values.join(", ") : undefined;
+}
+
+export function withField(fields: Fields, name: string, value: string): Fields {
+  return new Map(fields).set(name.toLowerCase(), { name, values: [value] });
+}
+
+export function without(fields: Fields, keys: readonly string[]): Fields {
+  return new Map([...fields].filter(([key]) => !keys.includes(key)));
+}

@@ -1,0 +1,162 @@
+// Checks options, and lays them over defaults.
+import {
+  checkBoolean,
+  checkFunction,
+  checkLimit,
+  checkOptions,
+  checkTimeout,
+  wrongType,
+} from "../../internal/check.ts";
+import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
+import { checkSignal } from "../../socket/_interrupts.ts";
+import { checkPath } from "../../socket/_target.ts";
+import type { TlsOptions } from "../../socket/tls_options.ts";
+import { checkLine } from "../_check_line.ts";
+import { checkIdleTimeout, IDLE_TIMEOUT } from "../_idle_timeout.ts";
+import { checkFields, checkToken, type Fields } from "./_request_fields.ts";
+import { readTarget, type Target } from "./_target.ts";
+import type { CommonOptions } from "./options.ts";
+
+/** TLS options, and text that is equal only for options that may share a connection. */
+export interface Security {
+  readonly options: TlsOptions;
+  readonly key: string;
+}
+
+type Kept =
+  | "signal"
+  | "user"
+  | "password"
+  | "socketPath"
+  | "maxBodySize"
+  | `on${"Redirect" | "Interim" | "Progress" | "UploadProgress"}`;
+
+export interface Settings extends Pick<CommonOptions, Kept> {
+  headers: Fields;
+  timeout: number;
+  idleTimeout: number | null;
+  continueTimeout: number;
+  tls: Security;
+  proxy: Target | "env" | false;
+  decompress: boolean;
+  redirect: boolean;
+  maxredirects: number;
+  allowDowngrade: boolean;
+  sensitiveHeaders: readonly string[];
+  maxHeadSize: number;
+  maxDecompressedSize: number;
+  maxInterimResponses: number;
+}
+
+export const DEFAULTS: Settings = {
+  headers: new Map(),
+  timeout: Infinity,
+  idleTimeout: IDLE_TIMEOUT,
+  continueTimeout: 1,
+  tls: { options: {}, key: "" },
+  proxy: false,
+  decompress: false,
+  redirect: true,
+  maxredirects: 20,
+  allowDowngrade: false,
+  sensitiveHeaders: ["authorization", "cookie", "proxy-authorization"],
+  maxHeadSize: 256 * 1024,
+  maxDecompressedSize: 1024 * 1024 * 1024,
+  maxInterimResponses: 10_000,
+};
+
+export function securityOf(tls: TlsOptions): Security {
+  const { session, ...rest } = tls;
+  // A copy, so that a later change can't part the options from their key.
+  const options = structuredClone(rest);
+  return { options: { ...options, session }, key: JSON.stringify(options) };
+}
+
+function checkSecurity(_: string, tls: TlsOptions): Security {
+  checkTls(tls, CLIENT_TLS);
+  if (tls.alpnProtocols?.some((name) => !/^http\/1\.[01]$/.test(name))) {
+    throw new TypeError("tls.alpnProtocols may offer only http/1.1");
+  }
+  return securityOf(tls);
+}
+
+function checkHook<T>(name: string, hook: T): T {
+  checkFunction(name, hook);
+  return hook;
+}
+
+function checkNames(name: string, names: readonly string[]): string[] {
+  if (!Array.isArray(names)) throw wrongType(name, "an array", names);
+  return names.map((item) => checkToken(`Each of ${name}`, item).toLowerCase());
+}
+
+type Checks = {
+  [Key in keyof CommonOptions]-?: (
+    name: string,
+    value: Exclude<CommonOptions[Key], undefined>,
+  ) => Settings[Key];
+};
+
+const CHECKS: Checks = {
+  headers: (_, headers) => checkFields(headers),
+  user: checkLine,
+  password: checkLine,
+  timeout: checkTimeout,
+  signal: (_, signal) => checkSignal(signal),
+  idleTimeout: (_, seconds) => checkIdleTimeout(seconds),
+  continueTimeout: checkTimeout,
+  tls: checkSecurity,
+  proxy: (name, url) =>
+    url === false || url === "env" ? url : readTarget(name, url),
+  socketPath: (name, path) => checkPath(name, path).address,
+  decompress: checkBoolean,
+  redirect: checkBoolean,
+  maxredirects: checkLimit,
+  allowDowngrade: checkBoolean,
+  sensitiveHeaders: checkNames,
+  maxHeadSize: checkLimit,
+  maxBodySize: checkLimit,
+  maxDecompressedSize: checkLimit,
+  maxInterimResponses: checkLimit,
+  onRedirect: checkHook,
+  onInterim: checkHook,
+  onProgress: checkHook,
+  onUploadProgress: checkHook,
+};
+
+/** The keys of a call that takes the common options and some more. */
+export function keysWith(...more: string[]): readonly string[] {
+  return [...more, ...Object.keys(CHECKS)];
+}
+
+/** The defaults, with the common ones among `options` in their place. */
+export function settle(
+  defaults: Settings,
+  options: CommonOptions,
+  keys: readonly string[],
+): Settings {
+  checkOptions("options", options, keys);
+  let given: Partial<Settings> | undefined;
+  for (const name in options) {
+    const key = name as keyof Checks;
+    if (options[key] === undefined || !Object.hasOwn(CHECKS, key)) continue;
+    (given ??= {})[key] = CHECKS[key](key, options[key] as never) as never;
+  }
+  if (!given) return defaults;
+  const settings = { ...defaults, ...given };
+  if (given.headers) {
+    settings.headers = new Map([...defaults.headers, ...given.headers]);
+  }
+  if (given.headers?.has("authorization")) {
+    if (given.user !== undefined || given.password !== undefined) {
+      throw new TypeError(
+        "Give user and password or an Authorization header, not both",
+      );
+    }
+    settings.user = settings.password = undefined;
+  }
+  if (settings.proxy && settings.socketPath !== undefined) {
+    throw new TypeError("Give proxy or socketPath, not both");
+  }
+  return settings;
+}

@@ -1,0 +1,96 @@
+import { toBytes } from "../../internal/bytes.ts";
+import { escapeWith, spellings } from "../../internal/hex.ts";
+import { base64 } from "../../mime/code/base64.ts";
+import { wholePath } from "../../url/_parts.ts";
+import { absolute } from "../../url/absolute.ts";
+import { checkLine } from "../_check_line.ts";
+import {
+  type ClientUrl,
+  type Credentials,
+  readClientUrl,
+} from "../_client_url.ts";
+
+const PORTS = { http: 80, https: 443 };
+
+/** What may stand in a request line as it is. Servers refuse the rest, or read it in differing ways. */
+const PLAIN = /^[!#-;=?-~]*$/;
+const SPELLINGS = spellings(PLAIN, (hex) => `%${hex.toUpperCase()}`);
+
+/** A URL, in the forms that a request needs. */
+export interface Target {
+  readonly parts: ClientUrl;
+  readonly secure: boolean;
+  /** The host and the port, as CONNECT names them. */
+  readonly address: string;
+  /** The value of Host. */
+  readonly host: string;
+  readonly origin: string;
+  /** The path and the query. */
+  readonly resource: string;
+  /** The URL without credentials or a fragment. */
+  readonly url: string;
+}
+
+/** Escapes the bytes that can't stand in a request line. */
+export function escapeUnsafe(bytes: Uint8Array): string {
+  return escapeWith(SPELLINGS, bytes);
+}
+
+export function readTarget(name: string, url: string | URL): Target {
+  const parts = readClientUrl(name, url, PORTS);
+  const { scheme, port, path, params, query } = parts;
+  const secure = scheme === "https";
+  // An IPv6 zone means something only on this machine (RFC 6874 section 4).
+  const hostname = parts.host.includes(":")
+    ? `[${parts.host.split("%")[0]}]`
+    : parts.host;
+  const address = `${hostname}:${port}`;
+  const host = port === (secure ? PORTS.https : PORTS.http)
+    ? hostname
+    : address;
+  const origin = `${scheme}://${
+    parts.host.includes("%")
+      ? host.replace(/\[.*\]/, `[${parts.host.replace("%", "%25")}]`)
+      : host
+  }`;
+  let resource = wholePath({ path, params }) || "/";
+  if (query !== undefined) resource += `?${query}`;
+  if (!PLAIN.test(resource)) resource = escapeUnsafe(toBytes(resource));
+  return {
+    parts,
+    secure,
+    address,
+    host,
+    origin,
+    resource,
+    url: origin + resource,
+  };
+}
+
+/** Reads a URL that may be relative. */
+export type Base = (url: string | URL) => Target;
+
+/** Keeps to one origin, so that a path such as "//other.host/" can't lead a client's credentials away. */
+export function baseOf(base: string | URL): Base {
+  const { origin } = readTarget("url", base);
+  const text = String(base);
+  return (url) => {
+    const target = readTarget(
+      "url",
+      url instanceof URL ? url : absolute(text, checkLine("url", url)),
+    );
+    if (target.origin === origin) return target;
+    throw new TypeError(
+      `url must be at the client's origin, ${origin}, not at ${target.origin}`,
+    );
+  };
+}
+
+/** The value that authenticates by RFC 7617, if there are credentials. */
+export function basic({ user, password }: Credentials): string | undefined {
+  if (user === undefined && password === undefined) return undefined;
+  if (user?.includes(":")) {
+    throw new TypeError("Basic authentication allows no colon in the user");
+  }
+  return `Basic ${base64(`${user ?? ""}:${password ?? ""}`, true)}`;
+}

@@ -1,0 +1,119 @@
+import { EMPTY, toBytes } from "../../internal/bytes.ts";
+import { deferred } from "../../internal/deferred.ts";
+import { ignore, MoonsockError } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import { toSink } from "../../ltn12/_to_sink.ts";
+import { all } from "../../ltn12/pump/all.ts";
+import type { Sink } from "../../ltn12/types.ts";
+import { frameChunk, LAST_CHUNK } from "../../socket/_chunked.ts";
+import type { Client } from "../../socket/client.ts";
+import { SocketError } from "../../socket/error.ts";
+import type { Call } from "./_call.ts";
+import type { Payload } from "./_payload.ts";
+import { expectsContinue } from "./_request_head.ts";
+
+/**
+ * Sends a request with its content, while the response is being read.
+ *
+ * A source that fails stops the call, and so does a server that takes nothing.
+ * A server that has closed doesn't, since it may have said why.
+ */
+export class Upload {
+  /** Whether all has been sent. */
+  complete = false;
+  /** Resolves when the sending is over, and the source released. */
+  readonly finished: Promise<void>;
+  readonly #over = new AbortController();
+  /** Tells the source why it is cancelled. */
+  readonly #cancel = new AbortController();
+  readonly #go = deferred();
+  #waiting: boolean;
+  readonly #socket: Client;
+  readonly #call: Call;
+
+  constructor(socket: Client, call: Call, head: Uint8Array) {
+    this.#socket = socket;
+    this.#call = call;
+    this.#waiting = expectsContinue(call.hop);
+    this.finished = this.#run(head, call.hop.payload!).catch((error) => {
+      if (!this.over.aborted) call.stop(error);
+    }).finally(() => this.stop());
+  }
+
+  /** Aborts when no more will be sent. */
+  get over(): AbortSignal {
+    return this.#over.signal;
+  }
+
+  /** Whether the content is still held back for a 100 response. */
+  get waiting(): boolean {
+    return this.#waiting;
+  }
+
+  proceed(): void {
+    this.#waiting = false;
+    this.#go.resolve();
+  }
+
+  stop(reason?: unknown): void {
+    this.#over.abort();
+    this.#cancel.abort(reason);
+    this.#go.resolve();
+  }
+
+  async #run(head: Uint8Array, payload: Payload): Promise<void> {
+    await this.#send(head);
+    if (this.#waiting) await this.#awaitContinue();
+    if (this.over.aborted) return;
+    await all(payload.open(), this.#sink(payload.length), {
+      signal: this.#cancel.signal,
+    });
+  }
+
+  async #awaitContinue(): Promise<void> {
+    const { continueTimeout, idleTimeout } = this.#call.settings;
+    const seconds = Math.min(continueTimeout, idleTimeout ?? Infinity);
+    const cancel = seconds === Infinity
+      ? ignore
+      : after(seconds, () => this.proceed());
+    await this.#go.promise;
+    cancel();
+  }
+
+  #sink(length: number | undefined): Sink {
+    let taken = 0;
+    // The bytes that would make the request whole wait until the source has ended well.
+    let last: Uint8Array = length === undefined ? toBytes(LAST_CHUNK) : EMPTY;
+    const report = () => this.#call.settings.onUploadProgress?.(taken, length);
+    const mismatch = (how: string) =>
+      new MoonsockError(
+        `The source gave ${how} than its length, ${length} bytes`,
+      );
+    return toSink({
+      write: async (chunk) => {
+        taken += chunk.length;
+        if (taken > (length ?? Infinity)) throw mismatch("more");
+        if (taken === length) last = Uint8Array.of(chunk.at(-1)!);
+        const now = taken === length ? chunk.subarray(0, -1) : chunk;
+        await this.#send(length === undefined ? frameChunk(now) : now);
+        if (taken !== length) report();
+      },
+      close: async () => {
+        if (taken < (length ?? 0)) throw mismatch("less");
+        await this.#send(last);
+        this.complete = true;
+        if (length) report();
+      },
+    });
+  }
+
+  async #send(bytes: Uint8Array): Promise<void> {
+    try {
+      await this.#socket.send(bytes, { signal: this.over });
+    } catch (error) {
+      const gone = error instanceof SocketError && error.code !== "timeout";
+      if (gone) this.stop(error);
+      throw this.#call.failure(error);
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { Agent } from "./_agent.ts";
+import { GET, POST, postOptions, REQUEST, STREAM } from "./_arguments.ts";
+import { DEFAULTS } from "./_settings.ts";
+import type {
+  Body,
+  GetOptions,
+  PostOptions,
+  RequestOptions,
+  StreamOptions,
+} from "./options.ts";
+import type { Response, StreamResponse } from "./response.ts";
+
+/** Gives each request a connection of its own. */
+const agent = new Agent(DEFAULTS, {
+  maxConnections: Infinity,
+  maxIdleConnections: 0,
+  keepAliveTimeout: 0,
+});
+
+/**
+ * Makes a request on a connection of its own, follows redirects, and reads the
+ * response into memory or into `sink`. A 4xx or 5xx is a response; a body that
+ * is cut off is an error.
+ *
+ * @example Usage
+ * ```ts
+ * import { request } from "@moonsock/moonsock/http";
+ * import { assertEquals } from "@std/assert";
+ *
+ * await using server = Deno.serve({ hostname: "127.0.0.1", port: 0 }, ({ method }) => Response.json({ method }));
+ * const response = await request({
+ *   url: `http://127.0.0.1:${server.addr.port}/notes/1`,
+ *   method: "PUT",
+ *   headers: { "Content-Type": "text/plain" },
+ *   body: "Buy socks",
+ *   timeout: 10,
+ * });
+ * assertEquals(response.json(), { method: "PUT" });
+ * ```
+ */
+export function request(
+  options: string | URL | RequestOptions,
+): Promise<Response> {
+  return agent.request(REQUEST, options);
+}
+
+/**
+ * Makes a GET request, as {@linkcode request} does.
+ *
+ * @example Usage
+ * ```ts
+ * import { get } from "@moonsock/moonsock/http";
+ * import { assertEquals } from "@std/assert";
+ *
+ * await using server = Deno.serve({ hostname: "127.0.0.1", port: 0 }, () => new Response("Hello"));
+ * const response = await get(`http://127.0.0.1:${server.addr.port}/`);
+ * assertEquals([response.code, response.text()], [200, "Hello"]);
+ * ```
+ */
+export function get(options: string | URL | GetOptions): Promise<Response> {
+  return agent.request(GET, options);
+}
+
+/**
+ * Makes a POST request, as {@linkcode request} does. Without a Content-Type, a
+ * string is sent as a form (`application/x-www-form-urlencoded`).
+ *
+ * @example Usage
+ * ```ts
+ * import { post } from "@moonsock/moonsock/http";
+ * import { assertEquals } from "@std/assert";
+ *
+ * await using server = Deno.serve(
+ *   { hostname: "127.0.0.1", port: 0 },
+ *   async (request) => new Response((await request.formData()).get("size")),
+ * );
+ * const response = await post(`http://127.0.0.1:${server.addr.port}/`, "size=42");
+ * assertEquals(response.text(), "42");
+ * ```
+ */
+export function post(
+  options: string | URL | PostOptions,
+  body?: Body,
+): Promise<Response> {
+  return agent.request(POST, postOptions(options, body));
+}
+
+/**
+ * Makes a request, as {@linkcode request} does, and resolves at the head of the
+ * final response. Its body is a source, over which `timeout` and `signal` still
+ * hold.
+ *
+ * @example Usage
+ * ```ts
+ * import { stream } from "@moonsock/moonsock/http";
+ * import { pump, sink } from "@moonsock/moonsock/ltn12";
+ * import { assertEquals } from "@std/assert";
+ *
+ * await using server = Deno.serve({ hostname: "127.0.0.1", port: 0 }, () => new Response("Hello"));
+ * using response = await stream(`http://127.0.0.1:${server.addr.port}/`);
+ * assertEquals(response.code, 200);
+ * assertEquals(await pump.all(response.body, sink.null()), 5);
+ * ```
+ */
+export function stream(
+  options: string | URL | StreamOptions,
+): Promise<StreamResponse> {
+  return agent.stream(STREAM, options);
+}

@@ -1,0 +1,148 @@
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { it } from "@std/testing/bdd";
+import { ProtocolError } from "../../protocols/error.ts";
+import { proxyFrom } from "../../protocols/http/_proxy_env.ts";
+import { readTarget } from "../../protocols/http/_target.ts";
+import * as http from "../../protocols/http/mod.ts";
+import { makeCertificates } from "../support/certificates.ts";
+import { MOD, runScript } from "../support/child.ts";
+import { deadPort, fails } from "../support/sockets.ts";
+import { reply, scripted } from "./support.ts";
+
+const { caCerts, ...tls } = await makeCertificates();
+const SECRET = `Basic ${btoa("p:s@cret")}`;
+const withSecret = (url) => url.replace("//", "//p:s%40cret@");
+
+/** Plays the origin too, at the far end of each tunnel. */
+async function tunnelling({ method, peer }) {
+  if (method !== "CONNECT") return reply();
+  await peer.send(
+    "HTTP/1.0 200 Connection established\r\nContent-Length: 9\r\n\r\n",
+  );
+  await peer.starttls({ ...tls, server: true });
+  return "";
+}
+
+it("proxy gets the whole URL of an http request, and its credentials", async () => {
+  using proxy = await scripted(reply());
+  await http.get({
+    url: "http://u:w@localhost:81/a?b#c",
+    proxy: withSecret(proxy.url),
+  });
+  const [{ line, headers }] = proxy.requests;
+  assertEquals(
+    [line, headers.host, headers["proxy-authorization"], headers.authorization],
+    [
+      "GET http://localhost:81/a?b HTTP/1.1",
+      "localhost:81",
+      SECRET,
+      `Basic ${btoa("u:w")}`,
+    ],
+  );
+});
+
+it("proxy tunnels https, and only CONNECT has its credentials", async () => {
+  for (
+    const [options, asHeader] of [[{}, false], [{}, true], [{ tls }, false]]
+  ) {
+    using proxy = await scripted(tunnelling, options);
+    using client = http.client({
+      proxy: asHeader ? proxy.url : withSecret(proxy.url),
+      headers: {
+        Cookie: "a",
+        "Proxy-Authorization": asHeader ? SECRET : undefined,
+      },
+      tls: { caCerts },
+    });
+    for (let i = 0; i < 2; i++) {
+      assertEquals(
+        (await client.get("https://localhost/a")).text(),
+        "ok",
+      );
+    }
+    assertEquals(
+      proxy.requests.map((
+        { line, headers },
+      ) => [line, headers["proxy-authorization"], headers.cookie]),
+      [
+        ["CONNECT localhost:443 HTTP/1.1", SECRET, undefined],
+        ["GET /a HTTP/1.1", undefined, "a"],
+        ["GET /a HTTP/1.1", undefined, "a"],
+      ],
+    );
+  }
+});
+
+it("proxy can't pass for the origin", async () => {
+  using refusing = await scripted(reply("forged", "407 Who?"));
+  const options = { url: "https://127.0.0.2/", tls: { caCerts } };
+  const error = await assertRejects(
+    () => http.get({ ...options, proxy: withSecret(refusing.url) }),
+    ProtocolError,
+    "tunnel",
+  );
+  assertEquals(error.code, 407);
+  assert(!error.message.includes("cret"));
+  using eager = await scripted(`HTTP/1.1 200 OK\r\n\r\n${reply("forged")}`);
+  await fails("tls", http.get({ ...options, proxy: eager.url }));
+  // Its certificate is good for the proxy's address, but not for the origin's.
+  using impostor = await scripted(tunnelling);
+  await fails("tls", http.get({ ...options, proxy: impostor.url }));
+});
+
+it("the proxy variables count only when they are asked for", async () => {
+  using proxy = await scripted(reply("proxied"));
+  using origin = await scripted(({ headers }) =>
+    reply(`direct ${headers["proxy-authorization"]}`)
+  );
+  const dead = `http://127.0.0.1:${await deadPort()}`;
+  const output = await runScript(
+    `import { get } from "${new URL("protocols/http/mod.ts", MOD)}";
+    const headers = { "Proxy-Authorization": "secret" };
+    console.log((await get({ url: "${dead}", proxy: "env" })).text());
+    console.log((await get({ url: "${origin.url}", proxy: "env", headers })).text());
+    console.log(await get("${dead}").catch((error) => error.code));`,
+    ["--allow-net", "--allow-env"],
+    {
+      clearEnv: true,
+      env: {
+        http_proxy: `127.0.0.1:${proxy.port}`,
+        NO_PROXY: `127.0.0.1:${origin.port}`,
+      },
+    },
+  );
+  assertEquals(output, "proxied\ndirect undefined\nrefused");
+});
+
+it("the proxy variables are read by scheme, with no_proxy's exemptions", () => {
+  const chosen = (url, env) => proxyFrom(env, readTarget("url", url))?.host;
+  const all = {
+    http_proxy: "a",
+    HTTP_PROXY: "b",
+    HTTPS_PROXY: "http://c:1",
+    ALL_PROXY: "d",
+  };
+  assertEquals([chosen("http://h", all), chosen("https://h", all)], [
+    "a",
+    "c:1",
+  ]);
+  assertEquals(chosen("http://h", { ...all, http_proxy: "" }), "b");
+  assertEquals(
+    chosen("http://h", { ...all, http_proxy: "", REQUEST_METHOD: "GET" }),
+    "d",
+  );
+  const no_proxy = "A.test, .b.test c.test:81,10.0.0.0/8,::1,[::2]:81,0.0.1";
+  const exempt = (host) => !chosen(`http://${host}`, { ...all, no_proxy });
+  const yes = [
+    "a.test",
+    "x.a.test.",
+    "b.test",
+    "c.test:81",
+    "10.9.8.7",
+    "[::1]",
+    "[::2]:81",
+  ];
+  const no = ["xa.test", "c.test", "11.0.0.1", "[::2]", "test"];
+  assertEquals([...yes, ...no].filter(exempt), yes);
+  assertEquals(chosen("http://h", { ...all, no_proxy: "*" }), undefined);
+});
