@@ -1,0 +1,71 @@
+// The AUTH command (RFC 4954 section 4).
+import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
+import { base64, unbase64 } from "../../mime/code/base64.ts";
+import { ProtocolError } from "../error.ts";
+import type { Dialog } from "../replies/dialog.ts";
+import type { SaslMechanism } from "../sasl/types.ts";
+
+/** The longest command, without its CRLF. A longer first response must wait for a challenge. */
+const LONGEST_COMMAND = 510;
+
+const CHALLENGE = 334;
+
+/** Some servers put a prompt in plain words where the challenge belongs. */
+function toChallenge(text: string): Uint8Array {
+  try {
+    return unbase64(text);
+  } catch {
+    return toBytes(text);
+  }
+}
+
+/** The password or the token that ends a response, which a server might quote. */
+function secretIn(response: Bytes): string {
+  // deno-lint-ignore no-control-regex
+  const fields = toText(toBytes(response)).split(/\0|\x01(?:auth=Bearer )?/);
+  return fields.findLast((field) => field !== "") ?? "";
+}
+
+/** Logs in with the first of `mechanisms` that the server offers. */
+export async function authenticate(
+  dialog: Dialog,
+  mechanisms: readonly SaslMechanism[],
+  offered: readonly string[],
+): Promise<void> {
+  const mechanism = mechanisms.find(({ name }) =>
+    offered.includes(name.toUpperCase())
+  );
+  if (!mechanism) {
+    const theirs = offered.join(", ").slice(0, 300) || "no AUTH";
+    const ours = mechanisms.map(({ name }) => name).join(", ");
+    throw new ProtocolError(
+      `Cannot log in with ${ours}: ${dialog.peer} offers ${theirs}`,
+    );
+  }
+  const { name, cleartext } = mechanism;
+  let responses = 0;
+  function encode(response: Bytes): string {
+    const text = base64(response, true);
+    dialog.conceal(text);
+    const isUser = name === "LOGIN" && responses++ === 0;
+    if (cleartext && !isUser) dialog.conceal(secretIn(response));
+    return text;
+  }
+
+  const exchange = await mechanism.start();
+  let first = exchange.initial === undefined
+    ? undefined
+    : encode(exchange.initial);
+  let command = `AUTH ${name}`;
+  if (first !== undefined && `${command} ${first}`.length <= LONGEST_COMMAND) {
+    command += ` ${first || "="}`;
+    first = undefined;
+  }
+  let reply = await dialog.ask(command);
+  while (reply.code === CHALLENGE) {
+    const challenge = toChallenge(reply.lines.join(""));
+    reply = await dialog.ask(first ?? encode(await exchange.step(challenge)));
+    first = undefined;
+  }
+  if (reply.code !== 235) throw dialog.refusal(`log in with ${name}`, reply);
+}

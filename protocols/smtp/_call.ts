@@ -1,0 +1,39 @@
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { withDeadline } from "../../socket/_deadline.ts";
+import { SocketError } from "../../socket/error.ts";
+
+/** What the steps of one public call share. */
+export interface Call {
+  readonly signal: AbortSignal;
+  /** What a failure of the socket would mean at the current step, if that isn't plain. */
+  explain?: (error: SocketError) => string | undefined;
+  /** Settles once the current step has let go of the caller's source. */
+  released?: Promise<unknown>;
+}
+
+/** Runs a call under its deadline, which may end it in the middle of any step. */
+export async function bounded<T>(
+  what: string,
+  options: WaitOptions,
+  run: (call: Call) => Promise<T>,
+  discard?: (late: T) => void,
+): Promise<T> {
+  let call: Call | undefined;
+  try {
+    const start = (signal: AbortSignal) => run(call = { signal });
+    return await withDeadline(what, options, start, discard);
+  } catch (error) {
+    if (error instanceof SocketError) {
+      const meaning = call?.explain?.(error);
+      if (meaning) throw extended(error, meaning);
+    }
+    await call?.released;
+    throw error;
+  }
+}
+
+function extended(error: SocketError, meaning: string): SocketError {
+  const { code, message, cause, errno, signal, signo } = error;
+  const details = { cause, errno, signal, signo };
+  return new SocketError(code, `${message}; ${meaning}`, details);
+}

@@ -1,0 +1,120 @@
+// From the first packet to a session that is ready for MAIL.
+import { onAbort } from "../../socket/_interrupts.ts";
+import { connect } from "../../socket/connect.ts";
+import type { SocketError } from "../../socket/error.ts";
+import { ProtocolError } from "../error.ts";
+import { Dialog } from "../replies/dialog.ts";
+import { authenticate } from "./_authenticate.ts";
+import type { Call } from "./_call.ts";
+import { type Extensions, parseExtensions } from "./_extensions.ts";
+import { Session } from "./_session.ts";
+import { addressLiteral, type Settings } from "./_settings.ts";
+
+export async function connectTo(
+  settings: Settings,
+  call: Call,
+): Promise<Session> {
+  const { host, port, idleTimeout: timeout, maxReplySize: limit } = settings;
+  const { signal } = call;
+  // Every command is written whole, so waiting for more could only delay it.
+  const client = await connect({
+    host,
+    port,
+    timeout,
+    signal,
+    tcpNodelay: true,
+  });
+  const drop = () => client.close({ linger: 0 });
+  const unlisten = onAbort(signal, drop);
+  try {
+    signal.throwIfAborted();
+    client.settimeout(timeout);
+    const dialog = new Dialog(client, { form: "smtp", limit });
+    return new Session(dialog, await negotiate(dialog, settings, call));
+  } catch (error) {
+    drop();
+    throw error;
+  } finally {
+    unlisten();
+  }
+}
+
+// The two ways to mix up implicit TLS and STARTTLS (RFC 8314 section 3.3).
+
+function explainHandshake({ code, message }: SocketError): string | undefined {
+  if (code === "aborted" || code === "signal" || /cert/i.test(message)) {
+    return undefined;
+  }
+  return 'if this port starts in plain text, as 25 and 587 do, use security: "starttls"';
+}
+
+function explainSilence({ code }: SocketError): string | undefined {
+  if (!["timeout", "closed", "reset"].includes(code)) return undefined;
+  return 'no greeting came, so if this port starts with TLS, as 465 does, use security: "tls"';
+}
+
+async function negotiate(
+  dialog: Dialog,
+  settings: Settings,
+  call: Call,
+): Promise<Extensions> {
+  const { client, peer } = dialog;
+  const { security, mechanisms } = settings;
+  const startTls = () =>
+    client.starttls({
+      ...settings.tls,
+      timeout: settings.idleTimeout,
+      signal: call.signal,
+    });
+
+  if (security === "tls") {
+    call.explain = explainHandshake;
+    await startTls();
+  }
+  call.explain = client.tls ? undefined : explainSilence;
+  await dialog.expect("start a session", 220);
+  call.explain = undefined;
+
+  let extensions = await hello(dialog, settings);
+  if (!client.tls && security !== "none") {
+    if (extensions.has("STARTTLS")) {
+      await dialog.command("start TLS", "STARTTLS", 220);
+      // Anyone on the path could have added these bytes, or changed the
+      // extensions, so neither counts from here on (RFC 3207 section 4.2).
+      while (client.dirty()) await client.receiveany();
+      await startTls();
+      extensions = await hello(dialog, settings);
+    } else if (security === "starttls") {
+      throw new ProtocolError(
+        `Cannot start TLS: ${peer} does not offer STARTTLS`,
+      );
+    } else if (mechanisms.length > 0) {
+      throw new ProtocolError(
+        `Cannot log in: ${peer} does not offer STARTTLS, and credentials are sent unencrypted only with security: "none"`,
+      );
+    }
+  }
+  if (mechanisms.length > 0) {
+    await authenticate(dialog, mechanisms, extensions.get("AUTH") ?? []);
+  }
+  return extensions;
+}
+
+async function hello(dialog: Dialog, settings: Settings): Promise<Extensions> {
+  const domain = settings.domain ??
+    addressLiteral(dialog.client.getsockname().address);
+  const reply = await dialog.ask(`EHLO ${domain}`);
+  if (reply.code === 250) return parseExtensions(reply.lines);
+  if (reply.code < 500) throw dialog.refusal("greet with EHLO", reply);
+  const lacksTls = settings.security === "starttls" && !dialog.client.tls;
+  if (lacksTls || settings.mechanisms.length > 0) {
+    const needed = lacksTls ? "STARTTLS" : "AUTH";
+    throw dialog.refusal(
+      "greet with EHLO",
+      reply,
+      `HELO would offer no ${needed}`,
+    );
+  }
+  await dialog.command("greet with EHLO or HELO", `HELO ${domain}`, 250);
+  return new Map();
+}

@@ -1,0 +1,114 @@
+// Checks a message and its envelope, before anything is sent.
+import { toBytes } from "../../internal/bytes.ts";
+import {
+  checkBoolean,
+  checkFunction,
+  wrongType,
+} from "../../internal/check.ts";
+import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
+import { string } from "../../ltn12/source/string.ts";
+import type { ProgressCallback, Source } from "../../ltn12/types.ts";
+import { isAscii, toAddresses, toWire } from "./message/_address.ts";
+import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
+import { compose, needsOf } from "./message/_compose.ts";
+import { supply } from "./message/_fields.ts";
+import { bracketed } from "./message/_head.ts";
+import type { Needs } from "./message/_lay_out.ts";
+import { holdSource, isSource } from "./message/_sources.ts";
+import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
+
+/** All that one transaction needs. `Extra` is what the caller's result gains. */
+export interface Letter<Extra = unknown> {
+  /** The sender as it travels, or "" for none. */
+  from: string;
+  /** Each recipient as the caller wrote it, by its form on the wire. */
+  recipients: Map<string, string>;
+  /** Whether an address, here or in a header, is beyond ASCII. */
+  utf8: boolean;
+  source: Source;
+  /** Known only of a message that was built here. */
+  needs: Needs | undefined;
+  partial: boolean;
+  onProgress: ProgressCallback | undefined;
+  extra: Extra;
+}
+
+const SHARED = ["from", "rcpt", "partial", "onProgress", ...WAIT_OPTIONS];
+export const LETTER_OPTIONS: readonly string[] = [...SHARED, "source"];
+export const MAIL_OPTIONS: readonly string[] = [...SHARED, ...MESSAGE_OPTIONS];
+
+function toSender(from: unknown): string {
+  if (from === "" || from === "<>") return "";
+  const addresses = toAddresses("from", from ?? []);
+  if (addresses.length === 1) return toWire("from", addresses[0]!);
+  throw wrongType("from", "one address", from);
+}
+
+/** `makeSource` runs last, so that no later check can fail with the caller's sources locked. */
+function seal(
+  from: unknown,
+  rcpt: unknown,
+  { partial = false, onProgress }: DeliveryOptions,
+  makeSource: () => Source,
+): Letter {
+  const sender = toSender(from);
+  const recipients = new Map(
+    toAddresses("rcpt", rcpt ?? []).map((
+      address,
+    ) => [toWire("rcpt", address), address]),
+  );
+  if (recipients.size === 0) {
+    throw new TypeError("rcpt must have at least one address");
+  }
+  checkBoolean("partial", partial);
+  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
+  const source = makeSource();
+  const needs = needsOf(source);
+  const utf8 = needs?.utf8 || ![sender, ...recipients.keys()].every(isAscii);
+  return {
+    from: sender,
+    recipients,
+    utf8,
+    source: holdSource(source),
+    needs,
+    partial,
+    onProgress,
+    extra: {},
+  };
+}
+
+export function toLetter(options: SendOptions): Letter {
+  const { from, rcpt, source } = options;
+  return seal(from, rcpt, options, () => {
+    if (isSource(source)) return source;
+    if (typeof source === "string" || source instanceof Uint8Array) {
+      return string(toBytes(source));
+    }
+    throw wrongType("source", "a ReadableStream, bytes or a string", source);
+  });
+}
+
+export function composeLetter(
+  options: MailOptions,
+): Letter<{ messageId: string }> {
+  const { headers, body, text, html, attachments } = options;
+  const root = arrange({ headers, body, text, html, attachments });
+  const { fields } = root;
+  const listed = (...keys: string[]) =>
+    keys.flatMap((key) =>
+      toAddresses(`The header ${key}`, fields.get(key)?.value ?? [])
+    ).map((address) => ({ address }));
+
+  const from = options.from ?? listed("sender", "from")[0];
+  const rcpt = options.rcpt ?? listed("to", "cc", "bcc");
+  if (from === undefined) {
+    throw new TypeError("A mail needs from, or a From header");
+  }
+  if (Array.isArray(rcpt) && rcpt.length === 0) {
+    throw new TypeError("A mail needs rcpt, or a To, Cc or Bcc header");
+  }
+  if (toSender(from) !== "") supply(fields, "from", from);
+  const letter = seal(from, rcpt, options, () => compose(root));
+  const messageId = bracketed(String(fields.get("message-id")!.value));
+  return { ...letter, extra: { messageId } };
+}

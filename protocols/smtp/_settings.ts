@@ -1,0 +1,136 @@
+// Checks the options that say which server to use, and how.
+import {
+  checkChoice,
+  checkInteger,
+  checkLimit,
+  checkOptions,
+  wrongType,
+} from "../../internal/check.ts";
+import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
+import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
+import { checkHost, familyOf, show } from "../../socket/_target.ts";
+import type { TlsOptions } from "../../socket/tls_options.ts";
+import { checkLine } from "../_check_line.ts";
+import { checkIdleTimeout } from "../_idle_timeout.ts";
+import { REPLY_LIMIT } from "../replies/parser.ts";
+import { cramMd5, login, plain } from "../sasl/client.ts";
+import type { SaslMechanism } from "../sasl/types.ts";
+import { asciiDomain } from "./message/_address.ts";
+import type { ServerOptions } from "./options.ts";
+
+export interface Settings {
+  host: string;
+  port: number;
+  /** The host and the port, for messages. */
+  where: string;
+  security: "tls" | "starttls" | "offered" | "none";
+  tls: TlsOptions;
+  /** The preferred one first. There are none if nobody logs in. */
+  mechanisms: readonly SaslMechanism[];
+  domain: string | undefined;
+  idleTimeout: number | null;
+  maxReplySize: number;
+}
+
+export const SERVER_OPTIONS: readonly string[] = [
+  "server",
+  "port",
+  "security",
+  "tls",
+  "user",
+  "password",
+  "sasl",
+  "domain",
+  "idleTimeout",
+  "maxReplySize",
+  ...WAIT_OPTIONS,
+];
+
+const PORTS = { tls: 465, starttls: 587, none: 25 };
+
+export function checkKeys(options: unknown, keys: readonly string[]): void {
+  // It isn't shown: a URL given by mistake may hold a password.
+  if (typeof options === "string") {
+    throw new TypeError("options must be an object, not a string");
+  }
+  checkOptions("options", options, keys);
+}
+
+/** An IP address in the form that EHLO takes (RFC 5321 section 4.1.3). */
+export function addressLiteral(address: string): string {
+  const bare = address.replace(/%.*|^::ffff:(?=.*\.)/gi, "");
+  return familyOf(bare) === "inet6" ? `[IPv6:${bare}]` : `[${bare}]`;
+}
+
+function checkDomain(given: string): string {
+  const isIp = familyOf(checkLine("domain", given)) && !given.startsWith("[");
+  const domain = asciiDomain(
+    isIp ? addressLiteral(given) : given.replace(/\.$/, ""),
+  );
+  if (domain && domain.length <= 255) return domain;
+  throw wrongType("domain", "a host name or an IP address", given);
+}
+
+function toMechanisms(
+  { user, password, sasl, security }: ServerOptions,
+): readonly SaslMechanism[] {
+  const byPassword = user !== undefined || password !== undefined;
+  if (sasl !== undefined) {
+    if (byPassword) {
+      throw new TypeError("Give sasl, or user and password, not both");
+    }
+    const mechanisms = [sasl].flat();
+    const isMechanism = (item: SaslMechanism) =>
+      typeof item?.start === "function" &&
+      /^[\w-]{1,20}$/.test(item.name ?? "");
+    if (mechanisms.length > 0 && mechanisms.every(isMechanism)) {
+      return mechanisms;
+    }
+    throw new TypeError(
+      "sasl must be one or more mechanisms, such as sasl.xoauth2(user, token)",
+    );
+  }
+  if (!byPassword) return [];
+  // Many servers offer CRAM-MD5 but keep no password that it could work from, so
+  // it comes first only where the others would show the password.
+  const order = security === "none"
+    ? [cramMd5, plain, login]
+    : [plain, login, cramMd5];
+  return order.map((mechanism) =>
+    mechanism(checkLine("user", user), checkLine("password", password))
+  );
+}
+
+export function toSettings(options: ServerOptions): Settings {
+  const { security, tls, domain } = options;
+  if (security !== undefined) {
+    checkChoice("security", security, ["tls", "starttls", "none"]);
+  }
+  if (tls !== undefined) {
+    checkTls(tls, CLIENT_TLS);
+    if (security === "none") {
+      throw new TypeError('tls has no use with security: "none"');
+    }
+  }
+  const host = checkHost("server", options.server ?? "localhost");
+  const port = checkInteger(
+    "port",
+    options.port ?? PORTS[security ?? "none"],
+    1,
+    65535,
+  );
+  return {
+    host,
+    port,
+    where: show({ address: host, port, family: undefined }),
+    security: security ?? (port === PORTS.tls ? "tls" : "offered"),
+    tls: tls ?? {},
+    mechanisms: toMechanisms(options),
+    domain: domain === undefined ? undefined : checkDomain(domain),
+    idleTimeout: checkIdleTimeout(options.idleTimeout),
+    maxReplySize: checkLimit(
+      "maxReplySize",
+      options.maxReplySize ?? REPLY_LIMIT,
+    ),
+  };
+}

@@ -1,0 +1,83 @@
+// Makes the source of a message, and keeps what sending needs to know of it.
+import { concat } from "../../../internal/bytes.ts";
+import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
+import { cat } from "../../../ltn12/source/cat.ts";
+import { chain } from "../../../ltn12/source/chain.ts";
+import { string } from "../../../ltn12/source/string.ts";
+import type { Source } from "../../../ltn12/types.ts";
+import { toAddresses, toWire } from "./_address.ts";
+import type { Entity } from "./_arrange.ts";
+import { supply } from "./_fields.ts";
+import { layOut, type Needs } from "./_lay_out.ts";
+import type { Piece, Streamed } from "./_leaf.ts";
+import { claimSource } from "./_sources.ts";
+
+const composed = new WeakMap<Source, Needs>();
+
+/** What a source needs, if it is one of {@linkcode compose}. Its lines then all end in CRLF. */
+export function needsOf(source: Source): Needs | undefined {
+  return composed.get(source);
+}
+
+function newMessageId(from: unknown = []): string {
+  const [author] = toAddresses("The header from", from);
+  const domain = author && /@([^@"]+)$/.exec(toWire("from", author))?.[1];
+  return `<${crypto.randomUUID()}@${domain ?? "moonsock.invalid"}>`;
+}
+
+export function compose(root: Entity): Source {
+  const { fields } = root;
+  supply(fields, "date", new Date());
+  supply(fields, "message-id", newMessageId(fields.get("from")?.value));
+  supply(fields, "mime-version", "1.0");
+  const { pieces, needs } = layOut(root);
+  const source = toStream(gather(pieces));
+  composed.set(source, needs);
+  return source;
+}
+
+/** Joins each run of bytes, so that a small message takes one write. */
+function gather(pieces: Piece[]): Streamed[] {
+  const streams: Streamed[] = [];
+  let run: Uint8Array[] = [];
+  function endRun(): void {
+    const input = string(concat(run));
+    streams.push({ input, filters: [], measure: (size) => size });
+    run = [];
+  }
+  for (const piece of pieces) {
+    if (piece instanceof Uint8Array) run.push(piece);
+    else {
+      endRun();
+      streams.push(piece);
+    }
+  }
+  endRun();
+  return streams;
+}
+
+function toStream(streams: Streamed[]): Source {
+  for (const { input } of streams) claimSource(input);
+  const reader = cat(
+    ...streams.map(({ input, filters }) => chain(input, ...filters)),
+  ).getReader();
+  let started = false;
+  return toSource({
+    read() {
+      started = true;
+      return readChunk(reader);
+    },
+    release: (outcome, reason) =>
+      outcome === "cancelled" && reader.cancel(reason),
+    async size() {
+      if (started) return undefined;
+      let total = 0;
+      for (const { input, measure } of streams) {
+        const size = measure && await sizeOf(input);
+        if (size === undefined) return undefined;
+        total += measure!(size);
+      }
+      return total;
+    },
+  });
+}

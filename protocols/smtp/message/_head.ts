@@ -1,0 +1,154 @@
+// Writes headers (RFC 5322 section 2.2), each in the syntax that its name calls for.
+import { toBytes } from "../../../internal/bytes.ts";
+import { wrongType } from "../../../internal/check.ts";
+import { FOLD, WIDTH } from "../../../mime/_header.ts";
+import { checkLine } from "../../_check_line.ts";
+import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
+import type { Mailbox } from "../content.ts";
+import { type Group, toAddressList, toWire } from "./_address.ts";
+import type { Fields } from "./_fields.ts";
+import { LONGEST_LINE } from "./_lines.ts";
+import { Parameterized } from "./_parameters.ts";
+
+const ADDRESSES =
+  /^(?:(?:resent-)?(?:from|sender|to|cc|bcc)|(?:mail-)?reply-to|mail-followup-to|disposition-notification-to)$/;
+const IDENTIFIERS =
+  /^(?:(?:resent-)?message-id|content-id|in-reply-to|references)$/;
+const PARAMETERIZED = /^content-(?:type|disposition)$/;
+/** Programs read these, and decode no encoded words in them. */
+const STRUCTURED =
+  /^(?:(?:resent-)?date|received|return-path|mime-version|content-(?:transfer-encoding|location|language)|authentication-results|dkim-signature|(?:arc|list)-.*)$/;
+const SINGLE =
+  /^(?:subject|date|mime-version|message-id|content-(?:type|disposition|transfer-encoding|id))$/;
+
+/** Parameters that need no encoding or quoting that they haven't got. */
+const WELL_FORMED =
+  /^[\w.+/-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[ !#-[\]-~]{1,200}"))*$/;
+
+/** The headers, but for Bcc, and the empty line after them. */
+export function writeHead(fields: Fields): string {
+  let head = "";
+  for (const [key, { name, value }] of fields) {
+    const label = `The header ${key}`;
+    for (const text of encode(key, label, value, `${name}: `.length)) {
+      if (key === "bcc" || key === "resent-bcc") continue;
+      const field = `${name}: ${text}\r\n`;
+      const tooLong = (line: string) => toBytes(line).length > LONGEST_LINE;
+      if (
+        field.length * 3 > LONGEST_LINE && field.split("\r\n").some(tooLong)
+      ) {
+        throw new RangeError(
+          `${label} can't be folded into lines of ${LONGEST_LINE} bytes`,
+        );
+      }
+      head += field;
+    }
+  }
+  return `${head}\r\n`;
+}
+
+/** The value of each line that a header takes. */
+function encode(
+  key: string,
+  label: string,
+  value: unknown,
+  column: number,
+): string[] {
+  if (ADDRESSES.test(key)) {
+    const list = toAddressList(label, value);
+    return list.length > 0 ? [writeAddresses(label, list, column)] : [];
+  }
+  if (value instanceof Parameterized) return [value.encode(column)];
+  if (Array.isArray(value) && SINGLE.test(key)) {
+    throw new TypeError(`${label} takes one value, not a list`);
+  }
+  const texts = [value].flat().map((item) => toText(label, item));
+  if (IDENTIFIERS.test(key)) {
+    const text = texts.map(bracketed).join(" ").trim();
+    return text ? [fold(label, text, column)] : [];
+  }
+  return texts.map((text) => {
+    if (!PARAMETERIZED.test(key)) {
+      return STRUCTURED.test(key)
+        ? fold(label, text, column)
+        : encodeWords(text, { column });
+    }
+    return WELL_FORMED.test(text)
+      ? fold(label, text, column, /;(?= (?:[^"]*"[^"]*")*[^"]*$)/g)
+      : Parameterized.parse(label, text).encode(column);
+  });
+}
+
+function toText(label: string, value: unknown): string {
+  if (typeof value === "number" && Number.isFinite(value)) return `${value}`;
+  if (!(value instanceof Date)) return checkLine(label, value);
+  if (Number.isNaN(value.getTime())) {
+    throw new RangeError(`${label} is an invalid date`);
+  }
+  return value.toUTCString().replace("GMT", "+0000");
+}
+
+/** An identifier in the brackets that a header needs. */
+export function bracketed(id: string): string {
+  return /^[^\s<>]+$/.test(id) ? `<${id}>` : id;
+}
+
+/** Folds ASCII, as it is, after what `breaks` matches. */
+function fold(
+  label: string,
+  text: string,
+  column: number,
+  breaks = /[^ \t](?=[ \t])/g,
+): string {
+  if (/[^\t -~]/.test(text)) throw wrongType(label, "printable ASCII", text);
+  const pieces = text.trim().replace(breaks, "$&\n").split("\n");
+  return pieces.reduce((folded, piece) => {
+    const fits = columnAfter(folded, column) + piece.length <= WIDTH;
+    return folded + (fits ? piece : `\r\n${piece}`);
+  });
+}
+
+/** The column at the end of `text`, which starts at `column`. */
+function columnAfter(text: string, column: number): number {
+  const lineStart = text.lastIndexOf("\n") + 1;
+  return text.length - lineStart + (lineStart > 0 ? 0 : column);
+}
+
+function writeAddresses(
+  label: string,
+  list: (Mailbox | Group)[],
+  start: number,
+): string {
+  let text = "";
+  let column = start;
+  /** Adds a piece after a blank, or on a new line if it needs one. */
+  function add(piece: (column: number) => string): void {
+    let next = text ? ` ${piece(column + 1)}` : piece(column);
+    // Three columns stay free for the " :" or ";," that may follow.
+    if (text && (next.includes("\n") || column + next.length + 3 > WIDTH)) {
+      next = FOLD + piece(1);
+    }
+    punctuate(next);
+  }
+  function punctuate(next: string): void {
+    text += next;
+    column = columnAfter(next, column);
+  }
+  function addAll(entries: (Mailbox | Group)[]): void {
+    entries.forEach((entry, index) => {
+      const { name } = entry;
+      if (index > 0) punctuate(",");
+      if (name) add((column) => encodePhrase(name, { column }));
+      if ("members" in entry) {
+        // An encoded word needs a blank after it (RFC 2047 section 5).
+        punctuate(text.endsWith("?=") ? " :" : ":");
+        addAll(entry.members);
+        return punctuate(";");
+      }
+      const address = toWire(label, entry.address);
+      add(() => name || !address.includes("@") ? `<${address}>` : address);
+    });
+  }
+  addAll(list);
+  return text;
+}

@@ -1,0 +1,149 @@
+// Flattens a tree of parts into the pieces of a message (RFC 2046 section 5.1).
+// It keeps a stack of its own, so the call stack sets no limit on the depth.
+import { type Bytes, toBytes } from "../../../internal/bytes.ts";
+import { checkOptions, wrongType } from "../../../internal/check.ts";
+import { normalize } from "../../../mime/normalize.ts";
+import { wrap } from "../../../mime/wrap.ts";
+import type { Multipart } from "../content.ts";
+import { isAscii } from "./_address.ts";
+import { arrange, type Entity } from "./_arrange.ts";
+import { type Fields, supply } from "./_fields.ts";
+import { writeHead } from "./_head.ts";
+import {
+  convert,
+  encodeLeaf,
+  ENCODING,
+  encodingOf,
+  hasHighByte,
+  type Piece,
+} from "./_leaf.ts";
+import { checkLines, LONGEST_LINE } from "./_lines.ts";
+import { parametersOf, supplyParameter } from "./_parameters.ts";
+import { isSource } from "./_sources.ts";
+
+/** What a message asks of a server. */
+export interface Needs {
+  /** 8BITMIME: it may hold bytes beyond ASCII. */
+  eightBit: boolean;
+  /** SMTPUTF8: a header holds an address beyond ASCII. */
+  utf8: boolean;
+}
+
+/** A multipart that has been opened. */
+interface Frame {
+  fields: Fields;
+  body: Multipart;
+  boundary: string;
+  /** The boundaries, down to this one, that the caller chose. A random one is in no content. */
+  chosen: readonly string[];
+  /** The index of the next part. */
+  next: number;
+}
+
+const BOUNDARY = /^[\w'()+,./:=? -]{0,69}[\w'()+,./:=?-]$/;
+
+function isMultipart(body: unknown): body is Multipart {
+  return typeof body === "object" && body !== null && !isSource(body) &&
+    !(body instanceof Uint8Array);
+}
+
+function openFrame(
+  fields: Fields,
+  body: Multipart,
+  around: readonly string[],
+): Frame {
+  if (!Array.isArray(body.parts) || body.parts.length === 0) {
+    throw new TypeError(
+      "body must be a string, bytes, a ReadableStream, or { parts } with at least one part",
+    );
+  }
+  checkOptions("body", body, ["preamble", "parts", "epilogue"]);
+  supply(fields, "content-type", "multipart/mixed");
+  const { value, parameters } = parametersOf(fields, "content-type")!;
+  if (!value.startsWith("multipart/")) {
+    throw wrongType(
+      "The content-type of a body with parts",
+      "multipart",
+      value,
+    );
+  }
+  if (!encodingOf(fields)?.endsWith("bit") && fields.has(ENCODING)) {
+    throw new TypeError(`The ${ENCODING} of a multipart must be 7bit or 8bit`);
+  }
+  const given = parameters.boundary;
+  // Neither base64 nor quoted-printable can hold "=_".
+  const boundary = given ?? `=_${crypto.randomUUID()}`;
+  if (
+    !BOUNDARY.test(boundary) ||
+    around.some((outer) => boundary.startsWith(outer))
+  ) {
+    throw wrongType(
+      "A boundary",
+      "up to 70 plain characters that don't start with a boundary around it",
+      boundary,
+    );
+  }
+  supplyParameter(fields, "content-type", "boundary", boundary);
+  const chosen = given === undefined ? around : [...around, given];
+  return { fields, body, boundary, chosen, next: 0 };
+}
+
+export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
+  // A head is written last, since the encoding of a multipart depends on its parts.
+  const items: (Piece | Fields)[] = [];
+  const stack: Frame[] = [];
+  const open = new Set<Multipart>();
+  const needs = { eightBit: false, utf8: false };
+
+  function markEightBit(): void {
+    needs.eightBit = true;
+    for (const { fields } of stack) supply(fields, ENCODING, "8bit");
+  }
+
+  function addText(name: string, text: Bytes | undefined, frame: Frame): void {
+    if (text === undefined) return;
+    const bytes = toBytes(text, name);
+    if (hasHighByte(bytes)) markEightBit();
+    const lines = [
+      normalize(),
+      wrap(LONGEST_LINE),
+      checkLines(frame.chosen, true),
+    ];
+    items.push(convert(bytes, ...lines));
+  }
+
+  function add({ fields, body }: Entity, around: readonly string[]): void {
+    items.push(fields);
+    if (isMultipart(body)) {
+      if (open.has(body)) throw new TypeError("A multipart contains itself");
+      const frame = openFrame(fields, body, around);
+      open.add(body);
+      stack.push(frame);
+      addText("preamble", body.preamble, frame);
+    } else items.push(encodeLeaf(fields, body, around));
+    if (encodingOf(fields) === "8bit") markEightBit();
+  }
+
+  add(root, []);
+  for (let frame; (frame = stack.at(-1));) {
+    const { body, boundary, chosen } = frame;
+    const index = frame.next++;
+    const delimiter = `${index > 0 ? "\r\n" : ""}--${boundary}`;
+    if (index < body.parts.length) {
+      items.push(toBytes(`${delimiter}\r\n`));
+      add(arrange(body.parts[index]!), chosen);
+    } else {
+      items.push(toBytes(`${delimiter}--\r\n`));
+      addText("epilogue", body.epilogue, frame);
+      open.delete(stack.pop()!.body);
+    }
+  }
+
+  const pieces = items.map((item) => {
+    if (!(item instanceof Map)) return item;
+    const head = writeHead(item);
+    if (!isAscii(head)) needs.utf8 = needs.eightBit = true;
+    return toBytes(head);
+  });
+  return { pieces, needs };
+}

@@ -1,0 +1,61 @@
+import { CR, EMPTY, LF, toBytes } from "../../../internal/bytes.ts";
+import type { Converter } from "../../../ltn12/types.ts";
+
+/** The longest line that mail allows, without its CRLF (RFC 5322 section 2.1.1). */
+export const LONGEST_LINE = 998;
+
+/** Content that mail can't carry as it is. */
+export class UnfitLine extends RangeError {}
+
+/**
+ * Passes on text whose lines end in CRLF, and throws at what would break the
+ * message: NUL, a line that is too long or starts with one of the enclosing
+ * `boundaries`, and unless `eightBit`, a byte beyond ASCII.
+ */
+export function checkLines(
+  boundaries: readonly string[],
+  eightBit: boolean,
+): Converter {
+  const delimiters = boundaries.map((boundary) => toBytes(`--${boundary}`));
+  const highest = eightBit ? 0xff : 0x7f;
+  let column = 0;
+  let candidates = delimiters;
+  const unfit = (what: string) =>
+    new UnfitLine(`Content that isn't encoded must not hold ${what}`);
+  return {
+    push(chunk) {
+      for (let at = 0; at < chunk.length; at++) {
+        const byte = chunk[at]!;
+        if (byte === CR || byte === LF) {
+          column = 0;
+          candidates = delimiters;
+          continue;
+        }
+        if (byte === 0) throw unfit("NUL");
+        if (byte > highest) {
+          throw unfit("a byte beyond ASCII, unless it is 8bit");
+        }
+        if (column === LONGEST_LINE) {
+          throw unfit(`a line of more than ${LONGEST_LINE} bytes`);
+        }
+        if (candidates.length > 0) {
+          candidates = matching(candidates, column, byte);
+          if (candidates.some(({ length }) => length === column + 1)) {
+            throw unfit("the boundary of a multipart around it");
+          }
+        }
+        column++;
+      }
+      return chunk;
+    },
+    end: () => EMPTY,
+  };
+}
+
+function matching(
+  delimiters: Uint8Array[],
+  column: number,
+  byte: number,
+): Uint8Array[] {
+  return delimiters.filter((delimiter) => delimiter[column] === byte);
+}

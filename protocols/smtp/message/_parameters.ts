@@ -1,0 +1,58 @@
+// Content-Type and Content-Disposition: a value with parameters.
+import { isPlain } from "../../../mime/_header.ts";
+import { checkLine } from "../../_check_line.ts";
+import {
+  decodeParameters,
+  type ParsedParameters,
+} from "../../../mime/decode_parameters.ts";
+import { encodeParameters } from "../../../mime/encode_parameters.ts";
+import { type Fields, setField } from "./_fields.ts";
+
+/** A header's value that has been taken apart, or was never one string. */
+export class Parameterized implements ParsedParameters {
+  readonly value: string;
+  readonly parameters: Record<string, string>;
+
+  constructor(value: string, parameters: Record<string, string> = {}) {
+    this.value = value;
+    this.parameters = parameters;
+  }
+
+  static parse(name: string, text: unknown): Parameterized {
+    if (text instanceof Parameterized) return text;
+    const { value, parameters } = decodeParameters(
+      checkLine(name, text),
+    );
+    return new Parameterized(value.toLowerCase(), parameters);
+  }
+
+  encode(column: number): string {
+    // Some webmail reads a file's name only from encoded words in `name`.
+    const words = !isPlain(this.parameters.name ?? "");
+    return encodeParameters(this.value, this.parameters, { column, words });
+  }
+}
+
+export function parametersOf(
+  fields: Fields,
+  key: string,
+): Parameterized | undefined {
+  const field = fields.get(key);
+  return field && Parameterized.parse(`The header ${key}`, field.value);
+}
+
+/** Adds a parameter to a header that is there, unless it has one of that name. */
+export function supplyParameter(
+  fields: Fields,
+  key: string,
+  name: string,
+  text: string,
+): void {
+  const { value, parameters } = parametersOf(fields, key)!;
+  if (Object.hasOwn(parameters, name)) return;
+  setField(
+    fields,
+    key,
+    new Parameterized(value, { ...parameters, [name]: text }),
+  );
+}

@@ -1,0 +1,72 @@
+// The caller's sources: each serves one message, and is released if that fails.
+import { deferred } from "../../../internal/deferred.ts";
+import { ignore } from "../../../internal/error.ts";
+import { after } from "../../../internal/timer.ts";
+import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
+import type { Source } from "../../../ltn12/types.ts";
+
+/** The seconds that a source has to let go. One that is stuck may never confirm. */
+const RELEASE_TIME = 0.1;
+
+/** The keys under which options hold sources, or something with sources in it. */
+const HOLDERS = ["source", "body", "text", "html", "parts", "attachments"];
+
+// A stream that was read or cancelled just looks empty, so a second attempt
+// with the same options would deliver a mail without its content.
+const spent = new WeakSet<Source>();
+
+export function isSource(value: unknown): value is Source {
+  return typeof (value as Source | undefined)?.getReader === "function";
+}
+
+export function claimSource(source: Source): Source {
+  if (source.locked || spent.has(source)) {
+    throw new TypeError(
+      "A source can be read only once: make a new one for each message and each attempt",
+    );
+  }
+  spent.add(source);
+  return source;
+}
+
+/**
+ * Takes a source for a delivery that may start much later. The lock keeps anyone
+ * else from reading or cancelling it, which would look like its end.
+ */
+export function holdSource(source: Source): Source {
+  const reader = claimSource(source).getReader();
+  return toSource({
+    read: () => readChunk(reader),
+    size: () => sizeOf(source),
+    release(_, reason) {
+      const cancelled = reader.cancel(reason).catch(ignore);
+      reader.releaseLock();
+      return cancelled;
+    },
+  });
+}
+
+/** Cancels every source in `content`, which may be malformed in any way. It never fails. */
+export async function releaseSources(
+  content: unknown,
+  reason: unknown,
+): Promise<void> {
+  const cancelled = [];
+  const found = new Set([content]);
+  for (const value of found) {
+    if (isSource(value)) {
+      spent.add(value);
+      cancelled.push(value.cancel(reason));
+    } else if (Array.isArray(value)) {
+      for (const item of value) found.add(item);
+    } else if (typeof value === "object" && value !== null) {
+      for (const key of HOLDERS) found.add(Reflect.get(value, key));
+    }
+  }
+  if (cancelled.length === 0) return;
+  const { promise, resolve } = deferred<unknown>();
+  const cancelTimer = after(RELEASE_TIME, () => resolve(null));
+  Promise.allSettled(cancelled).then(resolve);
+  await promise;
+  cancelTimer();
+}

@@ -1,0 +1,46 @@
+/**
+ * Builds mail (RFC 5322, MIME) and sends it by SMTP (RFC 5321), in constant
+ * memory.
+ *
+ * ```ts no-eval
+ * import { source } from "@moonsock/moonsock/ltn12";
+ * import * as smtp from "@moonsock/moonsock/smtp";
+ *
+ * await smtp.mail({
+ *   server: "smtp.example.com",
+ *   port: 587,
+ *   user: "reports",
+ *   password: "secret",
+ *   headers: { from: "reports@example.com", to: "sales@example.com", subject: "March" },
+ *   text: "The report is attached.",
+ *   attachments: [{ filename: "march.pdf", body: source.file("march.pdf") }],
+ * });
+ * ```
+ *
+ * @module
+ */
+
+export * from "./error.ts";
+export * from "./mail.ts";
+export * from "./message.ts";
+export * from "./open.ts";
+export * from "./send.ts";
+/** The mechanisms that a client can authenticate with. */
+export * as sasl from "../sasl/mod.ts";
+export { MoonsockError } from "../../internal/error.ts";
+export { ProtocolError } from "../error.ts";
+
+export type * from "./content.ts";
+export type * from "./mailer.ts";
+export type * from "./options.ts";
+export type * from "./result.ts";
+export type { Bytes } from "../../internal/bytes.ts";
+export type { WaitOptions } from "../../internal/wait_options.ts";
+export type { ProgressCallback, Source } from "../../ltn12/types.ts";
+export type {
+  KeyPair,
+  TlsInfo,
+  TlsOptions,
+  TlsSession,
+} from "../../socket/tls_options.ts";
+export type { SaslExchange, SaslMechanism } from "../sasl/types.ts";

@@ -1,0 +1,33 @@
+import { bounded } from "./_call.ts";
+import { connectTo } from "./_connect.ts";
+import { QueuedMailer } from "./_queued_mailer.ts";
+import { checkKeys, SERVER_OPTIONS, toSettings } from "./_settings.ts";
+import type { Mailer } from "./mailer.ts";
+import type { ServerOptions } from "./options.ts";
+
+/**
+ * Connects, starts TLS and logs in, for any number of messages. `timeout` and
+ * `signal` bound this call, and no later one.
+ *
+ * @example Usage
+ * ```ts no-eval
+ * import { open } from "@moonsock/moonsock/smtp";
+ *
+ * await using mailer = await open({ server: "smtp.example.com", security: "starttls" });
+ * for (const to of ["a@example.com", "b@example.com"]) {
+ *   await mailer.mail({ from: "news@example.com", headers: { to, subject: "News" }, text: "Hi" });
+ * }
+ * ```
+ */
+export async function open(options: ServerOptions = {}): Promise<Mailer> {
+  checkKeys(options, SERVER_OPTIONS);
+  const settings = toSettings(options);
+  return new QueuedMailer(
+    await bounded(
+      `connect to ${settings.where}`,
+      options,
+      (call) => connectTo(settings, call),
+      (late) => late.drop(),
+    ),
+  );
+}

@@ -1,0 +1,255 @@
+import {
+  assert,
+  assertEquals,
+  assertRejects,
+  assertStringIncludes,
+} from "@std/assert";
+import { it } from "@std/testing/bdd";
+import { source } from "../../ltn12/mod.ts";
+import { mail, open, ProtocolError, send } from "../../protocols/smtp/mod.ts";
+import { SocketError } from "../../socket/mod.ts";
+import { deadPort, fails } from "../support/sockets.ts";
+import { envelope, smtpServer, watched } from "./server.ts";
+
+const hangUp = (_, client) => (client.close(), null);
+const endless = () => {
+  const line = `${"x".repeat(62)}\r\n`.repeat(1000);
+  return source.simplify(() => line);
+};
+
+it("a source that fails in mid-message delivers nothing", async () => {
+  await using server = await smtpServer();
+  const error = new Error("disk");
+  const failing = () => watched(["Subject: a\r\n\r\n", "b\r\n", error]).source;
+  const options = { ...server.at, ...envelope };
+  assertEquals(
+    await assertRejects(() => send({ ...options, source: failing() })),
+    error,
+  );
+  assertEquals(
+    await assertRejects(() =>
+      mail({ ...options, attachments: [{ body: failing() }] })
+    ),
+    error,
+  );
+  const onProgress = () => {
+    throw error;
+  };
+  assertEquals(
+    await assertRejects(() =>
+      send({ ...options, source: "a\r\n", onProgress })
+    ),
+    error,
+  );
+  await assertRejects(() =>
+    mail({ ...options, attachments: [{ body: source.file("no such file") }] })
+  );
+  await server.left();
+  assertEquals([server.clients.length, server.messages], [4, []]);
+});
+
+it("a source that a failed attempt has released is refused, not sent empty", async () => {
+  await using server = await smtpServer();
+  const dead = { server: "127.0.0.1", port: await deadPort() };
+  for (const [call, key] of [[send, "source"], [mail, "text"]]) {
+    const body = watched(["hi"]);
+    const options = { ...envelope, [key]: body.source };
+    await fails("refused", call({ ...dead, ...options }));
+    assert(body.cancelled);
+    await assertRejects(
+      () => call({ ...server.at, ...options }),
+      TypeError,
+      "only once",
+    );
+  }
+  assertEquals(server.clients, []);
+});
+
+it("a source that waits its turn can't be emptied by a second use", async () => {
+  await using server = await smtpServer();
+  await using mailer = await open(server.at);
+  const options = { ...envelope, source: watched(["hi"]).source };
+  const first = mailer.send(options);
+  await assertRejects(() => mailer.send(options), TypeError, "only once");
+  await first;
+  assertEquals(server.messages, ["hi\r\n.\r\n"]);
+});
+
+it("an abort or a timeout ends a stalled source, and delivers nothing", async () => {
+  await using server = await smtpServer();
+  const options = { ...server.at, ...envelope };
+  const [one, other] = [
+    watched(["a\r\n"], { stalls: true }),
+    watched(["a\r\n"], { stalls: true }),
+  ];
+  const stop = new AbortController();
+  one.stalled.then(() => stop.abort());
+  await fails(
+    "aborted",
+    send({ ...options, source: one.source, signal: stop.signal }),
+  );
+  await fails(
+    "timeout",
+    mail({ ...options, text: other.source, timeout: 0.1 }),
+  );
+  assert(one.cancelled && other.cancelled);
+  await server.left();
+  assertEquals(server.messages, []);
+});
+
+it("accepted mail is reported as accepted, whatever becomes of QUIT", async () => {
+  const stop = new AbortController();
+  for (
+    const [QUIT, options] of [
+      [hangUp, {}],
+      ["500 what", {}],
+      ["no reply", {}],
+      [null, {}],
+      [() => (stop.abort(), null), { signal: stop.signal }],
+    ]
+  ) {
+    await using server = await smtpServer({ script: { QUIT } });
+    assertEquals(
+      (await send({ ...server.at, ...envelope, source: "hi", ...options }))
+        .accepted,
+      ["b@h.test"],
+    );
+    await server.left();
+  }
+});
+
+it("a refusal is reported as such, whatever becomes of QUIT", async () => {
+  const stop = new AbortController();
+  await using server = await smtpServer({
+    script: { ".": "554 spam", QUIT: () => (stop.abort(), null) },
+  });
+  await assertRejects(
+    () =>
+      send({ ...server.at, ...envelope, source: "hi", signal: stop.signal }),
+    ProtocolError,
+    "554 spam",
+  );
+});
+
+it("a failure after the last dot says that the mail may yet arrive", async () => {
+  const stop = new AbortController();
+  for (
+    const [code, rule, signal] of [["closed", hangUp], [
+      "aborted",
+      () => (stop.abort(), null),
+      stop.signal,
+    ]]
+  ) {
+    await using server = await smtpServer({ script: { ".": rule } });
+    await fails(
+      code,
+      send({ ...server.at, ...envelope, source: "hi", signal }),
+      "may yet deliver",
+    );
+  }
+});
+
+it("silence at any step is a timeout that closes the socket", async () => {
+  await Promise.all(
+    ["greeting", "EHLO", "MAIL", "RCPT", "DATA", "."].map(async (step) => {
+      await using server = await smtpServer({ script: { [step]: null } });
+      await fails(
+        "timeout",
+        send({ ...server.at, ...envelope, source: "hi", idleTimeout: 0.2 }),
+      );
+      await server.left();
+    }),
+  );
+});
+
+it("a server that hangs up in mid-message rejects that call with the cause", async () => {
+  const after = (reply) => async (_, client) => {
+    await client.send("354 go on\r\n");
+    await client.receive(100_000);
+    await client.send(reply);
+    return hangUp(_, client);
+  };
+  await using silent = await smtpServer({ script: { DATA: after("") } });
+  const error = await assertRejects(
+    () => send({ ...silent.at, ...envelope, source: endless() }),
+    SocketError,
+  );
+  assert(
+    ["reset", "closed"].includes(error.code) && error.cause,
+    error.message,
+  );
+  await using frank = await smtpServer({
+    script: { DATA: after("552 too big\r\n") },
+  });
+  await assertRejects(
+    () => send({ ...frank.at, ...envelope, source: endless() }),
+    ProtocolError,
+    "552 too big",
+  );
+});
+
+it("a reply of the wrong kind is never taken for success", async () => {
+  for (
+    const script of [
+      { greeting: "554 go away" },
+      { greeting: "SSH-2.0" },
+      { EHLO: "451 later" },
+      { MAIL: "354 x" },
+      { RCPT: "354 x" },
+      { RCPT: "421 bye" },
+      { DATA: "250 x" },
+      { ".": "354 x" },
+    ]
+  ) {
+    await using server = await smtpServer({ script });
+    await assertRejects(
+      () => send({ ...server.at, ...envelope, source: "hi", partial: true }),
+      ProtocolError,
+      Object.values(script)[0],
+    );
+    await server.left();
+    assert(!server.commands.includes("QUIT"));
+  }
+});
+
+it("maxReplySize bounds a reply", async () => {
+  await using server = await smtpServer({ extensions: ["X".repeat(200)] });
+  await fails("limit", open({ ...server.at, maxReplySize: 100 }));
+});
+
+it("a mailer that has lost its connection says why", async () => {
+  await using server = await smtpServer();
+  await using mailer = await open(server.at);
+  await server.clients[0].send("421 idle for too long\r\n");
+  const cause = await assertRejects(
+    () => mailer.mail({ ...envelope }),
+    ProtocolError,
+    "idle for too long",
+  );
+  assert(mailer.closed);
+  const body = watched(["hi"]);
+  const error = await fails(
+    "closed",
+    mailer.send({ ...envelope, source: body.source }),
+  );
+  assertEquals(error.cause, cause);
+  assertStringIncludes(error.message, `${server.at.port}`);
+  assert(body.cancelled);
+});
+
+it("a mail that is aborted while it waits leaves the others alone", async () => {
+  await using server = await smtpServer();
+  await using mailer = await open(server.at);
+  const [stop, body] = [new AbortController(), watched(["2"])];
+  const first = mailer.send({ ...envelope, source: "1" });
+  const second = mailer.send({
+    ...envelope,
+    source: body.source,
+    signal: stop.signal,
+  });
+  const third = mailer.send({ ...envelope, source: "3" });
+  stop.abort();
+  await Promise.all([first, fails("aborted", second), third]);
+  assertEquals(server.messages, ["1\r\n.\r\n", "3\r\n.\r\n"]);
+  assert(body.cancelled);
+});

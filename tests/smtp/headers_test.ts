@@ -1,0 +1,280 @@
+import {
+  assert,
+  assertEquals,
+  assertMatch,
+  assertNotEquals,
+  assertStringIncludes,
+  assertThrows,
+} from "@std/assert";
+import { it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { decodeParameters, decodeWords } from "../../mime/mod.ts";
+import { message } from "../../protocols/smtp/mod.ts";
+import { built, written } from "./read.ts";
+
+const headersOf = async (headers) => (await built({ headers })).headers;
+const refuses = (headers, type, includes?) =>
+  assertThrows(() => message({ headers }), type, includes);
+
+it("message() supplies Date, Message-ID and MIME-Version", async () => {
+  const from = "Sales <sales@bücher.test>";
+  const [one, other] = [await headersOf({ from }), await headersOf({ from })];
+  assertMatch(one.date, /^\w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d \+0000$/);
+  assert(Math.abs(Date.parse(one.date) - Date.now()) < 60_000);
+  assertMatch(one["message-id"], /^<[\w-]+@xn--bcher-kva\.test>$/);
+  assertNotEquals(one["message-id"], other["message-id"]);
+  assertEquals(one["mime-version"], "1.0");
+  assertMatch(
+    (await headersOf({}))["message-id"],
+    /^<[\w-]+@moonsock\.invalid>$/,
+  );
+});
+
+it("message() keeps the caller's own Date, Message-ID and MIME-Version", async () => {
+  const headers = {
+    DATE: new Date(0),
+    "message-id": "1@h.test",
+    "Mime-Version": "1.0 (mine)",
+  };
+  assertEquals(
+    await written({ headers, body: "hi" }),
+    "DATE: Thu, 01 Jan 1970 00:00:00 +0000\r\nMessage-ID: <1@h.test>\r\nMime-Version: 1.0 (mine)\r\n" +
+      "Content-Type: text/plain; charset=utf-8\r\nContent-Transfer-Encoding: 7bit\r\n\r\nhi",
+  );
+});
+
+it("message() leaves Bcc out", async () => {
+  const whole = await written({
+    headers: {
+      to: "a@h.test",
+      BCC: "hidden@h.test",
+      "resent-bcc": "hidden@h.test",
+    },
+  });
+  assert(!/bcc:|hidden/i.test(whole));
+});
+
+it("message() refuses CR, LF and NUL in every kind of header", () => {
+  for (const bad of ["a\r\nX-Extra: 1", "a\nb", "a\rb", "a\0b"]) {
+    for (
+      const name of [
+        "subject",
+        "to",
+        "bcc",
+        "references",
+        "date",
+        "content-type",
+        "content-disposition",
+        "content-transfer-encoding",
+        "x-any",
+      ]
+    ) {
+      refuses({ [name]: bad }, TypeError, "CR, LF or NUL");
+    }
+    refuses({ "x-any": ["fine", bad] }, TypeError, "CR, LF or NUL");
+    refuses(
+      { to: { name: bad, address: "a@h.test" } },
+      TypeError,
+      "CR, LF or NUL",
+    );
+    refuses({ to: { address: `${bad}@h.test` } }, TypeError, "CR, LF or NUL");
+    refuses({ [bad]: "x" }, TypeError, "name");
+    for (const key of ["filename", "type", "cid"]) {
+      assertThrows(
+        () => message({ attachments: [{ body: "", [key]: bad }] }),
+        TypeError,
+        "CR, LF or NUL",
+      );
+    }
+  }
+});
+
+it("message() refuses headers that it would lose or garble", () => {
+  refuses(new Headers({ subject: "x" }), TypeError, "plain object");
+  refuses({ to: "a@h.test", To: "b@h.test" }, TypeError, "twice");
+  refuses({ replyTo: "a@h.test" }, TypeError, "reply-to");
+  refuses({ subject: ["a", "b"] }, TypeError, "one value");
+  refuses({ subject: null }, TypeError, "string");
+  refuses({ "a b": "x" }, TypeError, "name");
+  refuses({ date: new Date(NaN) }, RangeError);
+  refuses({ "list-unsubscribe": "<https://h.test/é>" }, TypeError, "ASCII");
+  refuses({ references: `<${"x".repeat(1000)}@h.test>` }, RangeError, "998");
+  refuses({ "content-type": "html" }, TypeError, "media type");
+});
+
+it("message() writes a subject beyond ASCII as short words of whole characters", async () => {
+  for (
+    const subject of [
+      "Grüße",
+      "漢".repeat(40),
+      "😊".repeat(50),
+      "x".repeat(2000),
+      "=?UTF-8?Q?a?=",
+    ]
+  ) {
+    const whole = await written({ headers: { subject } });
+    assertMatch(whole, /^[\0-~]*$/);
+    assert(whole.split("\r\n").every((line) => line.length <= 76));
+    const words = whole.match(/=\?UTF-8\?.\?.*?\?=/g);
+    assertEquals(words.map((word) => decodeWords(word)).join(""), subject);
+  }
+});
+
+it("message() repeats a header for a list, and takes any name", async () => {
+  const headers = await headersOf({
+    "x-tag": ["a", "b"],
+    "x-priority": 1,
+    ["__proto__"]: "p",
+    "x-none": undefined,
+    cc: [],
+  });
+  assertEquals(
+    [headers["x-tag"], headers["x-priority"], headers["__proto__"]],
+    [["a", "b"], "1", "p"],
+  );
+  assert(!("x-none" in headers) && !("cc" in headers));
+});
+
+it("message() folds structured headers without encoding them", async () => {
+  const ids = Array.from({ length: 100 }, (_, index) => `${index}@h.test`);
+  const link = `<https://h.test/?a=?b${"c".repeat(200)}>`;
+  const headers = await headersOf({
+    references: ids,
+    "list-unsubscribe": link,
+  });
+  assertEquals(headers.references, ids.map((id) => `<${id}>`).join(" "));
+  assertEquals(headers["list-unsubscribe"], link);
+});
+
+it("message() reads addresses as people write them", async () => {
+  for (
+    const [to, expected] of [
+      ["a@h.test", "a@h.test"],
+      ["<a@h.test>", "a@h.test"],
+      ["  Sales Team   <a@h.test> ", "Sales Team <a@h.test>"],
+      [
+        '"Sales, Europe" <a@h.test>,b@h.test,',
+        '"Sales, Europe" <a@h.test>, b@h.test',
+      ],
+      ["Sales (Europe) <a@h.test>", '"Sales (Europe)" <a@h.test>'],
+      ["Dept. 5 [x] <a@h.test>", '"Dept. 5 [x]" <a@h.test>'],
+      ["a@h.test <a@h.test>", '"a@h.test" <a@h.test>'],
+      ["a@h.test (Sales)", "Sales <a@h.test>"],
+      ["a@h.test; b@h.test", "a@h.test, b@h.test"],
+      ["undisclosed-recipients:;", "undisclosed-recipients:;"],
+      [
+        "Team: a@h.test, B <b@h.test>; c@h.test",
+        "Team: a@h.test, B <b@h.test>;, c@h.test",
+      ],
+      ["Ü: a@h.test;", "=?UTF-8?B?w5w=?= : a@h.test;"],
+      ['"a >,@b"@h.test', '"a >,@b"@h.test'],
+      ["o'b+x=y@[IPv6:::1]", "o'b+x=y@[IPv6:::1]"],
+      ["root", "<root>"],
+      [
+        "Grüße <a@bücher.test>",
+        "=?UTF-8?B?R3LDvMOfZQ==?= <a@xn--bcher-kva.test>",
+      ],
+      ["é@h.test", "é@h.test"],
+      [
+        [{ name: 'x" <b@h.test>, "y', address: "a@h.test" }],
+        '"x\\" <b@h.test>, \\"y" <a@h.test>',
+      ],
+    ]
+  ) assertEquals((await headersOf({ to })).to, expected);
+});
+
+it("message() refuses what is no address, or could be two", () => {
+  for (
+    const to of [
+      "Sales, Europe <a@h.test>",
+      "a@h.test b@h.test",
+      "<a@h.test> <b@h.test>",
+      "A <a@h.test> b@h.test",
+      "a@h.test B <b@h.test>",
+      "A <a@h.test",
+      '"A <a@h.test>',
+      "a@h.test (x",
+      "a@",
+      "@h.test",
+      "a@@h.test",
+      "a..b@h.test",
+      "a@h..test",
+      "<>",
+      "a b",
+      "Team: a@h.test",
+      "mailto:a@h.test",
+      "a@h.test> NOTIFY=NEVER",
+      "a@é.test/x",
+      "\ud800@h.test",
+      `${"a".repeat(600)}@h.test`,
+      { address: "A <a@h.test>" },
+      { email: "a@h.test" },
+      5,
+    ]
+  ) refuses({ to }, TypeError, "The header to");
+});
+
+it("message() folds a long list of addresses", async () => {
+  const to = Array.from(
+    { length: 100 },
+    (_, index) => ({ name: `Équipe ${index}`, address: `${index}@h.test` }),
+  );
+  const whole = await written({ headers: { to } });
+  assert(whole.split("\r\n").every((line) => line.length <= 76));
+  assertEquals(
+    decodeWords((await headersOf({ to })).to),
+    to.map(({ name, address }) => `${name} <${address}>`).join(", "),
+  );
+});
+
+it("message() writes a file name beyond ASCII by RFC 2231, and as a name for webmail", async () => {
+  for (const filename of ["😊.txt", `${"Überblick 漢字 😊 ".repeat(12)}.txt`]) {
+    const given = {
+      headers: { "content-disposition": `attachment; filename="${filename}"` },
+      body: "x",
+    };
+    for (
+      const content of [{ attachments: [{ filename, body: "x" }] }, {
+        body: { parts: [given] },
+      }]
+    ) {
+      const { headers, type, parameters } = (await built(content)).parts[0];
+      assertMatch(
+        headers["content-disposition"],
+        /^attachment; filename\*(?:0\*)?=UTF-8''[ -~]*$/,
+      );
+      assertEquals(
+        decodeParameters(headers["content-disposition"]).parameters.filename,
+        filename,
+      );
+      assertStringIncludes(headers["content-type"], 'name="=?UTF-8?');
+      assertEquals([type, parameters.name], ["text/plain", filename]);
+    }
+  }
+});
+
+it("message() keeps any subject and file name", async () => {
+  const line = fc.string({
+    unit: "binary",
+    minLength: 1,
+    maxLength: 300,
+    size: "max",
+  })
+    .map((text) => text.replace(/[\r\n\0]/g, "_"));
+  const ascii = fc.string({ minLength: 1, maxLength: 1500, size: "max" });
+  await fc.assert(
+    fc.asyncProperty(fc.oneof(line, ascii), async (text) => {
+      const { headers, parts } = await built({
+        headers: { subject: text },
+        attachments: [{ filename: text, body: "" }],
+      });
+      assertEquals(decodeWords(headers.subject), text);
+      assertEquals(
+        decodeParameters(parts[0].headers["content-disposition"]).parameters
+          .filename,
+        text,
+      );
+    }),
+    { seed: 1, numRuns: 100 },
+  );
+});
