@@ -132,7 +132,8 @@ export class CallQueue<Job> implements Interruptible {
   close(why: SocketError): void {
     for (const call of this.#calls()) this.#stop(call, why);
     this.#cancelTimer();
-    this.#timerDue = Infinity;
+    // Later calls fail at once, and must not start it again.
+    this.#timerDue = -Infinity;
   }
 
   /** The last call comes first, so that ending one never starts one that is to end too. */
@@ -191,6 +192,7 @@ export class CallQueue<Job> implements Interruptible {
   }
 
   #rearm(): void {
+    if (this.#timerDue === -Infinity) return;
     this.#timerDue = Infinity;
     this.#arm(
       this.#calls().reduce(

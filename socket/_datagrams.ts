@@ -287,6 +287,7 @@ export class Datagrams extends BaseSocket
       );
     }
     await this.#socket!.send(data, to);
+    this.#kernelPeer?.sent();
     return length;
   }
 

@@ -253,6 +253,7 @@ eachDriver("close() ends pending calls, and may be called twice", async () => {
     server.accept(),
   ].map((call) => fails("closed", call));
   for (const end of [client, client, server, server]) end.close();
+  client.settimeout(60);
   const [first, second] = await Promise.all(calls);
   assertEquals([text(first.partial), text(second.partial), client.closed], [
     "ab",

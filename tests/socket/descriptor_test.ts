@@ -2,6 +2,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { loop, socket } from "../../mod.ts";
+import { pollerStopped } from "../../socket/driver/libc/poller.ts";
 import { text } from "../support/bytes.ts";
 import { fails, host, pair, withFfi } from "../support/sockets.ts";
 
@@ -195,6 +196,7 @@ it("select() and the loop watch a pipe", linux, async () => {
     () => (libc.write(fds[1], Uint8Array.of(1, 2), 2n), libc.close(fds[1])),
   );
   await own.start();
+  await pollerStopped();
   libc.close(fds[0]);
   assertEquals([got, input.closed], [[1, 2], true]);
 });

@@ -2,6 +2,7 @@ import { assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { drivers } from "../../socket/driver/choose.ts";
 import { hasLibc } from "../../socket/driver/libc/ffi.ts";
+import { pollerStopped } from "../../socket/driver/libc/poller.ts";
 import { connect, select, serve, SocketError } from "../../socket/mod.ts";
 
 export const host = "127.0.0.1";
@@ -18,6 +19,7 @@ export function eachDriver(name, test, { ignore = false } = {}) {
       drivers.unshift(driver);
       try {
         await test(driver.name);
+        await pollerStopped();
       } finally {
         drivers.shift();
       }

@@ -5,7 +5,7 @@ import { check, errno, libc } from "./ffi.ts";
 export const POLLIN = 1;
 export const POLLOUT = 4;
 /** An error and a hang-up are reported whether or not they were asked for. */
-export const POLLERR = 8;
+const POLLERR = 8;
 const POLLHUP = 16;
 export const POLLNVAL = 32;
 
@@ -22,6 +22,13 @@ interface Watch {
 
 const watches = new Map<number, Set<Watch>>();
 let epoll: { fd: number; wake: number } | undefined;
+
+let running: Promise<void> | undefined;
+
+/** Resolves when the thread has returned, a moment after the last watch has ended. Deno's op sanitizer sees it until then. */
+export async function pollerStopped(): Promise<void> {
+  await running;
+}
 
 /** The 32-bit words of a `struct epoll_event`, which only x86 packs. Its last two are the data. */
 function eventWords(): number {
@@ -87,7 +94,7 @@ export function watchDescriptor(
       wake: check(libc().eventfd(0, CLOEXEC_NONBLOCK)),
     };
     control(ADD, epoll.wake, POLLIN);
-    run(epoll);
+    running = run(epoll);
   }
   const watch = { events, listener };
   const set = watches.get(fd) ?? new Set();

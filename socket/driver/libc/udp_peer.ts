@@ -1,17 +1,21 @@
-import { ignore } from "../../../internal/error.ts";
+import { after } from "../../../internal/timer.ts";
 import type { Address } from "../../address.ts";
 import type { SocketError } from "../../error.ts";
 import { addressOf, bindTo, connectTo } from "./address.ts";
 import { check, errorFor } from "./ffi.ts";
 import { factOf } from "./options.ts";
-import { POLLERR, watchDescriptor } from "./poller.ts";
+
+// Deno's receive doesn't wake for an error. Asking at growing pauses costs a datagram
+// that arrives in time far less than a second thread that watches.
+const FIRST_LOOK = 0.001;
+const LONGEST_PAUSE = 10;
 
 /** Tells the kernel the peer of a UDP socket that one of Deno's APIs reads, and finds its refusals. */
 export class UdpPeer {
   readonly #fd: number;
   readonly #bound: Address;
   readonly #onError: (error: SocketError) => void;
-  #unwatch: (() => void) | undefined;
+  #cancelLook: (() => void) | undefined;
   #connected = false;
 
   constructor(
@@ -39,19 +43,28 @@ export class UdpPeer {
     if (peer) this.#connected = check(connectTo(this.#fd, peer)) === 0;
   }
 
-  /** Watches for errors while a call waits. */
+  /** Looks for errors while a call waits. */
   watch(wanted: boolean): void {
     if (wanted && this.#connected) {
-      this.#unwatch ??= watchDescriptor(this.#fd, POLLERR, () => {
-        this.#unwatch = undefined;
-        // The runtime's own read may have taken the error first.
-        const errno = factOf(this.#fd, "error");
-        if (errno > 0) this.#onError(errorFor(errno));
-        else this.watch(true);
-      });
+      this.#cancelLook ??= this.#lookAfter(FIRST_LOOK);
     } else {
-      (this.#unwatch ?? ignore)();
-      this.#unwatch = undefined;
+      this.#cancelLook?.();
+      this.#cancelLook = undefined;
     }
+  }
+
+  /** A send may bring a refusal, so the looks start again at their shortest pause. */
+  sent(): void {
+    if (!this.#cancelLook) return;
+    this.watch(false);
+    this.watch(true);
+  }
+
+  #lookAfter(seconds: number): () => void {
+    return after(seconds, () => {
+      this.#cancelLook = this.#lookAfter(Math.min(seconds * 2, LONGEST_PAUSE));
+      const errno = factOf(this.#fd, "error");
+      if (errno > 0) this.#onError(errorFor(errno));
+    });
   }
 }
