@@ -5,7 +5,7 @@ import * as defaultLoop from "../socket/loop/default_loop.ts";
 import type { Loop } from "../socket/loop/loop.ts";
 import { EngineCore, engineOf } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
-import { isSignal, LARGEST_READ } from "./session/_link.ts";
+import { isSignal, receiveBorrowed } from "./session/_link.ts";
 
 export type Handlers = Pick<Loop, "receive" | "send" | "delay">;
 
@@ -64,7 +64,7 @@ export function drive(
   }
 
   async function read(): Promise<void> {
-    const bytes = await client.receiveany(LARGEST_READ).catch((
+    const bytes = await receiveBorrowed(client).catch((
       error: MoonsockError,
     ) => error);
     step(() => {

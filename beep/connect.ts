@@ -20,7 +20,8 @@ export interface ConnectOptions extends CoreOptions, WaitOptions {
  *
  * @example Usage
  * ```ts
- * import { beep, loop } from "@moonsock/moonsock";
+ * import * as beep from "@moonsock/moonsock/beep";
+ * import * as loop from "@moonsock/moonsock/loop";
  *
  * await using server = await beep.serve({ host: "127.0.0.1", port: 0 });
  * await beep.connect({

@@ -22,7 +22,8 @@ const RETRY_TIME = 0.1;
  *
  * @example Usage
  * ```ts
- * import { beep, loop } from "@moonsock/moonsock";
+ * import * as beep from "@moonsock/moonsock/beep";
+ * import * as loop from "@moonsock/moonsock/loop";
  *
  * const server = await beep.listen({
  *   profiles: ["urn:example:nothing"],

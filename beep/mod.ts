@@ -32,3 +32,6 @@ export type * from "./options.ts";
 export type * from "./types.ts";
 export type { SaslIdentity } from "../protocols/sasl/server.ts";
 export type { SaslExchange, SaslMechanism } from "../protocols/sasl/types.ts";
+export type { WaitOptions } from "../internal/wait_options.ts";
+export type { Source } from "../ltn12/types.ts";
+export { SocketError } from "../socket/error.ts";

@@ -26,7 +26,7 @@ export interface Message {
 export interface StreamedMessage {
   /** Its MIME headers, under their lower-case names. */
   readonly headers: Record<string, string>;
-  /** What follows the headers. Read it to its end, or cancel it. */
+  /** What follows the headers. Read it to its end, or cancel it. It takes BYOB readers. */
   readonly body: Source;
 }
 

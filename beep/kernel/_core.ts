@@ -93,7 +93,7 @@ export class EngineCore implements Core {
   }
 
   push(data: Bytes): void {
-    this.#engine.push(copy(data));
+    this.#engine.push(toBytes(data));
   }
 
   pull(): Uint8Array | null {

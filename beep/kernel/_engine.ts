@@ -45,7 +45,7 @@ export function describeReason({ ecode, emsg }: Reason): string {
 }
 
 /**
- * One end of a session, without argument checks or copies: what a core and a
+ * One end of a session, without argument checks: what a core and a
  * session both stand on.
  *
  * The multiplexer and the manager only change state and queue events.
@@ -109,9 +109,12 @@ export class Engine {
     this.end({ status: "refused", reason: refusal, byPeer: false });
   }
 
-  /** Takes `bytes` over: payloads may be views of them. */
+  /** The caller may reuse `bytes` afterwards. */
   push(bytes: Uint8Array): void {
-    if (!this.ending && bytes.length > 0) this.#input.push(bytes);
+    if (!this.ending && bytes.length > 0) {
+      // From inside the listener, they are read only after this call.
+      this.#input.push(this.#flushing ? new Uint8Array(bytes) : bytes);
+    }
     this.flush();
   }
 

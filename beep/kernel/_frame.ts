@@ -1,4 +1,3 @@
-import { join } from "./_collector.ts";
 import type { Engine } from "./_engine.ts";
 import { formatHeader } from "./_header.ts";
 import type { Incoming } from "./_multiplexer.ts";
@@ -10,10 +9,10 @@ export class DataFrame implements Frame {
   readonly messageno: number;
   readonly answerno: number | undefined;
   readonly more: boolean;
+  readonly payload: Uint8Array;
   readonly #core: Core;
   readonly #engine: Engine;
   readonly #incoming: Incoming;
-  #payload: Uint8Array | undefined;
   #destroyed = false;
 
   constructor(core: Core, engine: Engine, incoming: Incoming) {
@@ -23,6 +22,7 @@ export class DataFrame implements Frame {
     this.messageno = header.msgno;
     this.answerno = header.ansno;
     this.more = header.more;
+    this.payload = incoming.payload;
     this.#core = core;
     this.#engine = engine;
     this.#incoming = incoming;
@@ -30,10 +30,6 @@ export class DataFrame implements Frame {
 
   get core(): Core {
     return this.#core;
-  }
-
-  get payload(): Uint8Array {
-    return this.#payload ??= join(this.#incoming.payload.splice(0));
   }
 
   destroy(): void {

@@ -216,7 +216,7 @@ export class Manager {
     if (this.#message.size + size > limit) {
       throw overLimit("a message on channel 0", "maxControlSize", limit);
     }
-    for (const chunk of payload) this.#message.add(chunk);
+    this.#message.add(payload);
     this.#mux.release(channel, size);
     if (more) return;
     try {

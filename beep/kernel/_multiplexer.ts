@@ -1,6 +1,5 @@
-import { CR, LF } from "../../internal/bytes.ts";
+import { CR, EMPTY, LF } from "../../internal/bytes.ts";
 import { Channel, NUL_HAS_PAYLOAD } from "./_channel.ts";
-import { join } from "./_collector.ts";
 import type { DataHeader, SeqHeader } from "./_header.ts";
 import { Backlog, type Part } from "./_outbox.ts";
 import { Output } from "./_output.ts";
@@ -14,7 +13,7 @@ import { BeepError } from "./error.ts";
 export interface Incoming {
   readonly channel: Channel;
   readonly header: DataHeader;
-  readonly payload: Uint8Array[];
+  readonly payload: Uint8Array;
 }
 
 export interface MultiplexerHooks {
@@ -121,11 +120,12 @@ export class Multiplexer implements FrameSink {
     }
   }
 
-  data(header: DataHeader, payload: Uint8Array[]): void {
+  data(header: DataHeader, payload: Uint8Array): void {
     const channel = this.#channelOf(header);
     if (header.type === "nul" && header.size > 0) {
-      const [first, second] = join(payload.splice(0));
+      const [first, second] = payload;
       if (first !== CR || second !== LF) throw poorlyFormed(NUL_HAS_PAYLOAD);
+      payload = EMPTY;
     }
     this.#openAnswers -= channel.openAnswers.size;
     channel.record(header);

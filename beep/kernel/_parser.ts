@@ -1,5 +1,4 @@
-import { LF } from "../../internal/bytes.ts";
-import { Collector } from "./_collector.ts";
+import { EMPTY, LF } from "../../internal/bytes.ts";
 import {
   type DataHeader,
   LONGEST_HEADER,
@@ -13,18 +12,16 @@ import { poorlyFormed } from "./_violation.ts";
 export interface FrameSink {
   /** Throws to refuse a frame before any of its payload is kept. */
   check(header: DataHeader): void;
-  data(header: DataHeader, payload: Uint8Array[]): void;
+  data(header: DataHeader, payload: Uint8Array): void;
   seq(header: SeqHeader): void;
 }
 
-/** A view of the input may keep this many times its own size alive. */
-const MOST_WASTE = 16;
-
-/** Cuts a stream into frames. Payloads may be views of the input. */
+/** Cuts a stream into frames. Each payload gets memory of its own. */
 export class Parser {
   readonly #sink: FrameSink;
   readonly #line = new Uint8Array(LONGEST_HEADER);
-  readonly #payload = new Collector();
+  #payload: Uint8Array = EMPTY;
+  #filled = 0;
   /** Bytes seen of the header line or, once there is a header, of the trailer. */
   #seen = 0;
   #header: DataHeader | undefined;
@@ -39,24 +36,32 @@ export class Parser {
     const header = this.#header;
     if (!header) return at;
 
-    const count = Math.min(header.size - this.#payload.size, input.length - at);
-    if (count > 0) {
-      const view = input.subarray(at, at += count);
-      const wasteful = count * MOST_WASTE < input.buffer.byteLength;
-      this.#payload.add(wasteful ? new Uint8Array(view) : view);
-    }
+    const count = Math.min(header.size - this.#filled, input.length - at);
+    if (count > 0) this.#fill(input.subarray(at, at += count), header.size);
 
     while (at < input.length) {
       if (input[at++] !== TRAILER.charCodeAt(this.#seen++)) {
         throw poorlyFormed("the payload isn't followed by the trailer END");
       }
       if (this.#seen < TRAILER.length) continue;
-      this.#seen = 0;
+      const payload = this.#payload;
+      this.#seen = this.#filled = 0;
       this.#header = undefined;
-      this.#sink.data(header, this.#payload.take());
+      this.#payload = EMPTY;
+      this.#sink.data(header, payload);
       break;
     }
     return at;
+  }
+
+  #fill(piece: Uint8Array, size: number): void {
+    if (piece.length === size) {
+      this.#payload = new Uint8Array(piece);
+    } else {
+      if (this.#filled === 0) this.#payload = new Uint8Array(size);
+      this.#payload.set(piece, this.#filled);
+    }
+    this.#filled += piece.length;
   }
 
   #readHeader(input: Uint8Array, at: number): number {

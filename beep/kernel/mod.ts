@@ -10,3 +10,9 @@ export { ecodes } from "./ecodes.ts";
 export { BeepError, type BeepErrorDetails } from "./error.ts";
 export type * from "./options.ts";
 export type * from "./types.ts";
+export type { Bytes } from "../../internal/bytes.ts";
+export { MoonsockError } from "../../internal/error.ts";
+export {
+  ProtocolError,
+  type ProtocolErrorDetails,
+} from "../../protocols/error.ts";

@@ -1,11 +1,11 @@
 import { toText } from "../../internal/bytes.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { toSource } from "../../ltn12/_to_source.ts";
 import { SocketError } from "../../socket/error.ts";
 import { Collector, join } from "../kernel/_collector.ts";
 import { HeaderReader } from "../kernel/_entity.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import type { Message, StreamedMessage } from "../types.ts";
+import { byteSource } from "./_byte_source.ts";
 import type { Line } from "./_line.ts";
 
 class WholeMessage implements Message {
@@ -108,36 +108,29 @@ export class Inflow {
     options: () => WaitOptions | undefined,
     onFailure: (why: Error) => Error,
   ): StreamedMessage {
-    let chunks: Uint8Array[] = [];
-    const read = async (): Promise<Uint8Array | undefined> => {
+    const read = async (): Promise<Uint8Array[]> => {
       try {
-        while (chunks.length === 0) {
+        for (;;) {
           if (this.error) throw this.error;
-          chunks = this.#body.take().reverse();
+          const chunks = this.#body.take();
           this.#letGo();
-          if (this.complete) break;
-          if (chunks.length === 0) await this.wait(options());
+          if (this.complete || chunks.length > 0) return chunks;
+          await this.wait(options());
         }
-        return chunks.pop();
       } catch (error) {
         throw onFailure(error as Error);
       }
     };
-    const release = (outcome: string): void => {
-      if (outcome !== "cancelled") return;
-      onFailure(new SocketError("aborted", "the body was cancelled"));
-    };
-    return {
-      headers: this.#reader!.headers!,
-      body: toSource({ read, release }),
-    };
+    const cancel = (): void =>
+      void onFailure(new SocketError("aborted", "the body was cancelled"));
+    return { headers: this.#reader!.headers!, body: byteSource(read, cancel) };
   }
 
-  #parse(payload: Uint8Array[]): void {
+  #parse(payload: Uint8Array): void {
     const { maxHeaderSize } = this.#line.shared.config;
     const reader = this.#reader ??= new HeaderReader(maxHeaderSize);
     try {
-      for (const chunk of payload) this.#body.add(reader.push(chunk));
+      this.#body.add(reader.push(payload));
     } catch {
       return this.discard(
         tooMuch("MIME headers", "maxHeaderSize", maxHeaderSize),

@@ -55,7 +55,7 @@ export class Lane {
       onSent: () => {
         this.parts--;
         this.#bytes -= size;
-        if (this.#waiter && this.#bytes <= this.#waiter.mark) this.#wake();
+        if (this.#waiter && this.#bytes <= this.#waiter.mark) this.wake();
         onSent?.();
       },
     };
@@ -71,9 +71,9 @@ export class Lane {
     return this.#bytes > HIGH_WATER ? this.#until(HIGH_WATER / 2) : undefined;
   }
 
-  /** Something to await, if anything is queued. */
-  drained(): Promise<void> | undefined {
-    return this.#bytes > 0 ? this.#until(0) : undefined;
+  /** Resolves when nothing is queued. */
+  async drained(): Promise<void> {
+    while (this.#bytes > 0 && !this.#line.error) await this.#until(0);
   }
 
   /**
@@ -109,7 +109,7 @@ export class Lane {
   stop(why: Error): void {
     this.#reader?.cancel(why).catch(ignore);
     this.#reader = undefined;
-    this.#wake();
+    this.wake();
   }
 
   #until(mark: number): Promise<void> | undefined {
@@ -119,7 +119,8 @@ export class Lane {
     return this.#waiter.room.promise;
   }
 
-  #wake(): void {
+  /** Lets whoever waits for room look again. */
+  wake(): void {
     this.#waiter?.room.resolve();
     this.#waiter = undefined;
   }

@@ -1,8 +1,33 @@
-import type { Client } from "../../socket/mod.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import type { Pattern } from "../../socket/_patterns.ts";
+import { receiverOf } from "../../socket/_stream_client.ts";
+import type { Client } from "../../socket/client.ts";
 import { SocketError } from "../../socket/error.ts";
 import type { Engine } from "../kernel/_engine.ts";
 
-export const LARGEST_READ = 2 ** 18;
+/**
+ * The promise ticks that a write lets pass first. They are enough for a handler
+ * that needs no I/O to reply, so that its reply shares a write with the SEQ.
+ */
+const GATHER_TICKS = 16;
+
+const borrow: Pattern<Uint8Array> = (buffer) => {
+  if (buffer.length === 0) return undefined;
+  const bytes = buffer.view();
+  buffer.skip(bytes.length);
+  return bytes;
+};
+
+/**
+ * What has arrived, in the socket's own memory: good until the next receive. New
+ * memory for each read would cost more than the read.
+ */
+export function receiveBorrowed(
+  client: Client,
+  options?: WaitOptions,
+): Promise<Uint8Array> {
+  return receiverOf(client).receive(borrow, options);
+}
 
 /** A signal of the process ends the user's calls, and not the session under them. */
 export function isSignal(error: unknown): error is SocketError {
@@ -30,7 +55,7 @@ export class Link {
   wake(): void {
     if (this.#writing) return;
     this.#writing = true;
-    queueMicrotask(() => this.#write());
+    this.#write();
   }
 
   /** Leaves what arrives from now on to TLS. */
@@ -43,7 +68,7 @@ export class Link {
     const options = this.#reading && { signal: this.#reading.signal };
     while (!engine.ending) {
       try {
-        engine.push(await this.#client.receiveany(LARGEST_READ, options));
+        engine.push(await receiveBorrowed(this.#client, options));
       } catch (error) {
         if (!engine.ending && !isSignal(error)) this.#fail(error);
       }
@@ -52,6 +77,7 @@ export class Link {
   }
 
   async #write(): Promise<void> {
+    for (let tick = 0; tick < GATHER_TICKS; tick++) await undefined;
     const engine = this.#engine;
     for (let bytes; (bytes = engine.pull());) {
       let sent = 0;

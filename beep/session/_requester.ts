@@ -92,7 +92,8 @@ export class Requester {
   }
 
   #send(exchange: Exchange, chunks: Uint8Array[], more: boolean): void {
-    if (!exchange.begun) {
+    const first = !exchange.begun;
+    if (first) {
       if (this.#line.closing) {
         this.abandon(
           exchange,
@@ -104,6 +105,7 @@ export class Requester {
       this.#sent.push(exchange);
     }
     this.#line.messages.send("msg", 0, chunks, more);
+    if (first) this.#line.replies.wake();
   }
 
   async #pour(

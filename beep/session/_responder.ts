@@ -75,8 +75,12 @@ export class Responder {
         await this.#recover(job, error);
       }
       job.inflow.discard(REPLIED);
-      const room = this.#line.replies.room();
-      if (room) await room;
+      // Replies may be stuck behind a message of ours, and the peer's behind one
+      // of its own. If both ends waited then, neither would ever go on.
+      const { replies, channel } = this.#line;
+      for (let room; !channel.outbox.hasMessages && (room = replies.room());) {
+        await room;
+      }
       this.#jobs.shift();
     }
     this.working = undefined;

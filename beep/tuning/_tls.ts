@@ -8,7 +8,6 @@ import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Offer } from "../session/_config.ts";
 import { refusal } from "../session/_errors.ts";
-import { LARGEST_READ } from "../session/_link.ts";
 import type { SocketSession } from "../session/_session.ts";
 import type { Channel } from "../types.ts";
 import { readElement, xmlMessage } from "./_element.ts";
@@ -49,7 +48,7 @@ export async function requestTls(
     for (let bytes; (bytes = core.pull());) {
       core.pulled(await client.send(bytes, 0, bytes.length, { signal }));
     }
-    do core.push(await client.receiveany(LARGEST_READ, { signal })); while (
+    do core.push(await client.receiveany(Infinity, { signal })); while (
       asked && !proceed
     );
   }

@@ -1,5 +1,5 @@
 // Arguments: the far end's port, a mode, the size of each piece, and for
-// "channels" their number. It works for a second and prints its rate.
+// "channels" their number. It works for a fixed time and prints its rate.
 import * as beep from "../../beep/mod.ts";
 import * as socket from "../../socket/mod.ts";
 
@@ -19,21 +19,33 @@ let count = 0;
 let end = 0;
 const more = (): boolean => performance.now() < end && ++count > 0;
 
+async function rawTotal(): Promise<number> {
+  await raw.shutdown("send");
+  return Number(await raw.receive());
+}
+
+async function upload(uri: string): Promise<number> {
+  const channel = await session.start(uri);
+  const body = new ReadableStream<Uint8Array>({
+    pull: (controller) =>
+      more() ? controller.enqueue(piece) : controller.close(),
+  });
+  return Number((await channel.request(body)).text());
+}
+
 /** Each does its work while there is time, and gives the bytes that arrived. */
 const modes: Record<string, () => Promise<number>> = {
   async raw() {
     while (more()) await raw.send(piece);
-    await raw.shutdown("send");
-    return Number(await raw.receive());
+    return rawTotal();
   },
-  async stream() {
-    const channel = await session.start("urn:bench:stream");
-    const body = new ReadableStream<Uint8Array>({
-      pull: (controller) =>
-        more() ? controller.enqueue(piece) : controller.close(),
-    });
-    return Number((await channel.request(body)).text());
+  async lockstep() {
+    piece[piece.length - 1] = "?".charCodeAt(0);
+    while (more()) await raw.send(piece).then(() => raw.receive());
+    return rawTotal();
   },
+  byob: () => upload("urn:bench:byob"),
+  chunks: () => upload("urn:bench:chunks"),
   async messages() {
     const channel = await session.start("urn:bench:messages");
     await Promise.all([1, 2].map(async () => {

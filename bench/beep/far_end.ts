@@ -4,6 +4,8 @@ import * as beep from "../../beep/mod.ts";
 import * as socket from "../../socket/mod.ts";
 
 const host = "127.0.0.1";
+/** The last byte of a raw piece whose sender waits for an answer. */
+const ASKS = 63;
 const totals = new WeakMap<beep.Channel, number>();
 
 const { port } = await beep.serve({
@@ -11,7 +13,19 @@ const { port } = await beep.serve({
   port: 0,
   windowSize: Number(Deno.args[0]),
   profiles: {
-    "urn:bench:stream": {
+    "urn:bench:byob": {
+      async onStream({ body }) {
+        const reader = body.getReader({ mode: "byob" });
+        let total = 0;
+        for (let buffer = new ArrayBuffer(2 ** 18);;) {
+          const { done, value } = await reader.read(new Uint8Array(buffer));
+          if (done) return `${total}`;
+          total += value.length;
+          buffer = value.buffer;
+        }
+      },
+    },
+    "urn:bench:chunks": {
       async onStream({ body }) {
         let total = 0;
         for await (const chunk of body) total += chunk.length;
@@ -33,7 +47,11 @@ const raw = await socket.bind(host, 0, async (client) => {
   const buffer = new Uint8Array(2 ** 18);
   let total = 0;
   try {
-    for (;;) total += await client.receiveinto(buffer);
+    for (;;) {
+      const count = await client.receiveinto(buffer);
+      total += count;
+      if (buffer[count - 1] === ASKS) await client.send("\n");
+    }
   } catch {
     await client.send(`${total}\n`).catch(() => {});
   }

@@ -6,7 +6,7 @@ import {
 } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { BeepError, core } from "../../beep/kernel/mod.ts";
-import { bytes, text } from "../support/bytes.ts";
+import { bytes, join, text } from "../support/bytes.ts";
 import { lines, opened, scripted, startXml, XML } from "./wire.ts";
 
 const A = "aEND\r\n";
@@ -254,4 +254,18 @@ it("a core refuses wrong use and goes on", () => {
   assertThrows(() => core({ on_msg() {} }), TypeError, "on_msg");
   assertThrows(() => core({ il: "X" }), TypeError, "il");
   assertThrows(() => core({ error: { ecode: 421 } }), TypeError, "listener");
+});
+
+it("push() from inside a callback takes its turn, with its own copy", () => {
+  const seen = [];
+  const { core, frame } = opened({
+    onMsg({ payload }) {
+      if (seen.push(text(payload)) > 1) return;
+      const third = frame("MSG", 1, 3, "c");
+      core.push(third);
+      third.fill(0);
+    },
+  });
+  core.push(join([frame("MSG", 1, 1, "a"), frame("MSG", 1, 2, "b")]));
+  assertEquals(seen, ["a", "b", "c"]);
 });

@@ -9,6 +9,7 @@ import * as beep from "../../beep/mod.ts";
 import { ProtocolError } from "../../protocols/error.ts";
 import { bind, connect, SocketError } from "../../socket/mod.ts";
 import { bytes, noise } from "../support/bytes.ts";
+import { runScript } from "../support/child.ts";
 import {
   acceptStart,
   assertCode,
@@ -54,15 +55,15 @@ it("request() carries bodies of any size, and a session closes gracefully", asyn
 });
 
 it("MIME headers are written and parsed, and a body that looks like them is safe", async () => {
-  await using it = await connected((message) => message);
+  await using ends = await connected((message) => message);
   const headers = JSON.parse('{"Content-Type":"text/plain","__proto__":"é"}');
-  const reply = await it.channel.request({ headers, body: "A: b\r\n\r\nc" });
+  const reply = await ends.channel.request({ headers, body: "A: b\r\n\r\nc" });
   assertEquals(Object.entries(reply.headers), [["content-type", "text/plain"], [
     "__proto__",
     "é",
   ]]);
   assertEquals(reply.text(), "A: b\r\n\r\nc");
-  assertEquals((await it.channel.request("A: b\r\n\r\nc")).headers, {});
+  assertEquals((await ends.channel.request("A: b\r\n\r\nc")).headers, {});
   for (
     const wrong of [
       { headers: { a: "b\r\nc: d" } },
@@ -72,7 +73,7 @@ it("MIME headers are written and parsed, and a body that looks like them is safe
       5,
     ]
   ) {
-    await assertRejects(() => it.channel.request(wrong), TypeError);
+    await assertRejects(() => ends.channel.request(wrong), TypeError);
   }
 });
 
@@ -95,7 +96,7 @@ it("a message without a header block is all body, as Swirl sends it", async () =
 });
 
 it("a handler's BeepError reaches the caller, and any other error stays private", async () => {
-  await using it = await connected((message) => {
+  await using ends = await connected((message) => {
     if (message.text() === "refuse") {
       throw new BeepError("<no> & no", { code: 537, lang: "en" });
     }
@@ -103,17 +104,17 @@ it("a handler's BeepError reaches the caller, and any other error stays private"
     return message.text() === "wrong" ? 42 : undefined;
   });
   const refusal = await assertCode(
-    () => it.channel.request("refuse"),
+    () => ends.channel.request("refuse"),
     537,
     "127.0.0.1",
   );
   assertInstanceOf(refusal, ProtocolError);
   assertEquals([refusal.reply, refusal.lang], ["<no> & no", "en"]);
-  const crash = await assertCode(() => it.channel.request("crash"), 451);
+  const crash = await assertCode(() => ends.channel.request("crash"), 451);
   assert(!crash.message.includes("secret"));
-  await assertCode(() => it.channel.request("wrong"), 451);
-  assertEquals(it.errors.map(({ name }) => name), ["Error", "TypeError"]);
-  assertEquals((await it.channel.request("fine")).body, bytes(""));
+  await assertCode(() => ends.channel.request("wrong"), 451);
+  assertEquals(ends.errors.map(({ name }) => name), ["Error", "TypeError"]);
+  assertEquals((await ends.channel.request("fine")).body, bytes(""));
 });
 
 it("a negative reply that isn't XML is given as text", async () => {
@@ -174,13 +175,13 @@ it("a listener may start channels and send messages too", async () => {
 
 it("messages on a channel are handled in order, and a slow channel holds up no other", async () => {
   const [gate, seen] = [Promise.withResolvers(), []];
-  await using it = await connected(async (message) => {
+  await using ends = await connected(async (message) => {
     seen.push(message.text());
     if (message.text() === "slow") await gate.promise;
     return message.body;
   });
-  const replies = ["slow", "next"].map((text) => it.channel.request(text));
-  await (await it.session.start(ECHO)).request("other");
+  const replies = ["slow", "next"].map((text) => ends.channel.request(text));
+  await (await ends.session.start(ECHO)).request("other");
   gate.resolve();
   assertEquals(await texts(replies), ["slow", "next"]);
   assertEquals(seen, ["slow", "other", "next"]);
@@ -189,30 +190,34 @@ it("messages on a channel are handled in order, and a slow channel holds up no o
 it("257 channels work at once", async () => {
   let arrived = 0;
   const all = Promise.withResolvers();
-  await using it = await connected(async ({ body }) => {
+  await using ends = await connected(async ({ body }) => {
     if (++arrived === 257) all.resolve();
     await all.promise;
     return body;
   });
   await Promise.all(Array.from({ length: 257 }, async (_, n) => {
-    await using channel = await it.session.start(ECHO);
+    await using channel = await ends.session.start(ECHO);
     assertEquals((await channel.request(noise(5000, n))).body, noise(5000, n));
   }));
 });
 
 it("answers() gives each answer, none, or a single reply", async () => {
   const buffer = new Uint8Array(1);
-  await using it = await connected((message) => {
+  await using ends = await connected((message) => {
     if (message.text() === "single") return "reply";
     return (function* () {
       for (const byte of message.body) yield buffer.fill(byte);
     })();
   });
-  assertEquals(await texts(it.channel.answers("abc")), ["a", "b", "c"]);
-  assertEquals(await texts(it.channel.answers("")), []);
-  assertEquals(await texts(it.channel.answers("single")), ["reply"]);
-  await assertRejects(() => it.channel.request("abc"), BeepError, "answers()");
-  assertEquals((await it.channel.request("single")).text(), "reply");
+  assertEquals(await texts(ends.channel.answers("abc")), ["a", "b", "c"]);
+  assertEquals(await texts(ends.channel.answers("")), []);
+  assertEquals(await texts(ends.channel.answers("single")), ["reply"]);
+  await assertRejects(
+    () => ends.channel.request("abc"),
+    BeepError,
+    "answers()",
+  );
+  assertEquals((await ends.channel.request("single")).text(), "reply");
 });
 
 it("answers() collates interleaved answers that are larger than the window", async () => {
@@ -239,25 +244,27 @@ it("answers() collates interleaved answers that are larger than the window", asy
 });
 
 it("a generator that throws is an error to the caller, before or after an answer", async () => {
-  await using it = await connected(async function* (message) {
+  await using ends = await connected(async function* (message) {
     yield* message.text();
     throw new Error("the secret");
   });
-  await assertCode(() => texts(it.channel.answers("")), 451);
+  await assertCode(() => texts(ends.channel.answers("")), 451);
   const got = [];
   const error = await assertCode(
-    () => texts(it.channel.answers("ab"), got),
+    () => texts(ends.channel.answers("ab"), got),
     451,
   );
-  assertEquals([got, it.errors.length], [["a", "b"], 2]);
+  assertEquals([got, ends.errors.length], [["a", "b"], 2]);
   assert(!error.message.includes("secret"));
-  assert(!(await it.session.start(ECHO)).closed);
+  assert(!(await ends.session.start(ECHO)).closed);
 });
 
 it("a call that times out or is aborted doesn't get in the next one's way", async () => {
   const gate = Promise.withResolvers();
-  await using it = await connected(({ body }) => gate.promise.then(() => body));
-  const { channel } = it;
+  await using ends = await connected(({ body }) =>
+    gate.promise.then(() => body)
+  );
+  const { channel } = ends;
   await assertCode(
     () => channel.request("a", { timeout: 0.02 }),
     "timeout",
@@ -287,9 +294,9 @@ it("a call that times out or is aborted doesn't get in the next one's way", asyn
 
 it("a session's timeout is one of silence, which a call's own replaces", async () => {
   const gate = Promise.withResolvers();
-  await using it = await connected(() => gate.promise, {}, { timeout: 0.5 });
-  const patient = it.channel.request("", { timeout: null });
-  await assertCode(() => it.channel.request(""), "timeout");
+  await using ends = await connected(() => gate.promise, {}, { timeout: 0.5 });
+  const patient = ends.channel.request("", { timeout: null });
+  await assertCode(() => ends.channel.request(""), "timeout");
   gate.resolve("at last");
   assertEquals((await patient).text(), "at last");
 });
@@ -311,7 +318,7 @@ it("a channel that starts after its caller has given up is closed again", async 
 it("a lost connection rejects every pending call, and stops the handlers", async () => {
   const stopped = Promise.withResolvers();
   const peers = [];
-  await using it = await connected(async function* (message) {
+  await using ends = await connected(async function* (message) {
     if (message.text() !== "ticks") await never();
     try {
       for (;;) yield noise(1000);
@@ -319,15 +326,15 @@ it("a lost connection rejects every pending call, and stops the handlers", async
       stopped.resolve();
     }
   }, { onSession: (session) => void peers.push(session) });
-  const [b, c] = await Promise.all([1, 2].map(() => it.session.start(ECHO)));
+  const [b, c] = await Promise.all([1, 2].map(() => ends.session.start(ECHO)));
   const ticks = c.answers("ticks");
   await ticks.next();
   const calls = Promise.allSettled([
-    it.channel.request(""),
-    it.channel.close(),
+    ends.channel.request(""),
+    ends.channel.close(),
     b.stream(new ReadableStream()),
     b.request("behind the stream"),
-    it.session.close(),
+    ends.session.close(),
   ]);
   peers[0].abort();
   for (const { reason } of await calls) {
@@ -335,8 +342,8 @@ it("a lost connection rejects every pending call, and stops the handlers", async
   }
   await assertRejects(() => texts(ticks), Error, "Cannot get a reply");
   await stopped.promise;
-  assertInstanceOf(await it.session.finished, Error);
-  assertEquals(it.errors, []);
+  assertInstanceOf(await ends.session.finished, Error);
+  assertEquals(ends.errors, []);
 });
 
 it("close() may be refused, and a peer needn't close TCP after its <ok />", async () => {
@@ -359,24 +366,27 @@ it("close() may be refused, and a peer needn't close TCP after its <ok />", asyn
 });
 
 it("close() doesn't wait long for a reply that nobody wants", async () => {
-  await using it = await connected(never);
-  await assertCode(() => it.channel.request("", { timeout: 0.01 }), "timeout");
-  await it.channel.close();
-  await it.session.close();
-  assert(it.session.closed);
+  await using ends = await connected(never);
+  await assertCode(
+    () => ends.channel.request("", { timeout: 0.01 }),
+    "timeout",
+  );
+  await ends.channel.close();
+  await ends.session.close();
+  assert(ends.session.closed);
 });
 
 it("a server's close() lets a reply finish, and its timeout drops what doesn't", async () => {
   const [gate, arrived] = [Promise.withResolvers(), Promise.withResolvers()];
-  await using it = await connected(() => (arrived.resolve(), gate.promise));
-  const reply = it.channel.request("");
+  await using ends = await connected(() => (arrived.resolve(), gate.promise));
+  const reply = ends.channel.request("");
   await arrived.promise;
-  const closed = it.server.close();
-  await assertRejects(() => open(it.server), SocketError);
+  const closed = ends.server.close();
+  await assertRejects(() => open(ends.server), SocketError);
   gate.resolve("done");
   assertEquals((await reply).text(), "done");
   await closed;
-  assertEquals(await it.session.finished, undefined);
+  assertEquals(await ends.session.finished, undefined);
 
   await using stuck = await connected(never);
   const lost = assertRejects(() => stuck.channel.request(""));
@@ -386,13 +396,13 @@ it("a server's close() lets a reply finish, and its timeout drops what doesn't",
 
 it("serve() closes when its signal aborts, and refuses sessions over maxSessions", async () => {
   const controller = new AbortController();
-  await using it = await connected(echo, {
+  await using ends = await connected(echo, {
     maxSessions: 1,
     signal: controller.signal,
   });
-  await assertCode(() => open(it.server), 421, "too many sessions");
+  await assertCode(() => open(ends.server), 421, "too many sessions");
   controller.abort();
-  assertEquals(await it.session.finished, undefined);
+  assertEquals(await ends.session.finished, undefined);
 });
 
 it("a peer that never greets is dropped at either end", async () => {
@@ -422,4 +432,26 @@ it("open() and serve() refuse wrong options", async () => {
       TypeError,
     );
   }
+});
+
+it("a signal of the process ends pending calls, and not the session under them", async () => {
+  const url = (path) => new URL(path, import.meta.url).href;
+  const output = await runScript(
+    `
+    import { open, serve } from "${url("../../beep/mod.ts")}";
+    import { interruptOn } from "${url("../../socket/mod.ts")}";
+    using _ = interruptOn("usr2");
+    const gate = Promise.withResolvers();
+    const profiles = { "urn:a": () => gate.promise };
+    await using server = await serve({ host: "${host}", port: 0, profiles });
+    await using session = await open({ host: "${host}", port: server.port });
+    const channel = await session.start("urn:a");
+    const interrupted = channel.request("").catch((error) => error.code);
+    Deno.kill(Deno.pid, "SIGUSR2");
+    gate.resolve(await interrupted);
+    console.log((await channel.request("")).text());
+  `,
+    ["--allow-net", "--allow-run"],
+  );
+  assertEquals(output, "signal");
 });

@@ -34,7 +34,7 @@ const tuningStart = (chno, uri, content) =>
   `${XML}<start number='${chno}'><profile uri='${uri}'><![CDATA[${content}]]></profile></start>`;
 
 it("TLS resets the session, and the new greeting no longer offers it", async () => {
-  await using it = await connected(
+  await using ends = await connected(
     ({ body, session }) => ({
       headers: { name: session.tls.serverName },
       body,
@@ -42,10 +42,13 @@ it("TLS resets the session, and the new greeting no longer offers it", async () 
     { tls: { ...keys, required: true } },
     { tls: { ...trust, hostname: "localhost" } },
   );
-  assertEquals([it.session.greeting.profiles, it.channel.number], [[ECHO], 1]);
-  const { headers, body } = await it.channel.request(noise(1_000_000));
+  assertEquals([ends.session.greeting.profiles, ends.channel.number], [
+    [ECHO],
+    1,
+  ]);
+  const { headers, body } = await ends.channel.request(noise(1_000_000));
   assertEquals([headers.name, body], ["localhost", noise(1_000_000)]);
-  await it.session.close();
+  await ends.session.close();
 });
 
 it("a listener that requires TLS offers and starts nothing else without it", async () => {
@@ -164,17 +167,17 @@ it("each mechanism gives its identity to the handlers", async () => {
     [sasl.external(), { mechanism: "EXTERNAL", user: "device-7" }, client],
   ];
   for (const [mechanism, identity, certificate] of cases) {
-    await using it = await connected(whoami, options, {
+    await using ends = await connected(whoami, options, {
       tls: { ...trust, ...certificate },
       sasl: mechanism,
     });
-    assertEquals(await asked(it.channel), identity);
+    assertEquals(await asked(ends.channel), identity);
     await assertCode(
-      () => it.session.start(`${SASL}ANONYMOUS`),
+      () => ends.session.start(`${SASL}ANONYMOUS`),
       550,
       "already",
     );
-    await it.session.close();
+    await ends.session.close();
   }
   await using server = await serve(whoami, options);
   for (
@@ -201,10 +204,10 @@ it("authentication is required unless the listener says otherwise", async () => 
   await using server = await serve(whoami, { sasl: users });
   await using session = await open(server);
   await assertCode(() => session.start(ECHO), 530);
-  await using it = await connected(whoami, {
+  await using ends = await connected(whoami, {
     sasl: { ...users, required: false },
   });
-  assertEquals(await asked(it.channel), null);
+  assertEquals(await asked(ends.channel), null);
 });
 
 it("PLAIN without TLS needs allowCleartext at both ends", async () => {
@@ -215,13 +218,13 @@ it("PLAIN without TLS needs allowCleartext at both ends", async () => {
   await assertCode(() => session.start(`${SASL}PLAIN`), 538);
 
   const allowCleartext = true;
-  await using it = await connected(whoami, { sasl: users, allowCleartext }, {
+  await using ends = await connected(whoami, { sasl: users, allowCleartext }, {
     sasl: plain,
     allowCleartext,
   });
-  assertEquals((await asked(it.channel)).user, "user");
+  assertEquals((await asked(ends.channel)).user, "user");
   await assertCode(
-    () => open(it.server, { sasl: plain }),
+    () => open(ends.server, { sasl: plain }),
     538,
     "allowCleartext",
   );
