@@ -11,7 +11,7 @@ import type { ResponseHead } from "./response.ts";
 export type Framing = number | "chunked" | "until-closed";
 
 function isOld({ status }: ResponseHead): boolean {
-  return status["HTTP/1.".length] === "0";
+  return /^HTTP\/1\.0/i.test(status);
 }
 
 function leavesHttp(method: string, code: number): boolean {

@@ -6,7 +6,8 @@ import { parseFields, toRecord, trimmed } from "./_response_fields.ts";
 import type { ResponseHead } from "./response.ts";
 
 const START = "HTTP/";
-const STATUS_LINE = /^HTTP\/1\.\d[ \t]+([1-9]\d\d)(?!\d)/i;
+// Some devices call their HTTP/1 "2.0".
+const STATUS_LINE = /^HTTP\/(?:1\.\d|2|2\.0)[ \t]+([1-9]\d\d)(?!\d)/i;
 
 function notHttp(text: string): ProtocolError {
   return new ProtocolError("the reply is not an HTTP/1 response", {
@@ -28,9 +29,8 @@ export class HeadParser {
   readonly #limit: number;
   #text = "";
   #size = 0;
-  /** The last byte, and the last one that wasn't a CR; -1 before the status line. */
+  /** The last byte that wasn't a CR, or -1 before the status line. */
   #previous = -1;
-  #previousPlain = -1;
 
   constructor(url: string, limit: number) {
     this.#url = url;
@@ -43,26 +43,19 @@ export class HeadParser {
     this.started ||= input.length > 0;
     const stop = Math.min(input.length, this.#limit - this.#size);
     let previous = this.#previous;
-    let plain = this.#previousPlain;
     let at = 0;
-    while (plain < 0 && at < stop && (input[at] === CR || input[at] === LF)) {
-      at++;
-    }
+    while (
+      previous < 0 && at < stop && (input[at] === CR || input[at] === LF)
+    ) at++;
     const start = at;
     let complete = false;
     while (at < stop && !complete) {
       const byte = input[at++]!;
-      if (byte === 0 || previous === CR && byte !== LF) {
-        this.#add(input.subarray(start, at));
-        throw new ProtocolError("the head holds a NUL or a bare CR");
-      }
-      complete = byte === LF && plain === LF;
-      if (byte !== CR) plain = byte;
-      previous = byte;
+      complete = byte === LF && previous === LF;
+      if (byte !== CR) previous = byte;
     }
     this.#add(input.subarray(start, at));
     this.#previous = complete ? -1 : previous;
-    this.#previousPlain = complete ? -1 : plain;
     this.#size = complete ? 0 : this.#size + at;
     if (complete) this.head = this.#parse();
     else if (at < input.length) {
@@ -84,8 +77,13 @@ export class HeadParser {
   }
 
   #parse(): ResponseHead {
-    const text = this.#text;
+    let text = this.#text;
     this.#text = "";
+    if (text.includes("\0")) throw new ProtocolError("the head holds a NUL");
+    // A bare CR counts as a blank (RFC 9112 section 2.2). CGI on Windows ends lines with two.
+    if (/\r[^\n]/.test(text)) {
+      text = text.replace(/\r+(\n?)/g, (_, lf) => lf || " ");
+    }
     const lineEnd = text.indexOf("\n");
     const status = trimmed(text, 0, lineEnd);
     const code = Number(STATUS_LINE.exec(status)?.[1]);

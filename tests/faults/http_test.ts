@@ -75,24 +75,29 @@ it("a body that ends at the close is short only after a clean close", async () =
   });
 });
 
-it("an https exchange through a tunnel ends well wherever it is cut, even without a length", async () => {
-  const { caCerts, ...tls } = await makeCertificates();
-  using proxy = await scripted(async ({ method, peer }) => {
-    if (method !== "CONNECT") return [`${OK}\r\nhello`];
-    await peer.send(`${OK}\r\n`);
-    await peer.starttls({ ...tls, server: true });
-    return "";
-  });
-  await sweep(async (relay, cut) => {
-    const response = await http.get({
-      url: "https://localhost/",
-      proxy: `http://127.0.0.1:${await relay(proxy.port)}`,
-      tls: { caCerts },
-      ...limits(cut),
+// Its thousands of handshakes take minutes, so it goes with the long runs.
+it(
+  "an https exchange through a tunnel ends well wherever it is cut, even without a length",
+  { ignore: !Deno.env.has("FUZZ_SECONDS") },
+  async () => {
+    const { caCerts, ...tls } = await makeCertificates();
+    using proxy = await scripted(async ({ method, peer }) => {
+      if (method !== "CONNECT") return [`${OK}\r\nhello`];
+      await peer.send(`${OK}\r\n`);
+      await peer.starttls({ ...tls, server: true });
+      return "";
     });
-    assertEquals(response.text(), "hello");
-  }, { together: 128, seconds: 30 });
-});
+    await sweep(async (relay, cut) => {
+      const response = await http.get({
+        url: "https://localhost/",
+        proxy: `http://127.0.0.1:${await relay(proxy.port)}`,
+        tls: { caCerts },
+        ...limits(cut),
+      });
+      assertEquals(response.text(), "hello");
+    }, { together: 128, seconds: 30 });
+  },
+);
 
 it("each endless response meets a limit, under a 128 MB heap", async () => {
   const zeros = gzipSync(new Uint8Array(8_000_000)).toString("latin1");

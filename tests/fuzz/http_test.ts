@@ -64,7 +64,7 @@ fuzz("HTTP head", {
   assert(used <= limit && head.code >= 100 && head.code <= 999);
   // It ends at the first empty line after the status line.
   const text = String.fromCharCode(...input);
-  assertEquals(used, /^[\r\n]*[^\r\n][^]*?\n\r?\n/.exec(text)[0].length);
+  assertEquals(used, /^[\r\n]*[^\r\n][^]*?\n\r*\n/.exec(text)[0].length);
   assert(
     ![head.status, ...head.rawHeaders.flat()].some((part) =>
       /[\r\n\0]/.test(part)

@@ -5,6 +5,7 @@ import { ProtocolError } from "../../protocols/error.ts";
 import * as http from "../../protocols/http/mod.ts";
 
 import { noise, text } from "../support/bytes.ts";
+import { makeCertificates } from "../support/certificates.ts";
 import { fails } from "../support/sockets.ts";
 import {
   drain,
@@ -116,14 +117,14 @@ it("request() waits for no body after HEAD, 101, 204 and 304", async () => {
 
 it("request() takes the heads of old and embedded servers", async () => {
   const answer =
-    "\r\nHTTP/1.0  200\nA:1\nB : one\r\n\ttwo \n  three\nC: caf\xe9\x80\xa0\nD:\n\nok";
+    "\r\nHTTP/1.0  200\nA:1\r\r\nB : one\r\n\ttwo \n  three\rfour\nC: caf\xe9\x80\xa0\nD:\n\nok";
   for (
     const response of [await getting([answer]), await getting(slowly(answer))]
   ) {
     assertEquals([response.code, response.text()], [200, "ok"]);
     assertEquals({ ...response.headers }, {
       a: "1",
-      b: "one two three",
+      b: "one two three four",
       c: "caf\xe9\x80\xa0",
       d: "",
     });
@@ -180,11 +181,11 @@ it("request() refuses a response whose length is in doubt, or that is not HTTP",
       `${CHUNKED}<?xml version="1.0"?>\r\n`,
       `${CHUNKED}1\r\nab\r\n0\r\n\r\n`,
       `${CHUNKED}0\r\nno colon\r\n\r\n`,
-      `${OK}A: b\rContent-Length: 2\r\n\r\nok`,
+
       `${OK}A: \0\r\n\r\n`,
       `${OK}no colon\r\nA: b\r\n\r\n`,
       "HTTP/1.1 20 OK\r\n\r\n",
-      "HTTP/2 200\r\n\r\n",
+      "HTTP/x 200\r\n\r\n",
       "SSH-2.0-OpenSSH_9.2\r\n",
     ]
   ) {
@@ -229,6 +230,19 @@ it("request() takes no reset for the end of a body", async () => {
     if (code === 413 && body) {
       assertEquals(text(await drain(response.body)), "some");
     } else await fails("reset", drain(response.body));
+  }
+});
+
+it("request() takes an https body up to the close only if TLS vouches for its end", async () => {
+  const { caCerts, ...tls } = await makeCertificates();
+  for (const linger of [5, 0]) {
+    using server = await scripted(({ peer }) => peer.send(`${OK}\r\nsome`), {
+      tls,
+    });
+    using response = await http.stream({ url: server.url, tls: { caCerts } });
+    server.peers[0].close({ linger });
+    if (linger) assertEquals(text(await drain(response.body)), "some");
+    else await fails("reset", drain(response.body), "close_notify");
   }
 });
 

@@ -201,6 +201,8 @@ it("curl reads the responses of odd servers as we do", async () => {
       "HTTP/1.1 200 OK\r\nA: b\r\n c\r\n\td\r\n\r\nfolded",
       "HTTP/1.1 200 OK\r\nA b : c\r\nD:\r\n\r\nodd names",
       "HTTP/1.1 200 OK\r\n: a\r\n\r\nno name",
+      "HTTP/1.1 200 OK\r\r\nA: b\rContent-Length: 1\r\r\n\r\r\nbare CR",
+      "HTTP/2.0 200 OK\r\n\r\nwrong version",
       "HTTP/1.1 200 OK\r\ncontent-length:\t002  \r\n\r\nokEXTRA",
       "HTTP/1.1 200 OK\r\nTransfer-Encoding: Chunked\r\n\r\n2 \nok\n0\n\n",
       "HTTP/1.1 100 Continue\n\nHTTP/1.1 200 OK\n\nafter 100",
