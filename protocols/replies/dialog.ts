@@ -28,7 +28,10 @@ export type Expected = number | readonly number[];
 /** The most characters of a reply that go into a message. `reply` has them all. */
 const QUOTED = 300;
 
-export function isExpected({ code }: Reply, expected: Expected): boolean {
+export function isExpected(
+  { code }: Pick<Reply, "code">,
+  expected: Expected,
+): boolean {
   return [expected].flat().some((wanted) =>
     wanted === (wanted < 10 ? Math.floor(code / 100) : code)
   );
@@ -93,15 +96,17 @@ export class Dialog {
     const result = await receiver.receive(this.#nextReply, options);
     if (!("fault" in result)) return result;
     this.client.close({ linger: 0 });
-    const what = `Cannot read a reply from ${this.peer}`;
     if (result.fault === "limit") {
       throw new SocketError(
         "limit",
-        `${what}: it is longer than the limit of ${this.#limit} bytes`,
+        `Cannot read a reply from ${this.peer}: it is longer than the limit of ${this.#limit} bytes`,
       );
     }
-    const reply = redact(result.line, ...this.#secrets);
-    throw new ProtocolError(`${what}: "${quote(reply)}" is not one`, { reply });
+    throw this.nonsense(
+      `read a reply from ${this.peer}`,
+      result.line,
+      "is not one",
+    );
   }
 
   /** The next reply, which must have an expected code. `what` completes "Cannot ...". */
@@ -130,6 +135,14 @@ export class Dialog {
   ): Promise<Reply> {
     await this.send(command, options);
     return await this.expect(what, expected, options);
+  }
+
+  /** The error for a line that can't be read: "Cannot `what`: "line" `why`". */
+  nonsense(what: string, line: string, why: string): ProtocolError {
+    const reply = redact(line, ...this.#secrets);
+    return new ProtocolError(`Cannot ${what}: "${quote(reply)}" ${why}`, {
+      reply,
+    });
   }
 
   /** The error for an unwanted reply: "Cannot `what`: peer replied ...", and then any `advice`. */

@@ -1,0 +1,89 @@
+// Names as text. A name that isn't valid in its charset must still find its file,
+// so each of its bytes above 127 becomes a lone surrogate, U+DC80 to U+DCFF, and
+// is sent back as that byte, as in Python's PEP 383.
+import { concat, toBytes, toText } from "../../internal/bytes.ts";
+import { checkString } from "../../internal/check.ts";
+import { charsetOf } from "../../mime/_charset.ts";
+import { checkLine } from "../_check_line.ts";
+
+export interface Charset {
+  decode(bytes: Uint8Array): string;
+  encode(text: string): Uint8Array;
+}
+
+const ESCAPE = 0xdc00;
+const ESCAPED = /([\udc80-\udcff])/u;
+const INVALID = "\ufffd";
+
+function withEscapes({ decode, encode }: Charset): Charset {
+  return {
+    decode(bytes) {
+      const text = decode(bytes);
+      if (!text.includes(INVALID)) return text;
+      let escaped = "";
+      for (const byte of bytes) {
+        escaped += String.fromCharCode(byte < 128 ? byte : ESCAPE + byte);
+      }
+      return escaped;
+    },
+    encode: (text) =>
+      concat(
+        text.split(ESCAPED).map((part, index) =>
+          index % 2 ? Uint8Array.of(part.charCodeAt(0) - ESCAPE) : encode(part)
+        ),
+      ),
+  };
+}
+
+export const UTF8: Charset = withEscapes({ decode: toText, encode: toBytes });
+
+/** The platform only decodes, so encoding looks up what each byte or pair decodes to. */
+function legacy(name: string): Charset {
+  const decoder = new TextDecoder(name);
+  const table = new Map<string, number[]>();
+  const learn = (...bytes: number[]): boolean => {
+    const text = decoder.decode(Uint8Array.from(bytes));
+    if (text.includes(INVALID)) return false;
+    if (!table.has(text)) table.set(text, bytes);
+    return true;
+  };
+  for (let first = 0; first < 256; first++) {
+    if (learn(first)) continue;
+    for (let second = 0x40; second < 255; second++) learn(first, second);
+  }
+  const bytesOf = (character: string): number[] => {
+    const bytes = table.get(character);
+    if (bytes) return bytes;
+    // The character isn't shown: it may be a password's.
+    throw new TypeError(
+      `A name or a command has a character that ${name} lacks`,
+    );
+  };
+  return withEscapes({
+    decode: (bytes) => decoder.decode(bytes),
+    encode: (text) => Uint8Array.from([...text].flatMap(bytesOf)),
+  });
+}
+
+const charsets = new Map([["utf-8", UTF8]]);
+
+export function checkEncoding(label: unknown): Charset {
+  const name = charsetOf(checkString("encoding", label));
+  if (!name || /^(utf-16|iso-2022)/.test(name)) {
+    throw new RangeError(
+      `encoding must be a known charset that extends ASCII, not "${label}"`,
+    );
+  }
+  if (!charsets.has(name)) charsets.set(name, legacy(name));
+  return charsets.get(name)!;
+}
+
+/** Checks, before anything is sent, that text can be part of a command. */
+export function checkText(
+  name: string,
+  text: unknown,
+  charset: Charset,
+): string {
+  charset.encode(checkLine(name, text));
+  return text as string;
+}

@@ -1,0 +1,128 @@
+import { concat, EMPTY } from "../../internal/bytes.ts";
+import { ProtocolError } from "../error.ts";
+import { isExpected } from "../replies/dialog.ts";
+import type { Call } from "./_call.ts";
+import { inDirectory } from "./_files.ts";
+import { receiver } from "./_receive.ts";
+import { Transfer } from "./_transfer.ts";
+import type { Entry } from "./entry.ts";
+import { FACTS } from "./listing/mlsd.ts";
+import { parseListing } from "./listing/parse.ts";
+
+export const LISTING_LIMIT = 64 * 1024 * 1024;
+const NO_FILES = /no files|no data sets|is empty|file not found/i;
+
+export async function list(
+  call: Call,
+  path: string,
+  limit: number = LISTING_LIMIT,
+): Promise<Entry[]> {
+  const { memory: { features, lacks }, settings, dialog } = call.control;
+  const parse = (command: "MLSD" | "LIST", bytes: Uint8Array) => {
+    const entries = parseListing(command, bytes, settings.charset, new Date());
+    if (typeof entries !== "string") return entries;
+    throw dialog.nonsense(
+      call.what,
+      entries,
+      "is in no known format of listings",
+    );
+  };
+  if ((features.has("MLST") || features.has("MLSD")) && !lacks.has("MLSD")) {
+    await chooseFacts(call);
+    try {
+      return parse(
+        "MLSD",
+        await fetch(call, path ? `MLSD ${path}` : "MLSD", limit),
+      );
+    } catch (error) {
+      if (!isRefusal(call, error, [500, 502, 504])) throw error;
+      lacks.add("MLSD");
+    }
+  }
+  // LIST would take a path for options or a pattern, and vsftpd lists a missing one as empty.
+  return parse(
+    "LIST",
+    await inDirectory(call, path, () => fetchWithDotFiles(call, limit)),
+  );
+}
+
+/** A listing of the current directory, as the server wrote it. */
+export async function fetchListing(
+  call: Call,
+  command: "LIST" | "NLST",
+  limit: number,
+): Promise<Uint8Array> {
+  await call.setType("a");
+  try {
+    return await fetch(call, command, limit);
+  } catch (error) {
+    // Some servers refuse to list an empty directory, as ProFTPD does for NLST.
+    if (isRefusal(call, error, [450, 550]) && NO_FILES.test(error.reply!)) {
+      return EMPTY;
+    }
+    throw error;
+  }
+}
+
+function isRefusal(
+  call: Call,
+  error: unknown,
+  codes: number[],
+): error is ProtocolError {
+  return error instanceof ProtocolError && !call.control.closed &&
+    isExpected({ code: error.code ?? 0 }, codes);
+}
+
+/** A fact that FEAT names without a star is given only on request (RFC 3659 §7.8). */
+async function chooseFacts(call: Call): Promise<void> {
+  const { memory } = call.control;
+  if (memory.factsChosen) return;
+  const offered = (memory.features.get("MLST") ?? "").split(";");
+  if (offered.some((fact) => FACTS.test(fact))) {
+    const wanted = offered
+      .filter((fact) => /^[\w.]+\*$/.test(fact) || FACTS.test(fact))
+      .map((fact) => `${fact.replace("*", "")};`);
+    await call.ask(`OPTS MLST ${wanted.join("")}`);
+  }
+  memory.factsChosen = true;
+}
+
+/** vsftpd hides dot files without "-a". Other servers refuse that, or look for a file of that name. */
+async function fetchWithDotFiles(
+  call: Call,
+  limit: number,
+): Promise<Uint8Array> {
+  const { lacks } = call.control.memory;
+  await call.setType("a");
+  let mayLack = true;
+  if (!lacks.has("LIST -a")) {
+    try {
+      const bytes = await fetch(call, "LIST -a", limit);
+      if (bytes.length > 0) return bytes;
+    } catch (error) {
+      if (!isRefusal(call, error, [450, 5])) throw error;
+      // A busy file system is no reason to miss dot files from now on.
+      mayLack = error.code !== 450;
+    }
+  }
+  const bytes = await fetchListing(call, "LIST", limit);
+  if (mayLack && bytes.length > 0) lacks.add("LIST -a");
+  return bytes;
+}
+
+async function fetch(
+  call: Call,
+  command: string,
+  limit: number,
+): Promise<Uint8Array> {
+  const transfer = new Transfer(call, "in");
+  try {
+    await transfer.start(command);
+    const read = receiver(call, transfer, { limit });
+    const chunks = [];
+    for (let chunk; (chunk = await read());) chunks.push(chunk);
+    return concat(chunks);
+  } finally {
+    await transfer.close();
+  }
+}

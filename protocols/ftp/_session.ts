@@ -1,0 +1,241 @@
+import type { Bytes } from "../../internal/bytes.ts";
+import { checkBoolean, checkLimit } from "../../internal/check.ts";
+import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
+import type { Source } from "../../ltn12/types.ts";
+import { checkWait } from "../../socket/_call_queue.ts";
+import { withDeadline } from "../../socket/_deadline.ts";
+import { fail } from "../../socket/_fail.ts";
+import { onAbort } from "../../socket/_interrupts.ts";
+import { Turns } from "../replies/turns.ts";
+import type { Reply } from "../replies/types.ts";
+import { Call, describe } from "./_call.ts";
+import { checkText } from "./_charset.ts";
+import { type Control, sessionClosed } from "./_control.ts";
+import { GET_OPTIONS, planDownload } from "./_download.ts";
+import { currentDirectory, fileSize, makeDirectories } from "./_files.ts";
+import { list, LISTING_LIMIT } from "./_list.ts";
+import { withLoan } from "./_loan.ts";
+import { remove } from "./_remove.ts";
+import { planUpload, PUT_OPTIONS } from "./_upload.ts";
+import { parseTime } from "./_values.ts";
+import type { Entry } from "./entry.ts";
+import type {
+  GetIntoOptions,
+  GetOptions,
+  ListOptions,
+  PutOptions,
+  RecursiveOptions,
+} from "./options.ts";
+import type { Session } from "./session.ts";
+
+function checkKeys(options: WaitOptions, keys: readonly string[] = []): void {
+  checkWait(options, [...keys, ...WAIT_OPTIONS]);
+}
+
+function isRecursive(options: RecursiveOptions): boolean {
+  checkKeys(options, ["recursive"]);
+  return checkBoolean("recursive", options.recursive ?? false);
+}
+
+/** Checks each call's arguments, and gives it its turn and its deadline. */
+export class FtpSession implements Session {
+  readonly #control: Control;
+  readonly #turns = new Turns();
+  readonly #closing = new AbortController();
+  #closed: Promise<void> | undefined;
+
+  constructor(control: Control) {
+    this.#control = control;
+  }
+
+  get features(): ReadonlyMap<string, string> {
+    return this.#control.memory.features;
+  }
+
+  get closed(): boolean {
+    return this.#closing.signal.aborted || this.#control.closed;
+  }
+
+  async list(path = "", options: ListOptions = {}): Promise<Entry[]> {
+    if (path !== "") this.#check("path", path);
+    checkKeys(options, ["limit"]);
+    const limit = checkLimit("limit", options.limit ?? LISTING_LIMIT);
+    return await this.#run(
+      describe("list", path || "."),
+      options,
+      (call) => list(call, path, limit),
+    );
+  }
+
+  get(path: string, options: GetIntoOptions): Promise<number>;
+  get(path: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>>;
+  get(path: string, options: Partial<GetIntoOptions> = {}): Promise<unknown> {
+    return withLoan(options?.sink, (pump) => {
+      checkKeys(options, GET_OPTIONS);
+      const job = planDownload(this.#check("path", path), options, pump);
+      return this.#run(describe("get", path), options, job);
+    });
+  }
+
+  put(
+    path: string,
+    content: Bytes | Source,
+    options: PutOptions = {},
+  ): Promise<number> {
+    return withLoan(content, (pump) => {
+      checkKeys(options, PUT_OPTIONS);
+      const job = planUpload(this.#check("path", path), content, options, pump);
+      return this.#run(describe("put", path), options, job);
+    });
+  }
+
+  async size(path: string, options: WaitOptions = {}): Promise<number> {
+    checkKeys(options);
+    return await this.#runOn(
+      "get the size of",
+      path,
+      options,
+      (call) => fileSize(call, path),
+    );
+  }
+
+  async modified(path: string, options: WaitOptions = {}): Promise<Date> {
+    checkKeys(options);
+    return await this.#runOn(
+      "get the time of",
+      path,
+      options,
+      (call) => call.query(`MDTM ${path}`, parseTime),
+    );
+  }
+
+  async rename(
+    from: string,
+    to: string,
+    options: WaitOptions = {},
+  ): Promise<void> {
+    checkKeys(options);
+    const what = `${describe("rename", this.#check("from", from))} ${
+      describe("to", this.#check("to", to))
+    }`;
+    await this.#run(what, options, async (call) => {
+      await call.expect(`RNFR ${from}`, 350);
+      await call.expect(`RNTO ${to}`, 2);
+    });
+  }
+
+  async remove(path: string, options: RecursiveOptions = {}): Promise<void> {
+    const recursive = isRecursive(options);
+    await this.#runOn(
+      "remove",
+      path,
+      options,
+      (call) => remove(call, path, recursive),
+    );
+  }
+
+  async mkdir(path: string, options: RecursiveOptions = {}): Promise<void> {
+    const recursive = isRecursive(options);
+    await this.#runOn<unknown>(
+      "make the directory",
+      path,
+      options,
+      (call) =>
+        recursive ? makeDirectories(call, path) : call.expect(`MKD ${path}`, 2),
+    );
+  }
+
+  async cwd(path: string, options: WaitOptions = {}): Promise<void> {
+    checkKeys(options);
+    await this.#runOn(
+      "enter",
+      path,
+      options,
+      (call) => call.expect(`CWD ${path}`, 2),
+    );
+  }
+
+  async pwd(options: WaitOptions = {}): Promise<string> {
+    checkKeys(options);
+    return await this.#run(
+      "get the current directory",
+      options,
+      currentDirectory,
+    );
+  }
+
+  async command(line: string, options: WaitOptions = {}): Promise<Reply> {
+    checkKeys(options);
+    // Errors name only the verb: its argument may be a password.
+    const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
+      .toUpperCase();
+    const { dialog, memory } = this.#control;
+    if (verb === "PASS" || verb === "ACCT") dialog.conceal(line.slice(5));
+    return await this.#run(`run ${verb ?? "a command"}`, options, (call) => {
+      memory.type = undefined;
+      if (verb === "REST") memory.restarts = true;
+      return call.expect(line, [2, 3]);
+    });
+  }
+
+  async close(options: WaitOptions = {}): Promise<void> {
+    checkKeys(options);
+    await (this.#closed ??= this.#quit(options));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #quit(options: WaitOptions): Promise<void> {
+    this.#closing.abort(sessionClosed());
+    await this.#control.quit(options);
+    await this.#turns.take(() => Promise.resolve());
+  }
+
+  #check(name: string, text: string): string {
+    if (checkText(name, text, this.#control.settings.charset) !== "") {
+      return text;
+    }
+    throw new TypeError(`${name} must not be empty`);
+  }
+
+  #runOn<T>(
+    action: string,
+    path: string,
+    options: WaitOptions,
+    job: (call: Call) => Promise<T>,
+  ): Promise<T> {
+    return this.#run(describe(action, this.#check("path", path)), options, job);
+  }
+
+  #run<T>(
+    what: string,
+    options: WaitOptions,
+    job: (call: Call) => Promise<T>,
+  ): Promise<T> {
+    const control = this.#control;
+    const closing = this.#closing.signal;
+    return withDeadline(
+      `${what} at ${control.dialog.peer}`,
+      options,
+      async (deadline) => {
+        const stop = new AbortController();
+        const end = () =>
+          stop.abort(deadline.aborted ? deadline.reason : closing.reason);
+        const unlisten = [onAbort(deadline, end), onAbort(closing, end)];
+        if (closing.aborted) end();
+        try {
+          return await this.#turns.take(
+            () => job(new Call(control, what, stop.signal)),
+            stop.signal,
+          );
+        } catch (error) {
+          throw closing.aborted ? fail(what, closing.reason) : error;
+        } finally {
+          for (const undo of unlisten) undo();
+        }
+      },
+    );
+  }
+}

@@ -1,0 +1,206 @@
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import { withDeadline } from "../../socket/_deadline.ts";
+import { onAbort } from "../../socket/_interrupts.ts";
+import { someOrEnd } from "../../socket/_patterns.ts";
+import { receiverOf } from "../../socket/_stream_client.ts";
+import type { Client } from "../../socket/client.ts";
+import { isTruncation } from "../../socket/driver/errors.ts";
+import { SocketError } from "../../socket/error.ts";
+import { isExpected } from "../replies/dialog.ts";
+import type { Reply } from "../replies/types.ts";
+import { Call } from "./_call.ts";
+import { sessionClosed } from "./_control.ts";
+import { type DataPort, openDataPort } from "./_data_port.ts";
+
+/** The seconds that a reply gets to come before something that it would make needless. */
+const REPLY_TIME = 1;
+const CHUNK = someOrEnd(Infinity);
+
+const NOT_RESUMED =
+  "the data connection did not resume the control connection's TLS session, " +
+  "which the server may demand; Deno can't resume with tls.caCerts or tls.cert, " +
+  "so name the authority in DENO_CERT or --cert instead";
+
+/**
+ * One command that moves data, with its data connection. The control connection is
+ * watched all along, and `signal` aborts, with the error to report, as soon as the
+ * transfer can no longer succeed.
+ */
+export class Transfer {
+  readonly #call: Call;
+  readonly #direction: "in" | "out";
+  readonly #stop = new AbortController();
+  readonly #unlisten: () => void;
+  /** Resolves when the server has reported success, or `signal` has aborted. */
+  readonly #verdict = deferred();
+  #port: DataPort | undefined;
+  #data: Client | undefined;
+  #wroteAll = false;
+  #released: Promise<void> | undefined;
+  /** Why the end of the data proves nothing, if TLS ended without close_notify. */
+  truncation: unknown;
+
+  constructor({ control, what, signal }: Call, direction: "in" | "out") {
+    this.#call = new Call(control, what, this.signal);
+    this.#direction = direction;
+    this.#unlisten = onAbort(signal, () => this.close(signal.reason));
+    if (signal.aborted) this.close(signal.reason);
+  }
+
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Opens the data connection, and gives the command's first reply. */
+  async start(command: string, offset = 0): Promise<Reply> {
+    const { control, what, signal } = this.#call;
+    const { memory, settings } = control;
+    this.#port = await openDataPort(this.#call);
+    if (signal.aborted) this.#port.close();
+    if (offset > 0 || memory.restarts) {
+      memory.restarts = true;
+      const rest = `REST ${offset}`;
+      await (offset > 0 ? this.#call.expect(rest, 350) : this.#call.ask(rest));
+    }
+
+    const started = deferred<Reply>();
+    const onStart = (reply: Reply) => {
+      if (!isExpected(reply, [1, 2])) return;
+      memory.restarts = false;
+      started.resolve(reply);
+    };
+    control.transfer(what, command, signal, onStart).then(
+      (final) => final && this.#judge(final),
+      (error) => this.close(error),
+    );
+    const first = () => Promise.race([started.promise, this.#verdict.promise]);
+    // A handshake uses up a TLS 1.3 ticket, and gets no new one if the command is then
+    // refused. So it waits for the first reply, unless the server waits for it.
+    await (settings.tls ? within(REPLY_TIME, first()) : first());
+    await this.#step(async () => {
+      const data = this.#data = await this.#port!.take();
+      if (signal.aborted) return data.close({ linger: 0 });
+      data.settimeout(settings.idleTimeout);
+      if (settings.tls) {
+        await data.starttls({
+          ...settings.tls,
+          timeout: settings.idleTimeout,
+          signal,
+        });
+      }
+    });
+    await first();
+    this.signal.throwIfAborted();
+    return await started.promise;
+  }
+
+  /** The next chunk, or `null` once both connections have reported the end. */
+  async read(): Promise<Uint8Array | null> {
+    try {
+      const chunk = await receiverOf(this.#data!).receive(CHUNK);
+      if (chunk) return chunk;
+    } catch (error) {
+      if (!isTruncation(error)) throw await this.#explain(error);
+      this.truncation = error;
+    }
+    // Some servers reply only when both ends have closed.
+    this.#data!.close();
+    await this.#confirm();
+    return null;
+  }
+
+  write(chunk: Uint8Array): Promise<unknown> {
+    return this.#step(() => this.#data!.send(chunk));
+  }
+
+  /** Ends an upload, and waits for the server to confirm it. */
+  async end(): Promise<void> {
+    this.#wroteAll = true;
+    // Closing with a TLS ticket unread would reset the connection, and lose data.
+    await this.#step(() => this.#data!.shutdown("send"));
+    await this.#confirm();
+  }
+
+  /** Frees the data connection, and aborts the transfer if it is still running. */
+  close(reason: unknown = sessionClosed()): Promise<void> {
+    this.#stop.abort(reason);
+    this.#verdict.resolve();
+    return this.#released ??= this.#release();
+  }
+
+  async #release(): Promise<void> {
+    this.#unlisten();
+    this.#port?.close();
+    // To a server, a clean close is the end of the file. A reset, where the runtime can send one, is not.
+    if (this.#direction === "out" && !this.#wroteAll) {
+      await this.#data?.setoption("linger", { on: true, timeout: 0 }).catch(
+        ignore,
+      );
+    }
+    this.#data?.close({ linger: 0 });
+  }
+
+  #judge(final: Reply): void {
+    if (!isExpected(final, 2)) {
+      this.close(this.#call.refusal(final, this.#advice(final)));
+    } else if (this.#direction === "out" && !this.#wroteAll) {
+      this.close(
+        this.#call.refusal(final, "that came before all the data was sent"),
+      );
+    } else this.#verdict.resolve();
+  }
+
+  /** vsftpd says 522, FileZilla Server 425 or 450, and ProFTPD a 425 that names no cause. */
+  #advice(final: Reply): string | undefined {
+    const suspect = this.#call.control.settings.tls && this.#data &&
+      !this.#data.tls?.resumed && isExpected(final, [425, 450, 522]);
+    return suspect ? NOT_RESUMED : undefined;
+  }
+
+  async #confirm(): Promise<void> {
+    const { what, control: { settings, dialog } } = this.#call;
+    await withDeadline(
+      `${what}: no final reply from ${dialog.peer}`,
+      { timeout: settings.idleTimeout },
+      () => this.#verdict.promise,
+    );
+    this.signal.throwIfAborted();
+  }
+
+  async #step<T>(run: () => Promise<T>): Promise<T> {
+    this.signal.throwIfAborted();
+    try {
+      return await run();
+    } catch (error) {
+      throw await this.#explain(error);
+    }
+  }
+
+  /** A server that drops the data connection tells why on the other, as for a full disk. */
+  async #explain(error: unknown): Promise<unknown> {
+    if (
+      error instanceof SocketError &&
+      ["closed", "reset", "tls"].includes(error.code)
+    ) {
+      const { idleTimeout } = this.#call.control.settings;
+      await within(
+        Math.min(REPLY_TIME, idleTimeout ?? Infinity),
+        this.#verdict.promise,
+      );
+    }
+    return this.signal.aborted ? this.signal.reason : error;
+  }
+}
+
+/** Waits for a promise, but no longer than `seconds`. */
+async function within(
+  seconds: number,
+  promise: Promise<unknown>,
+): Promise<void> {
+  const late = deferred();
+  await Promise.race([promise, late.promise]).finally(
+    after(seconds, late.resolve),
+  );
+}

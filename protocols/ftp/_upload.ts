@@ -1,0 +1,88 @@
+import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { checkBoolean, checkChoice } from "../../internal/check.ts";
+import { toSink } from "../../ltn12/_to_sink.ts";
+import { chain } from "../../ltn12/sink/chain.ts";
+import { string } from "../../ltn12/source/string.ts";
+import type { Source } from "../../ltn12/types.ts";
+import { normalize } from "../../mime/normalize.ts";
+import type { Call } from "./_call.ts";
+import { sizeIfKnown } from "./_files.ts";
+import type { Pump } from "./_loan.ts";
+import { cutShort } from "./_receive.ts";
+import { checkTransfer, TRANSFER_OPTIONS } from "./_transfer_options.ts";
+import { Transfer } from "./_transfer.ts";
+import type { PutOptions } from "./options.ts";
+
+export const PUT_OPTIONS: readonly string[] = [...TRANSFER_OPTIONS, "append"];
+
+/** Checks an upload, and gives the function that does it. */
+export function planUpload(
+  path: string,
+  content: Bytes | Source,
+  options: PutOptions,
+  pump: Pump,
+): (call: Call) => Promise<number> {
+  if (path === "" || path.endsWith("/")) {
+    throw new TypeError(
+      "An upload needs the name of a file, not of a directory",
+    );
+  }
+  const type = checkChoice("type", options.type ?? "i", ["a", "i"]);
+  const offset = checkTransfer(options, type === "i");
+  const append = checkBoolean("append", options.append ?? false);
+  if (append && offset > 0) {
+    throw new TypeError("Give append or offset, not both");
+  }
+  const source = content instanceof ReadableStream
+    ? content
+    : string(toBytes(content, "content"));
+  if (source.locked) throw new TypeError("source is already being read");
+
+  return async (call) => {
+    const checksSize = type === "i" && !call.control.settings.trustFinalReply;
+    await call.setType(type);
+    const before = append && checksSize
+      ? await sizeIfKnown(call, path) ?? 0
+      : offset;
+    const count = await send(call, `${append ? "APPE" : "STOR"} ${path}`);
+    if (checksSize) await checkArrival(call, path, before, count);
+    return count;
+  };
+
+  async function send(call: Call, command: string): Promise<number> {
+    const transfer = new Transfer(call, "out");
+    // The command waits for the first chunk, so a source that can't be opened empties no file.
+    let starting: Promise<unknown> | undefined;
+    const start = () => starting ??= transfer.start(command, offset);
+    const sink = toSink({
+      write: (chunk) => start().then(() => transfer.write(chunk)),
+      close: () => start().then(() => transfer.end()),
+      interrupt: (reason) => transfer.close(reason),
+    });
+    try {
+      return await pump(
+        source,
+        type === "a" ? chain(normalize(), sink) : sink,
+        {
+          signal: transfer.signal,
+          onProgress: options.onProgress,
+        },
+      );
+    } finally {
+      await transfer.close();
+    }
+  }
+}
+
+async function checkArrival(
+  call: Call,
+  path: string,
+  before: number,
+  count: number,
+): Promise<void> {
+  // The server has confirmed the file, and losing the connection now doesn't undo that.
+  const size = await sizeIfKnown(call, path).catch(() => undefined);
+  if (size !== undefined && size < before + count) {
+    throw cutShort(call, size, before + count);
+  }
+}

@@ -1,0 +1,75 @@
+// The values inside replies and listings. Each parser gives `undefined` for what it can't read.
+import type { Reply } from "../replies/types.ts";
+
+function portOrNothing(port: number): number | undefined {
+  return port >= 1 && port <= 65535 ? port : undefined;
+}
+
+/** `(|||6446|)`, with any delimiter (RFC 2428 §3). Some servers fill the empty fields. */
+export function parseEpsv(text: string): number | undefined {
+  const match = /\(([!-/:-~])[12]?\1[\da-f.:]{0,45}\1(\d{1,5})\1\)/i.exec(text);
+  return portOrNothing(Number(match?.[2]));
+}
+
+/** Six numbers anywhere in the text (RFC 1123 §4.1.2.6). */
+export function parsePasv(
+  text: string,
+): { host: string; port: number } | undefined {
+  const match = /(?<!\d)\d{1,3}(?:, ?\d{1,3}){5}(?!\d)/.exec(text);
+  const numbers = match?.[0].split(",").map(Number);
+  if (!numbers || numbers.some((number) => number > 255)) return undefined;
+  const port = portOrNothing(numbers[4]! * 256 + numbers[5]!);
+  return port ? { host: numbers.slice(0, 4).join("."), port } : undefined;
+}
+
+/** A path in quotes, its own quotes doubled (RFC 959, appendix II). Small servers leave the quotes out. */
+export function parseDirectory(text: string): string | undefined {
+  const match = /"((?:[^"\r\n\0]|"")+)"(?!")/.exec(text.slice(0, 65536));
+  return match
+    ? match[1]!.replaceAll('""', '"')
+    : /^\/[^\s\0]*/.exec(text)?.[0];
+}
+
+export function parseSize(text = ""): number | undefined {
+  const size = Number(/^ *(\d+)(?!\S)/.exec(text)?.[1]);
+  return Number.isSafeInteger(size) ? size : undefined;
+}
+
+/** The size that many servers put at the end of their 150 reply. */
+export function parseAnnouncedSize(text: string): number | undefined {
+  return parseSize(/\((\d+) bytes\)\.?$/i.exec(text)?.[1]);
+}
+
+/** A time in UTC, if there is such a time. The month counts from 1. */
+export function utc(
+  ...[year, month, day, hour = 0, minute = 0, second = 0]:
+    (number | undefined)[]
+): Date | undefined {
+  const date = new Date(0);
+  date.setUTCFullYear(year!, month! - 1, day!);
+  const valid = date.getUTCMonth() === month! - 1 &&
+    date.getUTCDate() === day &&
+    hour < 24 && minute < 60 && second < 61;
+  const seconds = (hour * 60 + minute) * 60 + second;
+  return valid
+    ? new Date(date.getTime() + Math.round(seconds * 1000))
+    : undefined;
+}
+
+/** `YYYYMMDDHHMMSS[.sss]` (RFC 3659 §2.3). */
+export function parseTime(text = ""): Date | undefined {
+  const match = /^ *(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)(?!\S)/.exec(
+    text,
+  );
+  return match ? utc(...match.slice(1).map(Number)) : undefined;
+}
+
+/** The lines between the first and the last of a reply to FEAT (RFC 2389 §3.2). */
+export function parseFeatures({ code, lines }: Reply): Map<string, string> {
+  const features = new Map<string, string>();
+  for (const line of code === 211 ? lines.slice(1, -1) : []) {
+    const [, name, parameters] = /^(\S+)\s*(.*)$/s.exec(line.trim()) ?? [];
+    if (name) features.set(name.toUpperCase(), parameters!);
+  }
+  return features;
+}

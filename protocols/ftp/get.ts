@@ -1,0 +1,63 @@
+import { checkOptions } from "../../internal/check.ts";
+import { GET_OPTIONS, planDownload } from "./_download.ts";
+import { withLoan } from "./_loan.ts";
+import { once } from "./_once.ts";
+import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
+import type {
+  GetIntoOptions,
+  GetOptions,
+  OpenOptions,
+  UrlOption,
+} from "./options.ts";
+
+type Options = OpenOptions & Partial<GetIntoOptions>;
+
+/**
+ * Downloads into a sink, on a connection of its own, and gives the number of bytes.
+ *
+ * @example Usage
+ * ```ts no-eval
+ * import * as ftp from "@moonsock/moonsock/ftp";
+ * import * as ltn12 from "@moonsock/moonsock/ltn12";
+ *
+ * await ftp.get("ftp://example.com/pub/large.iso", {
+ *   sink: ltn12.sink.file("large.iso"),
+ *   onProgress: (bytes, total) => console.log(bytes, "of", total),
+ * });
+ * const readme = await ftp.get("ftp://example.com/pub/README");
+ * ```
+ */
+export function get(
+  url: string | URL,
+  options: OpenOptions & GetIntoOptions,
+): Promise<number>;
+/** Downloads a file. A path that ends in `/` gives the directory's listing, as the server wrote it. */
+export function get(
+  url: string | URL,
+  options?: OpenOptions & GetOptions,
+): Promise<Uint8Array<ArrayBuffer>>;
+/** Downloads into a sink, from one table. */
+export function get(
+  options: UrlOption & OpenOptions & GetIntoOptions,
+): Promise<number>;
+/** Downloads a file, from one table. */
+export function get(
+  options: UrlOption & OpenOptions & GetOptions,
+): Promise<Uint8Array<ArrayBuffer>>;
+export async function get(
+  first: string | URL | UrlOption & Options,
+  second?: Options,
+): Promise<unknown> {
+  const options = tableOf(first, second);
+  return await withLoan(options.sink, (pump) => {
+    checkOptions("options", options, [...OPEN_OPTIONS, ...GET_OPTIONS]);
+    const settings = readSettings(options);
+    const type = options.type ?? settings.path.type as Options["type"];
+    return once(
+      "get",
+      settings,
+      options,
+      planDownload(settings.path.name, { ...options, type }, pump),
+    );
+  });
+}

@@ -1,0 +1,43 @@
+import { CR, LF } from "../../../internal/bytes.ts";
+import type { Charset } from "../_charset.ts";
+import type { Entry } from "../entry.ts";
+import { parseDosLine } from "./dos.ts";
+import { parseMlsdLine } from "./mlsd.ts";
+import { parseUnixLine } from "./unix.ts";
+
+/** An empty line, or the count of blocks that `ls` starts with, in any language. */
+const NO_ENTRY = /^(?:[^\s\d=]+ +\d[\d.,]*[a-zA-Z]?)?\s*$/;
+
+function tidy(entry: Entry): Entry {
+  // A server may give whole paths. A caller who mirrors a directory must not be led out of it.
+  const name = entry.name.split("/").findLast((part) => part !== "") ?? ".";
+  const known = Object.entries({ ...entry, name }).filter(([, value]) =>
+    value !== undefined
+  );
+  return Object.fromEntries(known) as unknown as Entry;
+}
+
+/** The entries of a listing, or the first line that is in no known format. */
+export function parseListing(
+  command: "MLSD" | "LIST",
+  bytes: Uint8Array,
+  charset: Charset,
+  now: Date,
+): Entry[] | string {
+  const entries: Entry[] = [];
+  for (let start = 0; start < bytes.length;) {
+    const lf = bytes.indexOf(LF, start);
+    const stop = lf < 0 ? bytes.length : lf;
+    let end = stop;
+    while (end > start && bytes[end - 1] === CR) end--;
+    const line = charset.decode(bytes.subarray(start, end));
+    start = stop + 1;
+    const parsed = command === "MLSD"
+      ? parseMlsdLine(line)
+      : parseUnixLine(line, now) ?? parseDosLine(line);
+    if (!parsed && !NO_ENTRY.test(line)) return line;
+    const entry = parsed && tidy(parsed);
+    if (entry && entry.name !== "." && entry.name !== "..") entries.push(entry);
+  }
+  return entries;
+}

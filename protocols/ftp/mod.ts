@@ -1,0 +1,33 @@
+/**
+ * An FTP and FTPS client.
+ *
+ * ```ts no-eval
+ * import * as ftp from "@moonsock/moonsock/ftp";
+ *
+ * await using session = await ftp.open("ftp://example.com/pub");
+ * for (const { name, size } of await session.list()) console.log(name, size);
+ * const readme = await session.get("README");
+ * ```
+ *
+ * @module
+ */
+
+export * from "./get.ts";
+export * from "./open.ts";
+export * from "./put.ts";
+
+export type * from "./entry.ts";
+export type * from "./options.ts";
+export type * from "./session.ts";
+export type { Reply } from "../replies/types.ts";
+export type { Bytes } from "../../internal/bytes.ts";
+export type { WaitOptions } from "../../internal/wait_options.ts";
+export type { ProgressCallback, Sink, Source } from "../../ltn12/types.ts";
+export type {
+  KeyPair,
+  TlsOptions,
+  TlsSession,
+} from "../../socket/tls_options.ts";
+export * from "../error.ts";
+export { MoonsockError } from "../../internal/error.ts";
+export * from "../../socket/error.ts";

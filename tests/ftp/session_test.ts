@@ -1,0 +1,238 @@
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { it } from "@std/testing/bdd";
+import { deferred } from "../../internal/deferred.ts";
+import * as ftp from "../../protocols/ftp/mod.ts";
+import { bytes, join, text } from "../support/bytes.ts";
+import { fails } from "../support/sockets.ts";
+import { refused, scripted } from "./scripted.ts";
+
+const names = (entries) => entries.map(({ name }) => name);
+const features = (...list) => () =>
+  ["211-Has", ...list, "211 End"].join("\r\n");
+const UNIX = "-rw-r--r-- 1 me us 5 Jan 02  2020 ";
+
+it("Session manages files and directories", async () => {
+  await using server = await scripted({ MDTM: () => "213 20200102030405.5" }, {
+    files: { "/d": null },
+  });
+  await using session = await ftp.open(`${server.url}/d`);
+  await session.mkdir('a "b"');
+  await session.cwd('a "b"');
+  assertEquals(await session.pwd(), '/d/a "b"');
+  await session.rename("/f", "g");
+  assertEquals(await session.size("g"), 5);
+  assertEquals(await session.modified("g"), new Date("2020-01-02T03:04:05.5Z"));
+  await session.remove("g");
+  await session.cwd("..");
+  await session.remove('a "b"');
+  assertEquals(await session.list(), []);
+  await refused(550, session.size("g"), 'Cannot get the size of "g"');
+  await refused(550, session.remove("g"));
+  await refused(550, session.rename("g", "h"));
+});
+
+it("Session makes and removes whole trees, only with recursive", async () => {
+  await using server = await scripted();
+  await using session = await ftp.open(server.url);
+  const recursive = true;
+  await refused(550, session.mkdir("a/b/c"));
+  await session.mkdir("a/b/c", { recursive });
+  await session.mkdir("/a/b/", { recursive });
+  await refused(550, session.mkdir("f/x", { recursive }));
+  await session.put("a/b/file", "x");
+  await refused(550, session.remove("a"));
+  await session.remove("a/", { recursive });
+  assertEquals([...server.files.keys()].sort(), ["/", "/f"]);
+});
+
+it("Session serves overlapping calls in order", async () => {
+  await using server = await scripted();
+  await using session = await ftp.open(server.url);
+  const results = await Promise.all([
+    session.put("g", "abc"),
+    session.get("none").catch(({ code }) => code),
+    session.get("g").then(text),
+    session.list().then(names),
+    session.size("f"),
+  ]);
+  assertEquals(results, [3, 550, "abc", ["f", "g"], 5]);
+});
+
+it("Session skips the late reply of a call that timed out, and never sends one that timed out waiting", async () => {
+  const late = deferred();
+  await using server = await scripted({ SITE: () => late.promise });
+  await using session = await ftp.open(server.url);
+  const timeout = 0.05;
+  await Promise.all([
+    fails("timeout", session.command("SITE slow", { timeout })),
+    fails("timeout", session.remove("f", { timeout })),
+  ]);
+  late.resolve("213 99");
+  assertEquals(await session.size("f"), 5);
+});
+
+it("Session.command() gives the reply, and names no argument in an error", async () => {
+  await using server = await scripted({ HELP: () => "214-a\r\nb\r\n214 c" });
+  await using session = await ftp.open(server.url);
+  assertEquals(await session.command("HELP"), {
+    code: 214,
+    lines: ["a", "b", "c"],
+    text: "214-a\nb\n214 c",
+  });
+  const { message } = await refused(
+    502,
+    session.command("SITE PSWD hunter2"),
+    "Cannot run SITE:",
+  );
+  assert(!message.includes("hunter2"));
+  await session.get("f");
+  await session.command("TYPE A");
+  await session.get("f");
+  assertEquals(server.saw("TYPE"), ["TYPE I", "TYPE A", "TYPE I"]);
+});
+
+it("Session refuses CR, LF, NUL and an empty path before it sends a byte", async () => {
+  await using server = await scripted();
+  await using session = await ftp.open(server.url);
+  const sent = server.log.length;
+  for (const bad of ["a\rb", "a\nb", "a\0b", "", 5]) {
+    for (
+      const name of [
+        "get",
+        "size",
+        "modified",
+        "remove",
+        "mkdir",
+        "cwd",
+        "command",
+        ...bad ? ["list"] : [],
+      ]
+    ) {
+      await assertRejects(() => session[name](bad), TypeError);
+    }
+    await assertRejects(() => session.put(bad, "x"), TypeError);
+    await assertRejects(() => session.rename("f", bad), TypeError);
+  }
+  await session.pwd();
+  assertEquals(server.log.slice(sent), ["PWD"]);
+});
+
+it("Session closes when it can no longer tell which reply is which", async () => {
+  const cases = [
+    [() => "421 Idle too long", (call) => refused(421, call)],
+    [() => "nonsense", (call) => refused(undefined, call)],
+    [
+      () => "150 Wait\r\n".repeat(20),
+      (call) => refused(150, call, "too many replies"),
+    ],
+    [() => `200 ${"x".repeat(100)}`, (call) => fails("limit", call)],
+    [() => {}, (call) => fails("timeout", call)],
+  ];
+  for (const [NOOP, check] of cases) {
+    await using server = await scripted({ NOOP });
+    await using session = await ftp.open(server.url, {
+      idleTimeout: 0.3,
+      replyLimit: 100,
+    });
+    const { message } = await check(session.command("NOOP"));
+    assert(session.closed);
+    await fails("closed", session.pwd(), message);
+  }
+});
+
+it("Session.list() asks MLSD for the facts that are off by default", async () => {
+  await using server = await scripted({
+    FEAT: features(" mlst type*;size;unique*;perm;UNIX.mode;", " UTF8"),
+  });
+  await using session = await ftp.open(server.url);
+  assertEquals(session.features.get("UTF8"), "");
+  await session.list();
+  assertEquals(await session.list("/"), [{
+    name: "f",
+    type: "file",
+    size: 5,
+    raw: "type=file;size=5; f",
+  }]);
+  assertEquals(server.saw("OPTS"), [
+    "OPTS UTF8 ON",
+    "OPTS MLST type;size;unique;UNIX.mode;",
+  ]);
+  await fails("limit", session.list("", { limit: 10 }));
+  await refused(550, session.list("none"));
+});
+
+it("Session.list() falls back from MLSD to LIST -a to LIST, and remembers", async () => {
+  for (const dashA of [() => "550 -a: not found", (visit) => visit.send("")]) {
+    await using server = await scripted({
+      MLSD: () => "502 No",
+      LIST: (flag, visit) =>
+        flag
+          ? dashA(visit)
+          : visit.send(`${UNIX}in ${visit.directory.slice(1)}\r\n`),
+    }, { files: { "/-R *": null } });
+    await using session = await ftp.open(server.url);
+    assertEquals(names(await session.list("-R *")), ["in -R *"]);
+    await session.list();
+    assertEquals(server.saw("MLSD", "LIST"), [
+      "MLSD -R *",
+      "LIST -a",
+      "LIST",
+      "LIST",
+    ]);
+    await refused(550, session.list("none"));
+    assertEquals(await session.pwd(), "/");
+  }
+});
+
+it("Session.list() takes an empty directory for a success, and an unknown format for an error", async () => {
+  const FEAT = () => "500 No";
+  for (
+    const LIST of [(_, visit) => visit.send(""), () => "450 No files found"]
+  ) {
+    await using server = await scripted({ FEAT, LIST });
+    await using session = await ftp.open(server.url);
+    assertEquals([await session.list(), text(await session.get("/"))], [
+      [],
+      "",
+    ]);
+  }
+  await using server = await scripted({
+    FEAT,
+    LIST: (_, visit) => visit.send("A.TXT;1  2/4  [ME]"),
+  });
+  await using session = await ftp.open(server.url);
+  await refused(
+    undefined,
+    session.list(),
+    '"A.TXT;1  2/4  [ME]" is in no known format',
+  );
+});
+
+it("Session sends a listed name back as the same bytes, in any encoding", async () => {
+  const cases = [
+    [undefined, [0xc3, 0xa4], "ä"],
+    [undefined, [0xe4], "\udce4"],
+    ["latin1", [0xe4], "ä"],
+    ["windows-1251", [0xff], "я"],
+    ["shift_jis", [0x95, 0x5c], "表"],
+  ];
+  for (const [encoding, code, name] of cases) {
+    const raw = Uint8Array.from(code);
+    let line;
+    await using server = await scripted({
+      FEAT: features(" UTF8"),
+      async LIST(_, visit) {
+        await visit.control.send(
+          `${await visit.send(join([bytes(UNIX), raw]))}\r\n`,
+        );
+        line = await visit.control.receiveuntil("\r\n");
+        return "250 OK";
+      },
+    });
+    await using session = await ftp.open(server.url, { encoding });
+    assertEquals(names(await session.list()), [name]);
+    await session.cwd(name);
+    assertEquals(line, join([bytes("CWD "), raw]));
+    assertEquals(server.saw("OPTS").length, encoding ? 0 : 1);
+  }
+});
