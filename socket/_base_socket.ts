@@ -127,7 +127,17 @@ export abstract class BaseSocket implements Pollable {
     return onAbort((this.#closing ??= new AbortController()).signal, listener);
   }
 
-  /** Runs a call of several steps under its options, or else the socket's timeouts. Closing the socket ends it. */
+  /** The options of a call that waits for the peer: without a timeout of its own, it has the socket's. */
+  protected timed(options: WaitOptions | undefined): WaitOptions {
+    checkWait(options);
+    if (options?.timeout !== undefined) return options;
+    return {
+      signal: options?.signal,
+      timeout: Math.min(this.timeouts.block, this.timeouts.total),
+    };
+  }
+
+  /** Runs a call of several steps under its options. Closing the socket ends it. */
   protected async bounded<T>(
     what: string,
     options: WaitOptions | undefined,
@@ -135,9 +145,7 @@ export abstract class BaseSocket implements Pollable {
     discard?: (late: T) => void,
   ): Promise<T> {
     checkWait(options);
-    const timeout = options?.timeout !== undefined
-      ? options.timeout
-      : Math.min(this.timeouts.block, this.timeouts.total);
+    const timeout = options?.timeout;
     if (this.#closed) throw fail(what, closedHere());
     const stop = new AbortController();
     const signal = options?.signal;

@@ -21,6 +21,8 @@ export class ChunkedDecoder {
   #expects: "size" | "data" | "data end" | "trailer" = "size";
   #left = 0;
   #line = "";
+  /** Kept apart, since a look at the end of a growing string would copy all of it. */
+  #afterCr = false;
   #framing = 0;
 
   constructor(limit: number = FRAMING_LIMIT) {
@@ -52,17 +54,19 @@ export class ChunkedDecoder {
         `a chunk's size line or the trailers are longer than the limit of ${this.#limit} bytes`,
       );
     }
+    if (this.#afterCr && byte !== LF) {
+      throw malformed("a CR is not followed by LF");
+    }
+    this.#afterCr = byte === CR;
+    if (byte === CR) return;
     if (byte !== LF) {
-      if (this.#line.endsWith("\r")) {
-        throw malformed("a CR is not followed by LF");
-      }
-      if (this.#expects === "data end" && byte !== CR) {
+      if (this.#expects === "data end") {
         throw malformed("a chunk is longer than its size");
       }
       this.#line += String.fromCharCode(byte);
       return;
     }
-    const line = this.#line.replace(/\r$/, "");
+    const line = this.#line;
     this.#line = "";
     if (this.#expects === "trailer") {
       if (line) this.trailers.push(line);

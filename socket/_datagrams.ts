@@ -6,6 +6,7 @@ import { checkWait } from "./_call_queue.ts";
 import { attempt, closedHere, fail } from "./_fail.ts";
 import { Inbox, untilClosed } from "./_inbox.ts";
 import { openPackets } from "./_open.ts";
+import type { Setting } from "./_option_table.ts";
 import { type Direction, READINESS, type Readiness } from "./_readiness.ts";
 import {
   anyAddress,
@@ -92,11 +93,8 @@ export class Datagrams extends BaseSocket
       `bind ${show(target)}`,
       options,
       () =>
-        this.#open(async () =>
-          openPackets(await resolveOne(target), {
-            settings: this.settings.list,
-            mode,
-          })
+        this.#open(async (settings) =>
+          openPackets(await resolveOne(target), { settings, mode })
         ),
     );
   }
@@ -108,10 +106,10 @@ export class Datagrams extends BaseSocket
       `adopt descriptor ${fd}`,
       undefined,
       () =>
-        this.#open(async () => {
+        this.#open(async (settings) => {
           const { socket, peer } = adoptPackets(fd);
           this.#peer = peer;
-          return await applyLateSettings(socket, this.settings.list);
+          return await applyLateSettings(socket, settings);
         }),
     );
     return this;
@@ -154,7 +152,7 @@ export class Datagrams extends BaseSocket
       const target = remoteTarget(this.family, host, port);
       return this.bounded(
         `send to ${show(target)}`,
-        options,
+        this.#sendOptions(options),
         async (signal) => {
           const to = await this.#route(target, signal);
           if (target.family === "unix" || familyOf(target.address)) {
@@ -211,8 +209,10 @@ export class Datagrams extends BaseSocket
     }
   }
 
-  #open(open: () => Promise<PacketSocket>): Promise<PacketSocket> {
-    return this.#opening ??= open().then((socket) => {
+  #open(
+    open: (settings: readonly Setting[]) => Promise<PacketSocket>,
+  ): Promise<PacketSocket> {
+    return this.#opening ??= this.settings.open(open).then((socket) => {
       if (this.closed) socket.close();
       this.checkOpen();
       this.#socket = socket;
@@ -231,8 +231,8 @@ export class Datagrams extends BaseSocket
       : target.family;
     const to = await resolveOne({ ...target, family });
     signal.throwIfAborted();
-    const { local } = await this.#open(() =>
-      openPackets(anyAddress(to.family), { settings: this.settings.list })
+    const { local } = await this.#open((settings) =>
+      openPackets(anyAddress(to.family), { settings })
     );
     signal.throwIfAborted();
     // An IPv6 socket reaches IPv4 through mapped addresses.
@@ -263,17 +263,21 @@ export class Datagrams extends BaseSocket
     to: Address,
     options: WaitOptions | undefined,
   ): Promise<number> {
-    // UDP never waits for the peer; a unix socket does, when the peer's queue is full.
     if (options || to.family === "unix" || this.closed) {
       return this.bounded(
         `send to ${show(to)}`,
-        options,
+        this.#sendOptions(options),
         () => this.#transmit(data, to),
       );
     }
     return this.#transmit(data, to).catch((error) => {
       throw fail(`send to ${show(to)}`, error);
     });
+  }
+
+  /** UDP never waits for the peer; a unix socket does, when the peer's queue is full. */
+  #sendOptions(options: WaitOptions | undefined): WaitOptions | undefined {
+    return this.family === "unix" ? this.timed(options) : options;
   }
 
   async #transmit(data: Uint8Array, to: Address): Promise<number> {

@@ -101,10 +101,10 @@ export class Receiver implements Readiness {
     return promise;
   }
 
-  /** Puts back bytes that the last call took and didn't need. No call may be waiting. */
+  /** Puts back bytes that the last call took and didn't need. */
   unread(bytes: Uint8Array): void {
     this.#buffer.unread(bytes);
-    this.#watchers.notify();
+    this.#serve();
   }
 
   /** Ends the waiting calls and all later ones. */

@@ -21,6 +21,27 @@ export class Settings {
     return this.#list;
   }
 
+  /** Opens a socket with the options so far, and then applies those that were set meanwhile. */
+  async open<T extends Handle>(
+    open: (settings: readonly Setting[]) => Promise<T>,
+  ): Promise<T> {
+    const applied = new Set(this.#list);
+    const handle = await open([...applied]);
+    try {
+      for (
+        let late;
+        (late = this.#list.find((setting) => !applied.has(setting)));
+        applied.add(late)
+      ) {
+        await applySetting(handle, late);
+      }
+      return handle;
+    } catch (error) {
+      handle.close();
+      throw error;
+    }
+  }
+
   /** Records an option, and applies it first if the socket exists. */
   async set(setting: Setting, handle: Handle | undefined): Promise<void> {
     if (handle) {

@@ -98,7 +98,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     }
     return await this.listenOn(this.#bound ?? anyAddress(this.family), {
       backlog: checkBacklog(backlog),
-    }, { timeout: null });
+    });
   }
 
   /** Binds and listens in one step. */
@@ -110,7 +110,9 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     const open = async () => {
       const local = await resolveOne(target);
       this.#reservation?.close();
-      return openListener(local, { ...setup, settings: this.settings.list });
+      return this.settings.open((settings) =>
+        openListener(local, { ...setup, settings })
+      );
     };
     await this.#open(
       `listen on ${show(target)}`,
@@ -138,7 +140,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   ): Promise<this> {
     const what = `connect to ${show(target)}`;
     if (this.#dial?.target !== show(target)) this.#checkMaster(what);
-    await this.bounded(what, options, async (signal) => {
+    await this.bounded(what, this.timed(options), async (signal) => {
       if (this.#dial?.target !== show(target)) {
         this.#dial?.cancel.abort(closedHere());
       }
@@ -165,11 +167,13 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     fd: number,
   ): Promise<Role> {
     this.checkDescriptor(fd);
-    const adopt = async () =>
-      applyLateSettings(await adoptStream(fd), this.settings.list);
+    const adopt = () =>
+      this.settings.open(async (settings) =>
+        applyLateSettings(await adoptStream(fd), settings)
+      );
     await this.#open(
       `adopt descriptor ${fd}`,
-      { timeout: null },
+      undefined,
       adopt,
       (handle) => {
         this.#reservation?.close();
@@ -256,11 +260,8 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     const connect = async () => {
       const local = from ? await resolveOne(from) : this.#bound;
       this.#reservation?.close();
-      const connection = await openConnection(
-        target,
-        local,
-        this.settings.list,
-        cancel.signal,
+      const connection = await this.settings.open((settings) =>
+        openConnection(target, local, settings, cancel.signal)
       );
       if (cancel.signal.aborted) connection.close();
       cancel.signal.throwIfAborted();

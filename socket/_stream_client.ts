@@ -14,7 +14,7 @@ import { checkTls, CLIENT_TLS, SERVER_TLS } from "./_check_tls.ts";
 import { closedHere, fail } from "./_fail.ts";
 import type { Link } from "./_link.ts";
 import * as patterns from "./_patterns.ts";
-import { receiverSource } from "./_receiver_source.ts";
+import { rawSource } from "./_receiver_source.ts";
 import type { Receiver } from "./_receiver.ts";
 import { show } from "./_target.ts";
 import type { Address } from "./address.ts";
@@ -208,8 +208,9 @@ export abstract class StreamClient extends BaseSocket implements Client {
 
   get readable(): ReadableStream<Uint8Array> {
     const receiver = this[RECEIVER]();
-    return this.#readable ??= receiverSource(
-      (options) => receiver.receive(patterns.someOrEnd(Infinity), options),
+    return this.#readable ??= rawSource(
+      receiver,
+      undefined,
       () => this.#readable = undefined,
     );
   }
@@ -268,7 +269,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
       const what = `start TLS with ${show(link.connection.remote)}`;
       await this.bounded(
         what,
-        { timeout, signal },
+        this.timed({ timeout, signal }),
         (signal) => link.upgrade(options, signal),
       );
     } catch (error) {

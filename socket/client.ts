@@ -25,7 +25,7 @@ export interface CloseOptions {
   /**
    * A send that timed out may have counted its last bytes as sent while they still
    * wait for room. This is how many seconds they get after `close`: 5 by default.
-   * With 0 the socket is freed at once, and TLS sends no closing alert.
+   * With 0 the socket is freed at once, without waiting to send TLS's closing alert.
    */
   linger?: number;
 }

@@ -1,8 +1,8 @@
 import { checkChoice, checkInteger, checkLimit } from "../internal/check.ts";
 import type { Source } from "../ltn12/types.ts";
 import { ChunkedDecoder, FRAMING_LIMIT } from "./_chunked.ts";
-import { type Pattern, some, someOrEnd } from "./_patterns.ts";
-import { receiverSource } from "./_receiver_source.ts";
+import type { Pattern } from "./_patterns.ts";
+import { rawSource, receiverSource } from "./_receiver_source.ts";
 import { receiverOf } from "./_stream_client.ts";
 import type { Client } from "./client.ts";
 
@@ -49,18 +49,15 @@ export function source(
   checkChoice("mode", mode, ["by-length", "until-closed", "http-chunked"]);
   const receiver = receiverOf(client);
   if (mode === "by-length") {
-    let left = checkInteger("length", length);
-    return receiverSource(async (options) => {
-      if (left === 0) return null;
-      const piece = await receiver.receive(some(left), options);
-      left -= piece.length;
-      return piece;
-    });
+    return rawSource(receiver, checkInteger("length", length));
   }
-  if (mode === "until-closed" && length !== undefined) {
-    throw new TypeError('length has no use with "until-closed"');
+  if (mode === "until-closed") {
+    if (length !== undefined) {
+      throw new TypeError('length has no use with "until-closed"');
+    }
+    return rawSource(receiver);
   }
-  const pattern = mode === "until-closed" ? someOrEnd(Infinity) : unchunked(
+  const pattern = unchunked(
     new ChunkedDecoder(checkLimit("length", length ?? FRAMING_LIMIT)),
   );
   return receiverSource((options) => receiver.receive(pattern, options));

@@ -20,6 +20,8 @@ eachDriver(
   async () => {
     using server = await bound();
     using client = socket.udp();
+    // It limits only receives.
+    client.settimeout(0);
     for (const data of [bytes("a"), bytes(""), noise(65507)]) {
       assertEquals(
         await client.sendto(data, "localhost", portOf(server)),

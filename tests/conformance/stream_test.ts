@@ -419,3 +419,56 @@ eachDriver(
     assertEquals(received, lines);
   },
 );
+
+eachDriver(
+  "an option takes effect when it is set during a connect or a send",
+  async () => {
+    using server = await socket.bind(host, 0);
+    using client = socket.tcp();
+    const connecting = client.connect(host, server.getsockname().port);
+    await Promise.resolve();
+    await client.setoption("keepalive", true);
+    await connecting;
+    using peer = await server.accept();
+    const sending = client.send(LARGE);
+    await fails("timeout", client.receive(1, { timeout: 0.01 }));
+    await Promise.all([
+      client.setoption("tcp-nodelay", true),
+      sending,
+      peer.receive(LARGE.length),
+    ]);
+    assertEquals([
+      client.getoption("keepalive"),
+      client.getoption("tcp-nodelay"),
+    ], [true, true]);
+  },
+);
+
+eachDriver(
+  "a connect that is aborted as it succeeds leaves no connection open",
+  async () => {
+    using server = await socket.bind(host, 0);
+    const stop = new AbortController();
+    const options = {
+      host,
+      port: server.getsockname().port,
+      signal: stop.signal,
+    };
+    // The first to succeed aborts the others, which the same poll has completed.
+    await Promise.allSettled(
+      Array.from({ length: 20 }, () =>
+        socket.connect(options).then((
+          client,
+        ) => (stop.abort(), client.close()))),
+    );
+    let ended = 0;
+    for (
+      let peer;
+      (peer = await server.accept({ timeout: 0 }).catch(() => null));
+      peer.close(), ended++
+    ) {
+      await fails("closed", peer.receive(1, { timeout: 10 }));
+    }
+    assert(ended > 0);
+  },
+);

@@ -166,6 +166,9 @@ it("cancelling readable loses no byte, and it reads nothing before it is asked",
   assertEquals((await reading).done, true);
   await peer.send("kept");
   await arrived(client);
+  const hasty = client.readable.getReader();
+  await fails("timeout", peer.receive(1, { timeout: 0 }));
+  await Promise.all([hasty.read(), hasty.cancel()]);
   assertEquals((await client.readable.getReader().read()).value, bytes("kept"));
 });
 

@@ -6,6 +6,7 @@ import type { Address } from "../../address.ts";
 import { SocketError } from "../../error.ts";
 import type { TlsInfo, TlsOptions } from "../../tls_options.ts";
 import { toSocketError, truncated } from "../errors.ts";
+import { hasLibc } from "../libc/ffi.ts";
 import { resetIfLingerIsZero } from "../libc/options.ts";
 import { descriptorOf } from "../settings.ts";
 import type { Connection } from "../types.ts";
@@ -39,21 +40,22 @@ abstract class DenoStream<Conn extends Deno.Conn> {
 export class DenoConnection extends DenoStream<Deno.Conn>
   implements Connection {
   #beforeClose: (() => void) | undefined;
+  #writing: Promise<number> | undefined;
 
   read(buffer: Uint8Array): Promise<number | null> {
     return this.conn.read(buffer);
   }
 
   write(data: Uint8Array): Promise<number> {
-    return this.conn.write(data);
+    return this.#writing = this.conn.write(data);
   }
 
   /** After a short write Deno waits for the kernel's word before any other, even an empty one. */
   room(): Promise<unknown> {
-    return this.conn.write(EMPTY);
+    return this.write(EMPTY);
   }
 
-  set(setting: Setting): boolean {
+  set(setting: Setting): boolean | Promise<boolean> {
     const tcp = this.conn as Deno.TcpConn;
     // Deno sends FIN before it closes, which would hide the reset.
     if (setting.name === "linger") {
@@ -62,9 +64,20 @@ export class DenoConnection extends DenoStream<Deno.Conn>
     if (setting.name !== "tcp-nodelay" && setting.name !== "keepalive") {
       return false;
     }
-    if (setting.name === "tcp-nodelay") tcp.setNoDelay(setting.value);
-    else tcp.setKeepAlive(setting.value);
-    return true;
+    try {
+      if (setting.name === "tcp-nodelay") tcp.setNoDelay(setting.value);
+      else tcp.setKeepAlive(setting.value);
+      return true;
+    } catch (error) {
+      // Deno refuses while a write is pending. libc needn't wait for that.
+      const writing = this.#writing;
+      if (!writing) throw error;
+      if (hasLibc()) return false;
+      return writing.then(() => {
+        if (this.#writing === writing) this.#writing = undefined;
+        return this.set(setting);
+      });
+    }
   }
 
   override close(): void {

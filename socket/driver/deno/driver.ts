@@ -1,11 +1,30 @@
 // Deno's own API: the default, and the fastest.
 import { type Driver, guarded, isOn } from "../types.ts";
+import { ignore } from "../../../internal/error.ts";
+import { onAbort } from "../../_interrupts.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { isDeno } from "../runtime.ts";
 import { DenoConnection } from "./connection.ts";
 import { DenoListener } from "./listener.ts";
 import { datagramApi, DenoUdpSocket } from "./udp.ts";
 import { DenoUnixPacketSocket } from "./unix_packet.ts";
+
+async function connectTcp(
+  hostname: string,
+  port: number,
+  signal: AbortSignal,
+): Promise<Deno.Conn> {
+  signal.throwIfAborted();
+  const cancel = new AbortController();
+  // Aborted just as it succeeds, Deno would throw and leak the connection. This way the caller gets it, and closes it.
+  cancel.signal.throwIfAborted = ignore;
+  const unlisten = onAbort(signal, () => cancel.abort());
+  try {
+    return await Deno.connect({ hostname, port, signal: cancel.signal });
+  } finally {
+    unlisten();
+  }
+}
 
 export const denoDriver: Driver = {
   name: "deno",
@@ -39,7 +58,7 @@ export const denoDriver: Driver = {
     return new DenoConnection(
       await (family === "unix"
         ? Deno.connect({ transport: "unix", path: address })
-        : Deno.connect({ hostname: address, port, signal })),
+        : connectTcp(address, port, signal)),
     );
   },
 
