@@ -68,6 +68,8 @@ export class Lane {
 
   /** Something to await, if the producer must wait. */
   room(): Promise<void> | undefined {
+    // The session is ending, and a producer that never waits would keep it from that.
+    if (!this.#line.channel.open) return this.#until(-1);
     return this.#bytes > HIGH_WATER ? this.#until(HIGH_WATER / 2) : undefined;
   }
 

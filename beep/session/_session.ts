@@ -247,7 +247,8 @@ export class SocketSession implements Session {
         this.#starts.delete(event.channel);
         return this.#waits.wake(event.channel, refusal(event.reason));
       case "closeRefused":
-        return (channel ?? this).stayOpen(refusal(event.reason));
+        if (channel) return channel.stayOpen(refusal(event.reason));
+        return this.#stayOpen(refusal(event.reason));
       case "closed":
         this.#waits.progress();
         this.#channels.delete(event.channel);
@@ -257,7 +258,7 @@ export class SocketSession implements Session {
     }
   }
 
-  stayOpen(refusal: Error): void {
+  #stayOpen(refusal: Error): void {
     this.#closing = false;
     this.#cancelGrace();
     for (const key of this.#closers) this.#waits.wake(key, refusal);
