@@ -1,10 +1,11 @@
 import { checkSink } from "../../ltn12/_to_sink.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
-import { all } from "../../ltn12/pump/all.ts";
+
 import { SocketError } from "../../socket/error.ts";
 
 import { credentialsOf } from "../_client_url.ts";
-import { bodyOf, collect, MEMORY_LIMIT } from "./_body.ts";
+import { Alarm } from "./_alarm.ts";
+import { arrivedBody, bodyOf, takeBody } from "./_body.ts";
 import { Call } from "./_call.ts";
 import { type Form, optionsOf, release, releaseUnsent } from "./_arguments.ts";
 import type { Exchange } from "./_exchange.ts";
@@ -13,6 +14,7 @@ import { FORM_TYPE, hasPayload, payloadOf } from "./_payload.ts";
 import { type Bounds, Pool } from "./_pool.ts";
 import { checkToken, withField } from "./_request_fields.ts";
 import { toRecord } from "./_response_fields.ts";
+import { Roster } from "./_roster.ts";
 import { type Settings, settle } from "./_settings.ts";
 import { type Base, basic, readTarget } from "./_target.ts";
 import { WholeResponse } from "./_whole_response.ts";
@@ -24,7 +26,13 @@ export class Agent {
   readonly #defaults: Settings;
   readonly #base: Base | undefined;
   readonly #pool: Pool;
-  readonly #running = new Set<Call>();
+  readonly #running = new Roster<Call>();
+  readonly #alarm = new Alarm((now) => {
+    for (const call of this.#running.list()) {
+      if (call.due <= now) call.expire();
+      else this.#alarm.set(call.due);
+    }
+  });
   #closed = false;
 
   constructor(defaults: Settings, bounds: Bounds, base?: Base) {
@@ -45,17 +53,11 @@ export class Agent {
       }
       exchange = await negotiate(this.#pool, call);
       const { sink } = options;
-      const limit = call.settings.maxBodySize ??
-        (sink ? Infinity : MEMORY_LIMIT);
-      const read = bodyOf(call, exchange, limit);
-      const { head, framing } = exchange;
-      if (sink) await all(toSource({ read }), sink, { signal: call.signal });
-      const body = sink
-        ? new Uint8Array()
-        : await collect(read, typeof framing === "number" ? framing : 0);
+      const body = (sink ? undefined : arrivedBody(call, exchange)) ??
+        await takeBody(call, exchange, sink);
       call.end();
       if (options.source) await releaseUnsent(options);
-      return new WholeResponse(head, body, exchange.trailers!);
+      return new WholeResponse(exchange.head, body, exchange.trailers!);
     } catch (error) {
       throw await giveUp(error, options, call, exchange);
     }
@@ -88,11 +90,11 @@ export class Agent {
 
   close(): void {
     this.#closed = true;
-    // The last first, so that ending one call hands nothing to another.
-    for (const call of [...this.#running].reverse()) {
+    for (const call of this.#running.list()) {
       call.interrupt(closedError());
     }
     this.#pool.close();
+    this.#alarm.clear();
   }
 
   #begin(form: Form, options: RequestOptions): Call {
@@ -120,6 +122,9 @@ export class Agent {
     const hop = { method, target, fields, payload: undefined };
     const call = new Call(settings, hop, this.#running);
     if (this.#closed) call.interrupt(closedError());
+    // The alarm outlasts the call, so it is only for a client, which gets closed.
+    else if (this.#pool.keepsAlive) this.#alarm.set(call.due);
+    else call.standAlone();
     return call;
   }
 }

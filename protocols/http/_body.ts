@@ -1,10 +1,13 @@
 // Takes a response's body: under its limits, with progress, and into memory.
+import { toSource } from "../../ltn12/_to_source.ts";
+import { all } from "../../ltn12/pump/all.ts";
+import type { Sink } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/error.ts";
 import type { Call } from "./_call.ts";
 import { decompressed, type Read } from "./_decompress.ts";
 import type { Exchange, Piece } from "./_exchange.ts";
 
-export const MEMORY_LIMIT = 256 * 1024 * 1024;
+const MEMORY_LIMIT = 256 * 1024 * 1024;
 
 function tooLong(call: Call, option: string, limit: number): unknown {
   return call.failure(
@@ -51,7 +54,7 @@ export function bodyOf(call: Call, exchange: Exchange, limit: number): Read {
  * Reads all into one block, which grows toward `expected` bytes as data comes. A
  * list of pieces would let a server that sends single bytes fill the heap.
  */
-export async function collect(read: Read, expected: number): Promise<Piece> {
+async function collect(read: Read, expected: number): Promise<Piece> {
   let block = await read() ?? new Uint8Array();
   let size = block.length;
   for (let piece; (piece = await read());) {
@@ -67,4 +70,31 @@ export async function collect(read: Read, expected: number): Promise<Piece> {
     size = needed;
   }
   return size === block.length ? block : block.slice(0, size);
+}
+
+/** Reads the body into a sink, or else into memory. */
+export async function takeBody(
+  call: Call,
+  exchange: Exchange,
+  sink: Sink | undefined,
+): Promise<Piece> {
+  const limit = call.settings.maxBodySize ?? (sink ? Infinity : MEMORY_LIMIT);
+  const read = bodyOf(call, exchange, limit);
+  const { framing } = exchange;
+  if (!sink) {
+    return await collect(read, typeof framing === "number" ? framing : 0);
+  }
+  await all(toSource({ read }), sink, { signal: call.signal });
+  return new Uint8Array();
+}
+
+/** The body, if all of it came with the head and it needs no more work. Most do, and this spares them a chain of promises. */
+export function arrivedBody(call: Call, exchange: Exchange): Piece | undefined {
+  const { onProgress, decompress, maxBodySize = MEMORY_LIMIT } = call.settings;
+  const { framing, head } = exchange;
+  const plain = !onProgress &&
+    !(decompress && head.headers["content-encoding"]);
+  return plain && typeof framing === "number" && framing <= maxBodySize
+    ? exchange.takeArrived(framing)
+    : undefined;
 }

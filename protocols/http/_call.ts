@@ -10,48 +10,71 @@ import { afterIo } from "../../socket/_turn.ts";
 import { SocketError } from "../../socket/error.ts";
 import { ProtocolError } from "../error.ts";
 import type { Hop } from "./_request_head.ts";
+import type { Roster } from "./_roster.ts";
 import type { Settings } from "./_settings.ts";
 
 /**
  * One call of the API, through all its redirects and to the end of its body:
  * what can stop it, and the wording of its errors.
  *
- * Unlike `withDeadline` it outlives the promise of `stream`, and it makes an
- * AbortSignal only for the steps that need one, which a small request on an open
- * connection doesn't. That one is stopped by closing its socket.
+ * It is not `withDeadline`, because it outlives the promise of `stream`, and
+ * because a small request on an open connection needs none of that one's costly
+ * parts: closing the socket stops it, and its agent watches `due`.
  */
 export class Call implements Interruptible {
   settings: Settings;
   hop: Hop;
+  /** When its time is up, by `performance.now()`. */
+  readonly due: number;
   /** Why the call was stopped, if it was. */
   stopped: { error: unknown } | undefined;
   /** Lets go of the connection that is in use. */
   onStop: () => void = ignore;
-  readonly #running: Set<Call>;
+  /** Its place among the running calls, until it ends. */
+  place = -1;
+  readonly #running: Roster<Call>;
   #controller: AbortController | undefined;
+  #standsAlone = false;
   #cancelTimer = ignore;
   #unlisten = ignore;
 
-  /** The call is in `running` until it ends. */
-  constructor(settings: Settings, hop: Hop, running: Set<Call>) {
+  constructor(settings: Settings, hop: Hop, running: Roster<Call>) {
+    this.#running = running;
     this.settings = settings;
     this.hop = hop;
     const { signal, timeout } = settings;
+    this.due = timeout === Infinity
+      ? timeout
+      : performance.now() + timeout * 1000;
     if (signal?.aborted) throw this.failure(abortedBy(signal));
     if (signal) {
       this.#unlisten = onAbort(signal, () => this.interrupt(abortedBy(signal)));
     }
-    if (timeout !== Infinity) {
-      this.#cancelTimer = after(timeout, () => {
-        this.#cancelTimer = afterIo(() => this.interrupt(timedOut(timeout)));
-      });
-    }
-    this.#running = running.add(this);
+    running.add(this);
+  }
+
+  /** Readies the call to wait where no socket keeps the process alive for its timeout, or hears of `interruptOn`. */
+  standAlone(): void {
+    if (this.#standsAlone || this.place < 0) return;
+    this.#standsAlone = true;
     interrupts.waiting.add(this);
+    if (this.due === Infinity) return;
+    this.#cancelTimer();
+    const seconds = Math.max(this.due - performance.now(), 0) / 1000;
+    this.#cancelTimer = after(seconds, () => this.expire());
+  }
+
+  /** Ends the call for lack of time, unless what has arrived completes it. */
+  expire(): void {
+    this.#cancelTimer();
+    this.#cancelTimer = afterIo(() =>
+      this.interrupt(timedOut(this.settings.timeout))
+    );
   }
 
   /** Aborts, with the call's error, when the call is stopped. */
   get signal(): AbortSignal {
+    this.standAlone();
     this.#controller ??= new AbortController();
     if (this.stopped) this.#controller.abort(this.stopped.error);
     return this.#controller.signal;
@@ -74,7 +97,7 @@ export class Call implements Interruptible {
     this.#cancelTimer();
     this.#unlisten();
     this.#running.delete(this);
-    interrupts.waiting.delete(this);
+    if (this.#standsAlone) interrupts.waiting.delete(this);
   }
 
   check(): void {

@@ -15,7 +15,7 @@ import type { Connection, Pool } from "./_pool.ts";
 import { Heads } from "./_receive_head.ts";
 import { expectsContinue, requestHead } from "./_request_head.ts";
 import { valueOf } from "./_request_fields.ts";
-import { listOf, type Pairs } from "./_response_fields.ts";
+import { hasToken, type Pairs } from "./_response_fields.ts";
 import type { Route } from "./_route.ts";
 import { Upload } from "./_upload.ts";
 import type { ResponseHead } from "./response.ts";
@@ -104,6 +104,15 @@ export class Exchange {
     }
     this.#finish();
     return piece;
+  }
+
+  /** Does all of the reading at once, if the body's `length` bytes are there and nothing is being sent. */
+  takeArrived(length: number): Piece | undefined {
+    const { receiver } = this.#connection;
+    if (this.#upload || receiver.buffered < length) return undefined;
+    const body = receiver.poll(this.#body) ?? new Uint8Array();
+    this.#finish();
+    return body;
   }
 
   /** Drops the body. The connection is kept only if all of that has arrived. */
@@ -207,7 +216,7 @@ export class Exchange {
     const { method, fields } = call.hop;
     const reusable = (this.#upload?.complete ?? this.#sent) &&
       this.framing !== "until-closed" &&
-      !listOf(valueOf(fields, "connection")).includes("close");
+      !hasToken(valueOf(fields, "connection"), "close");
     this.#borrowed = false;
     this.#pool.release(
       this.#connection,

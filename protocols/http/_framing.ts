@@ -4,7 +4,12 @@ import { concat } from "../../internal/bytes.ts";
 import { ChunkedDecoder } from "../../socket/_chunked.ts";
 import { SocketError } from "../../socket/error.ts";
 import { ProtocolError } from "../error.ts";
-import { listOf, type Pairs, parseFields } from "./_response_fields.ts";
+import {
+  hasToken,
+  listOf,
+  type Pairs,
+  parseFields,
+} from "./_response_fields.ts";
 import type { ResponseHead } from "./response.ts";
 
 /** A number of bytes, or what else ends the body. */
@@ -54,10 +59,10 @@ export function framingOf(method: string, head: ResponseHead): Framing {
 /** The seconds for which the server lets the connection idle after this response. */
 export function keepAliveOf(method: string, head: ResponseHead): number {
   const { code, headers } = head;
-  const tokens = listOf(headers.connection);
+  const { connection } = headers;
   if (
-    tokens.includes("close") || leavesHttp(method, code) ||
-    isOld(head) && !tokens.includes("keep-alive")
+    hasToken(connection, "close") || leavesHttp(method, code) ||
+    !hasToken(connection, "keep-alive") && isOld(head)
   ) return 0;
   // A body that mustn't be there may come all the same, and pass for the next response.
   if (

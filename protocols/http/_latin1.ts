@@ -1,7 +1,12 @@
 // In a head each byte is one character. TextDecoder's "latin1" is windows-1252, which isn't.
 
+import { toText } from "../../internal/bytes.ts";
+
 export function fromLatin1(bytes: Uint8Array): string {
-  let text = "";
+  // The UTF-8 decoder is several times faster, and right for ASCII.
+  let text = toText(bytes);
+  if (text.length === bytes.length && !text.includes("\ufffd")) return text;
+  text = "";
   // The slices keep the list of arguments short.
   for (let at = 0; at < bytes.length; at += 4096) {
     text += Reflect.apply(
@@ -13,9 +18,21 @@ export function fromLatin1(bytes: Uint8Array): string {
   return text;
 }
 
-/** The bytes of `text`, followed by `tail`. */
+// Making an ArrayBuffer costs more than filling it, so small results are cut from a large one.
+const SLAB = 16 * 1024;
+let slab = new ArrayBuffer(0);
+let used = 0;
+
+function allocate(size: number): Uint8Array {
+  if (size > SLAB / 4) return new Uint8Array(size);
+  if (used + size > slab.byteLength) [slab, used] = [new ArrayBuffer(SLAB), 0];
+  used += size;
+  return new Uint8Array(slab, used - size, size);
+}
+
+/** The bytes of `text`, followed by `tail`. They share their memory with others, so no user may get them. */
 export function toLatin1(text: string, tail?: Uint8Array): Uint8Array {
-  const bytes = new Uint8Array(text.length + (tail?.length ?? 0));
+  const bytes = allocate(text.length + (tail?.length ?? 0));
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
   if (tail) bytes.set(tail, text.length);
   return bytes;

@@ -1,9 +1,10 @@
 import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
-import { after } from "../../internal/timer.ts";
+
 import type { Receiver } from "../../socket/_receiver.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
+import { Alarm } from "./_alarm.ts";
 import type { Call } from "./_call.ts";
 import { dial } from "./_dial.ts";
 import type { Route } from "./_route.ts";
@@ -20,7 +21,8 @@ export interface Connection {
   readonly lane: Lane;
   /** Whether it has served a request before. */
   reused: boolean;
-  /** When it is to be closed, while it is idle. */
+  /** Since when it has been idle, and when it is to be closed for that. */
+  since: number;
   expires: number;
 }
 
@@ -56,10 +58,8 @@ class Lane {
 export class Pool {
   readonly #bounds: Bounds;
   readonly #lanes = new Map<string, Lane>();
-  /** The first is the stalest. */
-  readonly #idle = new Set<Connection>();
-  #sweepAt = Infinity;
-  #cancelSweep = ignore;
+  readonly #alarm = new Alarm((now) => this.#sweep(now));
+  #idleCount = 0;
 
   constructor(bounds: Bounds) {
     this.#bounds = bounds;
@@ -96,7 +96,7 @@ export class Pool {
     try {
       const socket = await dial(route, call);
       const receiver = receiverOf(socket);
-      return { socket, receiver, lane, reused: false, expires: Infinity };
+      return { socket, receiver, lane, reused: false, since: 0, expires: 0 };
     } catch (error) {
       this.#vacate(lane);
       throw error;
@@ -113,14 +113,14 @@ export class Pool {
     if (lane.handOver(connection)) return;
     // This leaves a read pending, so `ready` will tell if the server closes.
     receiver.watch(ignore)();
-    connection.expires = performance.now() +
+    connection.since = performance.now();
+    connection.expires = connection.since +
       Math.min(seconds, this.#bounds.keepAliveTimeout) * 1000;
     lane.idle.push(connection);
-    this.#idle.add(connection);
-    this.#sweepBy(connection.expires);
-    if (this.#idle.size > this.#bounds.maxIdleConnections) {
-      this.discard(this.#wake(this.#idle.values().next().value!));
-    }
+    this.#alarm.set(connection.expires);
+    if (++this.#idleCount <= this.#bounds.maxIdleConnections) return;
+    const stalest = this.#idle().reduce((a, b) => b.since < a.since ? b : a);
+    this.discard(this.#wake(stalest));
   }
 
   discard(connection: Connection): void {
@@ -131,13 +131,18 @@ export class Pool {
   /** Closes the idle connections. */
   close(): void {
     this.#sweep(Infinity);
+    this.#alarm.clear();
+  }
+
+  #idle(): Connection[] {
+    return [...this.#lanes.values()].flatMap((lane) => lane.idle);
   }
 
   #wake(connection: Connection): Connection {
     const { idle } = connection.lane;
     if (idle.at(-1) === connection) idle.pop();
     else idle.splice(idle.indexOf(connection), 1);
-    this.#idle.delete(connection);
+    this.#idleCount--;
     return connection;
   }
 
@@ -145,22 +150,9 @@ export class Pool {
     if (!lane.handOver() && --lane.size === 0) this.#lanes.delete(lane.key);
   }
 
-  #sweepBy(time: number): void {
-    if (time >= this.#sweepAt) return;
-    this.#cancelSweep();
-    this.#sweepAt = time;
-    this.#cancelSweep = after(
-      Math.max(time - performance.now(), 0) / 1000,
-      () => this.#sweep(performance.now()),
-      { keepAlive: false },
-    );
-  }
-
   #sweep(now: number): void {
-    this.#cancelSweep();
-    this.#sweepAt = Infinity;
-    for (const connection of this.#idle) {
-      if (isGood(connection, now)) this.#sweepBy(connection.expires);
+    for (const connection of this.#idle()) {
+      if (isGood(connection, now)) this.#alarm.set(connection.expires);
       else this.discard(this.#wake(connection));
     }
   }
@@ -173,6 +165,7 @@ function isGood({ receiver, expires }: Connection, now: number): boolean {
 
 function turn(lane: Lane, call: Call): Promise<Connection | undefined> {
   const { promise, resolve, reject } = deferred<Connection | undefined>();
+  call.standAlone();
   lane.waiters.add(resolve);
   call.onStop = () => {
     lane.waiters.delete(resolve);

@@ -73,3 +73,10 @@ export function listOf(value: string | undefined): string[] {
   return value.toLowerCase().split(",").map((item) => trimmed(item))
     .filter(Boolean);
 }
+
+export function hasToken(value: string | undefined, token: string): boolean {
+  // Splitting is slow, and a list of one is the rule.
+  return value?.includes(",")
+    ? listOf(value).includes(token)
+    : value?.toLowerCase() === token;
+}

@@ -1,0 +1,33 @@
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+
+/**
+ * One timer for many deadlines: setting and clearing one for each request would
+ * cost a tenth of the request. It doesn't keep the process alive. When it rings,
+ * its owner must set it again for each deadline that is still ahead.
+ */
+export class Alarm {
+  readonly #ring: (now: number) => void;
+  #due = Infinity;
+  #cancel = ignore;
+
+  constructor(ring: (now: number) => void) {
+    this.#ring = ring;
+  }
+
+  /** Makes it ring no later than this value of `performance.now()`. */
+  set(due: number): void {
+    if (due >= this.#due) return;
+    this.#cancel();
+    this.#due = due;
+    this.#cancel = after(Math.max(due - performance.now(), 0) / 1000, () => {
+      this.#due = Infinity;
+      this.#ring(performance.now());
+    }, { keepAlive: false });
+  }
+
+  clear(): void {
+    this.#cancel();
+    this.#due = Infinity;
+  }
+}
