@@ -14,7 +14,7 @@ export async function connectTo(
   settings: Settings,
   call: Call,
 ): Promise<Session> {
-  const { host, port, idleTimeout: timeout, maxReplySize: limit } = settings;
+  const { host, port, idleTimeout: timeout, replyLimit: limit } = settings;
   const { signal } = call;
   // Every command is written whole, so waiting for more could only delay it.
   const client = await connect({

@@ -5,6 +5,7 @@ import { fuse } from "../../ltn12/_fuse.ts";
 import { all } from "../../ltn12/pump/all.ts";
 import { normalize } from "../../mime/normalize.ts";
 import { stuff } from "../../mime/stuff.ts";
+import { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
 import type { Call } from "./_call.ts";
@@ -12,6 +13,8 @@ import type { Letter } from "./_letter.ts";
 
 /** The seconds to wait for the reason why a server has hung up. It has arrived, or never will. */
 const REASON_TIME = 0.1;
+
+const IN_DOUBT = "the whole message was sent, so the server may yet deliver it";
 
 /**
  * Sends the message, and gives the reply to it. The dot that makes the server
@@ -34,10 +37,12 @@ export async function sendData(
   call.released = pumping.catch(ignore);
   await pumping;
 
-  call.explain = () =>
-    "the whole message was sent, so the server may yet deliver it";
+  call.explain = () => IN_DOUBT;
   await send(dialog, lastByte === LF ? ".\r\n" : "\r\n.\r\n");
-  const reply = await dialog.read();
+  const reply = await dialog.read().catch((error) => {
+    if (!(error instanceof ProtocolError)) throw error;
+    throw new ProtocolError(`${error.message}; ${IN_DOUBT}`, error);
+  });
   call.explain = undefined;
   return reply;
 }

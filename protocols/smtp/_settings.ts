@@ -29,7 +29,7 @@ export interface Settings {
   mechanisms: readonly SaslMechanism[];
   domain: string | undefined;
   idleTimeout: number | null;
-  maxReplySize: number;
+  replyLimit: number;
 }
 
 export const SERVER_OPTIONS: readonly string[] = [
@@ -42,7 +42,7 @@ export const SERVER_OPTIONS: readonly string[] = [
   "sasl",
   "domain",
   "idleTimeout",
-  "maxReplySize",
+  "replyLimit",
   ...WAIT_OPTIONS,
 ];
 
@@ -128,9 +128,9 @@ export function toSettings(options: ServerOptions): Settings {
     mechanisms: toMechanisms(options),
     domain: domain === undefined ? undefined : checkDomain(domain),
     idleTimeout: checkIdleTimeout(options.idleTimeout),
-    maxReplySize: checkLimit(
-      "maxReplySize",
-      options.maxReplySize ?? REPLY_LIMIT,
+    replyLimit: checkLimit(
+      "replyLimit",
+      options.replyLimit ?? REPLY_LIMIT,
     ),
   };
 }

@@ -8,14 +8,16 @@ import type { MailResult } from "./result.ts";
  * tell the sender and the recipients, unless `from` and `rcpt` do.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import { mail } from "@moonsock/moonsock/smtp";
  *
- * const { messageId } = await mail({
- *   server: "smtp.example.com",
- *   headers: { from: "shop@example.com", to: "sales@example.com", subject: "An order" },
- *   body: "Three more, please.",
- * });
+ * async function sendOrder() {
+ *   const { messageId } = await mail({
+ *     server: "smtp.example.com",
+ *     headers: { from: "shop@example.com", to: "sales@example.com", subject: "An order" },
+ *     body: "Three more, please.",
+ *   });
+ * }
  * ```
  */
 export async function mail(

@@ -2,19 +2,21 @@
  * Builds mail (RFC 5322, MIME) and sends it by SMTP (RFC 5321), in constant
  * memory.
  *
- * ```ts no-eval
+ * ```ts
  * import { source } from "@moonsock/moonsock/ltn12";
  * import * as smtp from "@moonsock/moonsock/smtp";
  *
- * await smtp.mail({
- *   server: "smtp.example.com",
- *   port: 587,
- *   user: "reports",
- *   password: "secret",
- *   headers: { from: "reports@example.com", to: "sales@example.com", subject: "March" },
- *   text: "The report is attached.",
- *   attachments: [{ filename: "march.pdf", body: source.file("march.pdf") }],
- * });
+ * async function sendReport() {
+ *   await smtp.mail({
+ *     server: "smtp.example.com",
+ *     port: 587,
+ *     user: "reports",
+ *     password: "secret",
+ *     headers: { from: "reports@example.com", to: "sales@example.com", subject: "March" },
+ *     text: "The report is attached.",
+ *     attachments: [{ filename: "march.pdf", body: source.file("march.pdf") }],
+ *   });
+ * }
  * ```
  *
  * @module

@@ -10,12 +10,14 @@ import type { ServerOptions } from "./options.ts";
  * `signal` bound this call, and no later one.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import { open } from "@moonsock/moonsock/smtp";
  *
- * await using mailer = await open({ server: "smtp.example.com", security: "starttls" });
- * for (const to of ["a@example.com", "b@example.com"]) {
- *   await mailer.mail({ from: "news@example.com", headers: { to, subject: "News" }, text: "Hi" });
+ * async function sendNews() {
+ *   await using mailer = await open({ server: "smtp.example.com", security: "starttls" });
+ *   for (const to of ["a@example.com", "b@example.com"]) {
+ *     await mailer.mail({ from: "news@example.com", headers: { to, subject: "News" }, text: "Hi" });
+ *   }
  * }
  * ```
  */

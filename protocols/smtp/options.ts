@@ -31,7 +31,7 @@ export interface ServerOptions extends WaitOptions {
   /** The seconds for which the server may be silent: 60 by default. `null` means no limit. */
   idleTimeout?: number | null;
   /** The most bytes in one reply: 1 MiB by default. */
-  maxReplySize?: number;
+  replyLimit?: number;
 }
 
 /** What any one delivery takes. */

@@ -9,17 +9,19 @@ import type { SendResult } from "./result.ts";
  * unless `partial` is set.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import { source } from "@moonsock/moonsock/ltn12";
  * import { send } from "@moonsock/moonsock/smtp";
  *
- * const { accepted, rejected } = await send({
- *   server: "smtp.example.com",
- *   from: "reports@example.com",
- *   rcpt: ["sales@example.com", "archive@example.com"],
- *   source: source.file("march.eml"),
- *   partial: true,
- * });
+ * async function sendSaved() {
+ *   const { accepted, rejected } = await send({
+ *     server: "smtp.example.com",
+ *     from: "reports@example.com",
+ *     rcpt: ["sales@example.com", "archive@example.com"],
+ *     source: source.file("march.eml"),
+ *     partial: true,
+ *   });
+ * }
  * ```
  */
 export async function send(

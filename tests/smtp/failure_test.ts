@@ -5,6 +5,7 @@ import {
   assertStringIncludes,
 } from "@std/assert";
 import { it } from "@std/testing/bdd";
+import { deferred } from "../../internal/deferred.ts";
 import { source } from "../../ltn12/mod.ts";
 import { mail, open, ProtocolError, send } from "../../protocols/smtp/mod.ts";
 import { SocketError } from "../../socket/mod.ts";
@@ -147,6 +148,27 @@ it("a failure after the last dot says that the mail may yet arrive", async () =>
       "may yet deliver",
     );
   }
+  await using garbled = await smtpServer({ script: { ".": "fine" } });
+  await assertRejects(
+    () => send({ ...garbled.at, ...envelope, source: "hi" }),
+    ProtocolError,
+    "may yet deliver",
+  );
+});
+
+it("a server that stops reading meets either time limit", async () => {
+  await Promise.all(
+    [{ idleTimeout: 0.3 }, { timeout: 0.3 }].map(async (limit) => {
+      const over = deferred();
+      const DATA = (_, client) =>
+        client.send("354 go on\r\n").then(() => over.promise);
+      await using server = await smtpServer({ script: { DATA } });
+      await fails(
+        "timeout",
+        send({ ...server.at, ...envelope, source: endless(), ...limit }),
+      ).finally(over.resolve);
+    }),
+  );
 });
 
 it("silence at any step is a timeout that closes the socket", async () => {
@@ -212,9 +234,9 @@ it("a reply of the wrong kind is never taken for success", async () => {
   }
 });
 
-it("maxReplySize bounds a reply", async () => {
+it("replyLimit bounds a reply", async () => {
   await using server = await smtpServer({ extensions: ["X".repeat(200)] });
-  await fails("limit", open({ ...server.at, maxReplySize: 100 }));
+  await fails("limit", open({ ...server.at, replyLimit: 100 }));
 });
 
 it("a mailer that has lost its connection says why", async () => {

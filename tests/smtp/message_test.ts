@@ -90,6 +90,14 @@ it("message() changes no byte of what isn't known to be text", async () => {
   }
 });
 
+it("message() changes no byte of an attachment that is shown inline", async () => {
+  const { parts } = await built({
+    html: "",
+    attachments: [{ cid: "style", type: "text/css", body: "a\nb" }],
+  });
+  assertEquals(parts[1].text, "a\nb");
+});
+
 it("message() never mislabels a charset", async () => {
   const headers = { "content-type": "text/plain; charset=iso-8859-1" };
   assertThrows(() => message({ headers, body: "é" }), TypeError, "give bytes");

@@ -162,7 +162,7 @@ it("send() refuses wrong use before it connects, and releases the source", async
     { timeout: "1" },
     { signal: {} },
     { idleTimeout: "1" },
-    { maxReplySize: "1" },
+    { replyLimit: "1" },
   ];
   for (const options of wrong) {
     const body = watched(["hi"]);

@@ -1,9 +1,9 @@
 // Addresses as people write them (RFC 5322 section 3.4), and as SMTP and
 // headers need them (RFC 5321 section 4.1.2, RFC 6531 section 3.3).
-import { toBytes } from "../../../internal/bytes.ts";
 import { checkOptions, wrongType } from "../../../internal/check.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
+import { isLonger } from "./_lines.ts";
 
 /** A named list of mailboxes, which may be empty. */
 export interface Group {
@@ -45,7 +45,7 @@ export function asciiDomain(domain: string): string | undefined {
  * beyond ASCII needs SMTPUTF8. It may lack a domain, as `postmaster` does.
  */
 export function toWire(name: string, address: string): string {
-  const tooLong = (text: string) => toBytes(text).length > LONGEST_ADDRESS;
+  const tooLong = (text: string) => isLonger(text, LONGEST_ADDRESS);
   const [, local, written] = /^(.*?)(?:@([^@"]*))?$/s.exec(address)!;
   if (!tooLong(address) && (DOT_ATOM.test(local!) || QUOTED.test(local!))) {
     if (written === undefined) return local!;

@@ -3,7 +3,14 @@
 import { checkOptions, wrongType } from "../../../internal/check.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Attachment, Message } from "../content.ts";
-import { type Fields, setField, supply, toFields } from "./_fields.ts";
+import {
+  ENCODING,
+  type Fields,
+  setField,
+  supply,
+  toFields,
+  TYPE,
+} from "./_fields.ts";
 import { Parameterized } from "./_parameters.ts";
 
 export const MESSAGE_OPTIONS: readonly string[] = [
@@ -18,15 +25,18 @@ export const MESSAGE_OPTIONS: readonly string[] = [
 export class Entity {
   readonly fields: Fields;
   readonly body: unknown;
+  /** Whether it is one of `attachments`, and so a file whatever its headers say. */
+  readonly attached: boolean;
 
-  constructor(fields: Fields, body: unknown) {
+  constructor(fields: Fields, body: unknown, attached = false) {
     this.fields = fields;
+    this.attached = attached;
     this.body = body;
   }
 }
 
 function typed(type: string, body: unknown): Entity {
-  return new Entity(toFields({ "content-type": type }), body);
+  return new Entity(toFields({ [TYPE]: type }), body);
 }
 
 /** A multipart, unless there is only one part. */
@@ -44,7 +54,7 @@ function attach(attachment: Attachment): Entity {
     setField(fields, key, value);
   };
   const disposition = cid === undefined ? "attachment" : "inline";
-  if (type !== undefined) set("type", "content-type", type);
+  if (type !== undefined) set("type", TYPE, type);
   if (cid !== undefined) set("cid", "content-id", cid);
   if (filename === undefined) {
     supply(fields, "content-disposition", disposition);
@@ -53,7 +63,7 @@ function attach(attachment: Attachment): Entity {
     const value = new Parameterized(disposition, { filename });
     set("filename", "content-disposition", value);
   }
-  return new Entity(fields, body);
+  return new Entity(fields, body, true);
 }
 
 export function arrange(message: Message | Entity): Entity {
@@ -88,7 +98,7 @@ export function arrange(message: Message | Entity): Entity {
   const whole = files.length === 0
     ? readable[0]!
     : typed("multipart/mixed", { parts: [...readable, ...files] });
-  for (const key of ["content-type", "content-transfer-encoding"]) {
+  for (const key of [TYPE, ENCODING]) {
     if (!fields.has(key)) continue;
     throw new TypeError(
       `The header ${key} goes with body, not with text, html or attachments`,

@@ -5,6 +5,9 @@ import type { MessageHeaders } from "../content.ts";
 /** Headers by their names in lower case. */
 export type Fields = Map<string, { name: string; value: unknown }>;
 
+export const TYPE = "content-type";
+export const ENCODING = "content-transfer-encoding";
+
 /** Names that are easily given as they are in other libraries, where they aren't headers. */
 const CAMEL_CASE =
   /^(?:replyTo|inReplyTo|messageId|contentType|contentDisposition|contentTransferEncoding)$/;

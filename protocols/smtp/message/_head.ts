@@ -1,13 +1,12 @@
 // Writes headers (RFC 5322 section 2.2), each in the syntax that its name calls for.
-import { toBytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
 import { FOLD, WIDTH } from "../../../mime/_header.ts";
-import { checkLine } from "../../_check_line.ts";
 import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
+import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
 import { type Group, toAddressList, toWire } from "./_address.ts";
 import type { Fields } from "./_fields.ts";
-import { LONGEST_LINE } from "./_lines.ts";
+import { isLonger, LONGEST_LINE } from "./_lines.ts";
 import { Parameterized } from "./_parameters.ts";
 
 const ADDRESSES =
@@ -22,8 +21,7 @@ const SINGLE =
   /^(?:subject|date|mime-version|message-id|content-(?:type|disposition|transfer-encoding|id))$/;
 
 /** Parameters that need no encoding or quoting that they haven't got. */
-const WELL_FORMED =
-  /^[\w.+/-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[ !#-[\]-~]{1,200}"))*$/;
+const WELL_FORMED = /^[\w.+/-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[ !#-[\]-~]+"))*$/;
 
 /** The headers, but for Bcc, and the empty line after them. */
 export function writeHead(fields: Fields): string {
@@ -33,10 +31,7 @@ export function writeHead(fields: Fields): string {
     for (const text of encode(key, label, value, `${name}: `.length)) {
       if (key === "bcc" || key === "resent-bcc") continue;
       const field = `${name}: ${text}\r\n`;
-      const tooLong = (line: string) => toBytes(line).length > LONGEST_LINE;
-      if (
-        field.length * 3 > LONGEST_LINE && field.split("\r\n").some(tooLong)
-      ) {
+      if (field.split("\r\n").some((line) => isLonger(line, LONGEST_LINE))) {
         throw new RangeError(
           `${label} can't be folded into lines of ${LONGEST_LINE} bytes`,
         );
@@ -73,8 +68,8 @@ function encode(
         ? fold(label, text, column)
         : encodeWords(text, { column });
     }
-    return WELL_FORMED.test(text)
-      ? fold(label, text, column, /;(?= (?:[^"]*"[^"]*")*[^"]*$)/g)
+    return column + text.length <= WIDTH && WELL_FORMED.test(text)
+      ? text
       : Parameterized.parse(label, text).encode(column);
   });
 }
@@ -93,25 +88,15 @@ export function bracketed(id: string): string {
   return /^[^\s<>]+$/.test(id) ? `<${id}>` : id;
 }
 
-/** Folds ASCII, as it is, after what `breaks` matches. */
-function fold(
-  label: string,
-  text: string,
-  column: number,
-  breaks = /[^ \t](?=[ \t])/g,
-): string {
+/** Folds ASCII at its blanks, and changes nothing else. */
+function fold(label: string, text: string, column: number): string {
   if (/[^\t -~]/.test(text)) throw wrongType(label, "printable ASCII", text);
-  const pieces = text.trim().replace(breaks, "$&\n").split("\n");
-  return pieces.reduce((folded, piece) => {
-    const fits = columnAfter(folded, column) + piece.length <= WIDTH;
-    return folded + (fits ? piece : `\r\n${piece}`);
+  return text.trim().replace(/[ \t]*[^ \t]+/g, (piece, at) => {
+    column += piece.length;
+    if (at === 0 || column <= WIDTH) return piece;
+    column = piece.length;
+    return `\r\n${piece}`;
   });
-}
-
-/** The column at the end of `text`, which starts at `column`. */
-function columnAfter(text: string, column: number): number {
-  const lineStart = text.lastIndexOf("\n") + 1;
-  return text.length - lineStart + (lineStart > 0 ? 0 : column);
 }
 
 function writeAddresses(
@@ -132,7 +117,8 @@ function writeAddresses(
   }
   function punctuate(next: string): void {
     text += next;
-    column = columnAfter(next, column);
+    const lineStart = next.lastIndexOf("\n") + 1;
+    column = next.length - lineStart + (lineStart > 0 ? 0 : column);
   }
   function addAll(entries: (Mailbox | Group)[]): void {
     entries.forEach((entry, index) => {

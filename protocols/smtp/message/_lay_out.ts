@@ -7,12 +7,11 @@ import { wrap } from "../../../mime/wrap.ts";
 import type { Multipart } from "../content.ts";
 import { isAscii } from "./_address.ts";
 import { arrange, type Entity } from "./_arrange.ts";
-import { type Fields, supply } from "./_fields.ts";
+import { ENCODING, type Fields, supply, TYPE } from "./_fields.ts";
 import { writeHead } from "./_head.ts";
 import {
   convert,
   encodeLeaf,
-  ENCODING,
   encodingOf,
   hasHighByte,
   type Piece,
@@ -58,8 +57,8 @@ function openFrame(
     );
   }
   checkOptions("body", body, ["preamble", "parts", "epilogue"]);
-  supply(fields, "content-type", "multipart/mixed");
-  const { value, parameters } = parametersOf(fields, "content-type")!;
+  supply(fields, TYPE, "multipart/mixed");
+  const { value, parameters } = parametersOf(fields, TYPE)!;
   if (!value.startsWith("multipart/")) {
     throw wrongType(
       "The content-type of a body with parts",
@@ -83,7 +82,7 @@ function openFrame(
       boundary,
     );
   }
-  supplyParameter(fields, "content-type", "boundary", boundary);
+  supplyParameter(fields, TYPE, "boundary", boundary);
   const chosen = given === undefined ? around : [...around, given];
   return { fields, body, boundary, chosen, next: 0 };
 }
@@ -112,7 +111,8 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
     items.push(convert(bytes, ...lines));
   }
 
-  function add({ fields, body }: Entity, around: readonly string[]): void {
+  function add(entity: Entity, around: readonly string[]): void {
+    const { fields, body } = entity;
     items.push(fields);
     if (isMultipart(body)) {
       if (open.has(body)) throw new TypeError("A multipart contains itself");
@@ -120,7 +120,7 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
       open.add(body);
       stack.push(frame);
       addText("preamble", body.preamble, frame);
-    } else items.push(encodeLeaf(fields, body, around));
+    } else items.push(encodeLeaf(entity, around));
     if (encodingOf(fields) === "8bit") markEightBit();
   }
 

@@ -1,19 +1,18 @@
-// Labels and encodes a body that has no parts.
-import { type Bytes, concat, toBytes } from "../../../internal/bytes.ts";
+// Encodes a body that has no parts.
+import { concat, toBytes } from "../../../internal/bytes.ts";
 import { checkChoice, wrongType } from "../../../internal/check.ts";
 import { fuse } from "../../../ltn12/_fuse.ts";
 import { string } from "../../../ltn12/source/string.ts";
 import type { Converter, Source } from "../../../ltn12/types.ts";
 import { WIDTH } from "../../../mime/_header.ts";
-import { checkLine } from "../../_check_line.ts";
 import { encode } from "../../../mime/encode.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
-import { isAscii } from "./_address.ts";
-import { type Fields, setField, supply } from "./_fields.ts";
+import { checkLine } from "../../_check_line.ts";
+import type { Entity } from "./_arrange.ts";
+import { ENCODING, type Fields, setField, supply } from "./_fields.ts";
+import { label } from "./_label.ts";
 import { checkLines, LONGEST_LINE, UnfitLine } from "./_lines.ts";
-import { mediaTypeOf } from "./_media_type.ts";
-import { Parameterized, parametersOf, supplyParameter } from "./_parameters.ts";
 import { isSource } from "./_sources.ts";
 
 /** A stretch of a message: bytes as they go out, or a source of such. */
@@ -26,19 +25,16 @@ export interface Streamed {
   measure?(size: number): number;
 }
 
-export const ENCODING = "content-transfer-encoding";
-const TYPE = "content-type";
-
 /** Types whose content may not be encoded again (RFC 2046 sections 5.1 and 5.2). */
 const COMPOSITE = /^multipart\/|^message\/(?!global)/;
 
 /** The encoding that a part's header names. */
 export function encodingOf(fields: Fields): string | undefined {
   const field = fields.get(ENCODING);
-  const label = `The header ${ENCODING}`;
+  const name = `The header ${ENCODING}`;
   return field && checkChoice(
-    label,
-    checkLine(label, field.value).trim().toLowerCase(),
+    name,
+    checkLine(name, field.value).trim().toLowerCase(),
     ["7bit", "8bit", "quoted-printable", "base64"],
   );
 }
@@ -46,7 +42,8 @@ export function encodingOf(fields: Fields): string | undefined {
 /** Converts bytes at once, so that a fault shows early and the size is known. */
 export function convert(data: Uint8Array, ...filters: Converter[]): Uint8Array {
   const filter = fuse(filters);
-  return concat([filter.push(data), filter.end()]);
+  const [most, rest] = [filter.push(data), filter.end()];
+  return rest.length > 0 ? concat([most, rest]) : most;
 }
 
 export function hasHighByte(data: Uint8Array): boolean {
@@ -58,8 +55,7 @@ export function hasHighByte(data: Uint8Array): boolean {
  * those of the multiparts around it that its content might hold.
  */
 export function encodeLeaf(
-  fields: Fields,
-  body: unknown,
+  { fields, body, attached }: Entity,
   boundaries: readonly string[],
 ): Piece {
   if (
@@ -72,7 +68,7 @@ export function encodeLeaf(
     );
   }
   const given = encodingOf(fields);
-  const { type, kind } = label(fields, body, given);
+  const { type, kind } = label(fields, body, attached);
   const data = isSource(body) ? body : toBytes(body);
   const through = (...filters: Converter[]): Piece =>
     isSource(data) ? { input: data, filters } : convert(data, ...filters);
@@ -99,75 +95,6 @@ export function encodeLeaf(
     ...kind === "text" ? [normalize()] : [],
     ...quotedPrintable(boundaries),
   );
-}
-
-/**
- * Completes the Content-Type. The line ends of "text" become CRLF; a "file"
- * arrives byte for byte, and so does a source that is only "presumed" text.
- */
-function label(
-  fields: Fields,
-  body: Bytes | Source,
-  encoding: string | undefined,
-): { type: string; kind: "text" | "presumed" | "file" } {
-  const disposition = parametersOf(fields, "content-disposition");
-  const given = parametersOf(fields, TYPE);
-  const filename = disposition?.parameters.filename ?? given?.parameters.name;
-  const isFile = filename !== undefined || fields.has("content-id") && !given ||
-    disposition?.value === "attachment";
-  const mayBeText = () =>
-    typeof body === "string" || (isSource(body) ? !isFile : isUtf8Text(body));
-  const type = given?.value ??
-    (filename === undefined && mayBeText()
-      ? "text/plain"
-      : mediaTypeOf(filename));
-  if (!/^[^/]+\/[^/]+$/.test(type)) {
-    throw wrongType(
-      `The header ${TYPE}`,
-      'a media type such as "text/html"',
-      type,
-    );
-  }
-  supply(fields, TYPE, new Parameterized(type));
-
-  const charset = given?.parameters.charset ?? "utf-8";
-  if (
-    typeof body === "string" && !/^utf-?8$/i.test(charset) && !isAscii(body)
-  ) {
-    throw new TypeError(
-      `A string is sent as UTF-8: give bytes for the charset ${charset}`,
-    );
-  }
-  const isText = type.startsWith("text/");
-  if (isText && mayBeText() && (!isFile || encoding !== "base64")) {
-    supplyParameter(fields, TYPE, "charset", "utf-8");
-  }
-  if (filename !== undefined) supplyParameter(fields, TYPE, "name", filename);
-
-  if (isFile || !isText || /^(?:utf-?(?:16|32)|ucs)/i.test(charset)) {
-    return { type, kind: "file" };
-  }
-  if (given || !isSource(body)) {
-    // Bytes of an unknown charset may be UTF-16.
-    const known = given?.parameters.charset !== undefined || mayBeText();
-    return { type, kind: known ? "text" : "file" };
-  }
-  return { type, kind: "presumed" };
-}
-
-function isUtf8Text(data: Uint8Array): boolean {
-  const decoder = new TextDecoder("utf-8", { fatal: true });
-  const PIECE = 64 * 1024;
-  try {
-    for (let at = 0; at < data.length; at += PIECE) {
-      const stream = at + PIECE < data.length;
-      const text = decoder.decode(data.subarray(at, at + PIECE), { stream });
-      if (/[^\t\n\f\r -\uffff]/.test(text)) return false;
-    }
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 function countHighBytes(data: Uint8Array): number {

@@ -4,6 +4,11 @@ import type { Converter } from "../../../ltn12/types.ts";
 /** The longest line that mail allows, without its CRLF (RFC 5322 section 2.1.1). */
 export const LONGEST_LINE = 998;
 
+/** Whether a text has more than `limit` bytes. Most are too short to need encoding for that. */
+export function isLonger(text: string, limit: number): boolean {
+  return text.length * 3 > limit && toBytes(text).length > limit;
+}
+
 /** Content that mail can't carry as it is. */
 export class UnfitLine extends RangeError {}
 

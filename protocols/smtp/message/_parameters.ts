@@ -1,11 +1,11 @@
 // Content-Type and Content-Disposition: a value with parameters.
 import { isPlain } from "../../../mime/_header.ts";
-import { checkLine } from "../../_check_line.ts";
 import {
   decodeParameters,
   type ParsedParameters,
 } from "../../../mime/decode_parameters.ts";
 import { encodeParameters } from "../../../mime/encode_parameters.ts";
+import { checkLine } from "../../_check_line.ts";
 import { type Fields, setField } from "./_fields.ts";
 
 /** A header's value that has been taken apart, or was never one string. */
