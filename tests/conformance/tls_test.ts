@@ -2,14 +2,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as socket from "../../socket/mod.ts";
 import { noise, text } from "../support/bytes.ts";
 import { makeAuthority } from "../support/certificates.ts";
-import {
-  arrived,
-  eachDriver,
-  fails,
-  host,
-  onDeno,
-  pair,
-} from "../support/sockets.ts";
+import { arrived, eachDriver, fails, host, pair } from "../support/sockets.ts";
 
 const authority = await makeAuthority();
 const caCerts = [authority.cert];
@@ -288,4 +281,4 @@ eachDriver("a session gets a ticket to resume with", async () => {
   using ends = await pair({ tls: keys }, { tls: { caCerts, session } });
   await exchange(ends.client, ends.peer);
   assert(session.ticket.length > 0);
-}, { ignore: onDeno });
+});

@@ -13,6 +13,7 @@ import type {
   TlsOptions,
 } from "../../tls_options.ts";
 import { isTruncation } from "../errors.ts";
+import { isDeno } from "../runtime.ts";
 import type { Connection } from "../types.ts";
 import { NodeTlsConnection } from "./tls_connection.ts";
 import { TlsWire } from "./tls_wire.ts";
@@ -49,6 +50,10 @@ function asClient(
     session: session?.ticket && Buffer.from(session.ticket),
   });
   if (session) socket.on("session", (ticket) => session.ticket = ticket);
+  // Deno announces a TLS 1.3 session only when its connection closes.
+  if (session && isDeno) {
+    socket.on("secureConnect", () => session.ticket ??= socket.getSession());
+  }
   socket.on("secureConnect", () => done(socket)).on("error", failed);
 }
 
