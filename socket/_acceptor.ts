@@ -4,6 +4,7 @@ import { closedHere, fail } from "./_fail.ts";
 import { Inbox } from "./_inbox.ts";
 import { show } from "./_target.ts";
 import { toSocketError } from "./driver/errors.ts";
+import { noteLateClose } from "./driver/late_close.ts";
 import { startTls } from "./driver/tls.ts";
 import type { Connection, Listener } from "./driver/types.ts";
 import type { ServerTlsOptions } from "./tls_options.ts";
@@ -42,6 +43,7 @@ export class Acceptor {
   close(): void {
     for (const connection of this.inbox.close(closedHere())) connection.close();
     this.#closing.abort(closedHere());
+    if (this.#accepting) noteLateClose();
     this.#listener.close();
   }
 

@@ -24,6 +24,7 @@ import type {
   UdpSocket,
   UnixDatagramSocket,
 } from "./datagram_socket.ts";
+import { noteLateClose } from "./driver/late_close.ts";
 import { adoptPackets } from "./driver/libc/driver.ts";
 import { hasLibc } from "./driver/libc/ffi.ts";
 import { UdpPeer } from "./driver/libc/udp_peer.ts";
@@ -196,6 +197,8 @@ export class Datagrams extends BaseSocket
     super.close();
     this.#inbox.close(closedHere());
     this.#kernelPeer?.watch(false);
+    // node:dgram always has a receive pending.
+    if (this.#socket) noteLateClose();
     this.#socket?.close();
   }
 

@@ -7,6 +7,7 @@ import type { Setting } from "./_option_table.ts";
 import type { Target } from "./_target.ts";
 import type { Address } from "./address.ts";
 import { chooseDriver } from "./driver/choose.ts";
+import { lateCloses } from "./driver/late_close.ts";
 import { resolve } from "./driver/resolver.ts";
 import { applyLateSettings } from "./driver/settings.ts";
 import type {
@@ -68,6 +69,7 @@ export async function openConnection(
 ): Promise<Connection> {
   const request: ConnectRequest = { role: "connect", remote, local, settings };
   const driver = chooseDriver(request);
+  await lateCloses();
   const family = local?.family ?? remote.family;
   const connection = driver.resolvesNames && !family
     ? await driver.connect(request, signal)
@@ -94,6 +96,7 @@ async function bind<T extends Listener | PacketSocket>(
 ): Promise<T> {
   const request: BindRequest = { role, local, settings, backlog };
   const driver = chooseDriver(request);
+  await lateCloses();
   const open = (guard?: BindRequest["guard"]) =>
     driver[role]({ ...request, guard }) as Promise<T>;
   return applyLateSettings(

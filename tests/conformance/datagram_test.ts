@@ -209,3 +209,15 @@ eachDriver(
     await fails("timeout", a.receive({ timeout: 0 }));
   },
 );
+
+eachDriver(
+  "a port is free as soon as its socket is closed, even with a receive pending",
+  async () => {
+    let port = 0;
+    for (let i = 0; i < 3; i++) {
+      using udp = await socket.serve({ protocol: "udp", host, port });
+      port = portOf(udp);
+      await fails("timeout", udp.receive({ timeout: 0 }));
+    }
+  },
+);

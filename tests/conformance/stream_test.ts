@@ -472,3 +472,17 @@ eachDriver(
     assert(ended > 0);
   },
 );
+
+eachDriver(
+  "a server's port is free as soon as it is closed, even with an accept pending",
+  async () => {
+    let port = 0;
+    for (let i = 0; i < 4; i++) {
+      const server = await socket.bind(host, port, () => {});
+      ({ port } = server.getsockname());
+      await socket.select(null, null, 0);
+      server.close();
+      if (i % 2) await fails("refused", socket.connect(host, port));
+    }
+  },
+);

@@ -211,3 +211,16 @@ eachDriver(
   },
   { ignore: !noDatagrams.ignore },
 );
+
+eachDriver(
+  "a server that is closed with an accept pending doesn't take its successor's file",
+  async () => {
+    using dir = folder();
+    const path = dir.at("s");
+    for (const removeSocketBeforeStart of [false, false, true, true]) {
+      using server = await socket.serve({ path, removeSocketBeforeStart });
+      await fails("timeout", server.accept({ timeout: 0 }));
+      assert(existsSync(path));
+    }
+  },
+);
