@@ -1,23 +1,21 @@
 import { checkSink } from "../../ltn12/_to_sink.ts";
-import { toSource } from "../../ltn12/_to_source.ts";
-
+import { checkSource } from "../../ltn12/_to_source.ts";
+import type { Source } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/error.ts";
-
 import { credentialsOf } from "../_client_url.ts";
 import { Alarm } from "./_alarm.ts";
-import { arrivedBody, bodyOf, takeBody } from "./_body.ts";
+import { type Form, optionsOf, release } from "./_arguments.ts";
 import { Call } from "./_call.ts";
-import { type Form, optionsOf, release, releaseUnsent } from "./_arguments.ts";
 import type { Exchange } from "./_exchange.ts";
 import { negotiate } from "./_negotiate.ts";
 import { FORM_TYPE, hasPayload, payloadOf } from "./_payload.ts";
 import { type Bounds, Pool } from "./_pool.ts";
 import { checkToken, withField } from "./_request_fields.ts";
-import { toRecord } from "./_response_fields.ts";
 import { Roster } from "./_roster.ts";
 import { type Settings, settle } from "./_settings.ts";
+import { streamResponse } from "./_stream_response.ts";
 import { type Base, basic, readTarget } from "./_target.ts";
-import { WholeResponse } from "./_whole_response.ts";
+import { wholeResponse } from "./_whole_response.ts";
 import type { RequestOptions } from "./options.ts";
 import type { Response, StreamResponse } from "./response.ts";
 
@@ -41,51 +39,12 @@ export class Agent {
     this.#pool = new Pool(bounds);
   }
 
-  /** Gives a whole response. */
-  async request(form: Form, given: unknown): Promise<Response> {
-    const options = optionsOf(given);
-    let call: Call | undefined;
-    let exchange: Exchange | undefined;
-    try {
-      call = this.#begin(form, options);
-      if (hasPayload(options, call.hop.fields)) {
-        await addPayload(call, form, options);
-      }
-      exchange = await negotiate(this.#pool, call);
-      const { sink } = options;
-      const body = (sink ? undefined : arrivedBody(call, exchange)) ??
-        await takeBody(call, exchange, sink);
-      call.end();
-      if (options.source) await releaseUnsent(options);
-      return new WholeResponse(exchange.head, body, exchange.trailers!);
-    } catch (error) {
-      throw await giveUp(error, options, call, exchange);
-    }
+  request(form: Form, given: unknown): Promise<Response> {
+    return this.#run(form, optionsOf(given), wholeResponse);
   }
 
-  /** Gives a response at its head. The call goes on until the body has been read or given up. */
-  async stream(form: Form, given: unknown): Promise<StreamResponse> {
-    const options = optionsOf(given);
-    let call: Call | undefined;
-    let exchange: Exchange | undefined;
-    try {
-      call = this.#begin(form, options);
-      if (hasPayload(options, call.hop.fields)) {
-        await addPayload(call, form, options);
-      }
-      exchange = await negotiate(this.#pool, call);
-      // Nobody thinks of reading a body that isn't there.
-      if (exchange.framing === 0) {
-        await exchange.read();
-        call.end();
-      }
-      const released = Promise.resolve(exchange.settled).then(() =>
-        releaseUnsent(options)
-      );
-      return streamOf(call, exchange, released);
-    } catch (error) {
-      throw await giveUp(error, options, call, exchange);
-    }
+  stream(form: Form, given: unknown): Promise<StreamResponse> {
+    return this.#run(form, optionsOf(given), streamResponse);
   }
 
   close(): void {
@@ -95,6 +54,41 @@ export class Agent {
     }
     this.#pool.close();
     this.#alarm.clear();
+  }
+
+  async #run<T>(
+    form: Form,
+    options: RequestOptions,
+    respond: (
+      call: Call,
+      exchange: Exchange,
+      options: RequestOptions,
+    ) => T | Promise<T>,
+  ): Promise<T> {
+    let call: Call | undefined;
+    let exchange: Exchange | undefined;
+    try {
+      call = this.#begin(form, options);
+      if (hasPayload(options, call.hop.fields)) {
+        // The first source is made now, to learn its length, and released like any other.
+        const { source } = options;
+        const again = typeof source === "function" ? source : undefined;
+        if (again) {
+          options = {
+            ...options,
+            source: checkSource("The result of source", again()),
+          };
+        }
+        await addPayload(call, form, options, again);
+      }
+      exchange = await negotiate(this.#pool, call);
+      return await respond(call, exchange, options);
+    } catch (error) {
+      call?.stop(error);
+      const first = call?.stopped ? call.stopped.error : error;
+      await Promise.all([exchange?.settled, release(options, first)]);
+      throw first;
+    }
   }
 
   #begin(form: Form, options: RequestOptions): Call {
@@ -137,8 +131,9 @@ async function addPayload(
   call: Call,
   form: Form,
   options: RequestOptions,
+  again: (() => Source) | undefined,
 ): Promise<void> {
-  const making = payloadOf(options, call.hop.fields);
+  const making = payloadOf(options, call.hop.fields, again);
   const inMemory = typeof options.body === "string" ||
     options.body instanceof Uint8Array;
   const payload = await (inMemory ? making : call.race(making));
@@ -146,40 +141,4 @@ async function addPayload(
     payload.type = FORM_TYPE;
   }
   call.hop = { ...call.hop, payload };
-}
-
-/** Lets go of all that a failed call holds, and gives its error. */
-async function giveUp(
-  error: unknown,
-  options: RequestOptions,
-  call?: Call,
-  exchange?: Exchange,
-): Promise<unknown> {
-  call?.stop(error);
-  const first = call?.stopped ? call.stopped.error : error;
-  await Promise.all([exchange?.settled, release(options, first)]);
-  return first;
-}
-
-function streamOf(
-  call: Call,
-  exchange: Exchange,
-  released: Promise<void>,
-): StreamResponse {
-  const trailers = toRecord([]);
-  const close = () =>
-    call.interrupt(new SocketError("closed", "the response is closed"));
-  const body = toSource({
-    read: bodyOf(call, exchange, call.settings.maxBodySize ?? Infinity),
-    release(outcome, reason) {
-      if (outcome === "failed") call.stop(reason);
-      else if (outcome === "cancelled") close();
-      else {
-        toRecord(exchange.trailers!, trailers);
-        call.end();
-      }
-      return released;
-    },
-  });
-  return { ...exchange.head, body, trailers, close, [Symbol.dispose]: close };
 }

@@ -26,6 +26,7 @@ export async function negotiate(pool: Pool, call: Call): Promise<Exchange> {
     } catch (error) {
       throw error instanceof TypeError ? error : call.failure(error);
     }
+    const reused: boolean = connection.reused;
     const exchange: Exchange = new Exchange(pool, connection, call);
     try {
       await exchange.start(route);
@@ -36,11 +37,13 @@ export async function negotiate(pool: Pool, call: Call): Promise<Exchange> {
       if (fresh && mayRepeat(hop)) continue;
       throw error;
     }
-    fresh = false;
 
     const { head } = exchange;
+    // Some servers say 408 as they close an idle connection.
+    fresh = head.code === 408 && reused && mayRepeat(hop);
     let next: Hop | undefined;
-    if (head.code === 417 && expectsContinue(hop) && !hop.payload!.spent) {
+    if (fresh) next = hop;
+    else if (head.code === 417 && expectsContinue(hop) && !hop.payload!.spent) {
       // Something on the way doesn't know expectations (RFC 9110 section 10.1.1).
       next = { ...hop, fields: without(hop.fields, ["expect"]) };
     } else if (settings.redirect && isRedirect(head)) {

@@ -26,29 +26,32 @@ function ofBytes(bytes: Uint8Array, type?: string): Payload {
   return { length: bytes.length, type, bytes, open: () => string(bytes) };
 }
 
-async function ofSource(source: Source | (() => Source)): Promise<Payload> {
-  if (typeof source === "function") {
-    return {
-      length: undefined,
-      open: () => checkSource("The result of source", source()),
-    };
-  }
+async function ofSource(
+  source: Source,
+  again?: () => Source,
+): Promise<Payload> {
   if (checkSource("source", source).locked) {
     throw new TypeError("source is already being read");
   }
+  let opened = false;
   const payload: Payload = {
     length: await sizeOf(source),
     open() {
-      payload.spent = true;
+      if (opened) return again!();
+      opened = true;
+      payload.spent = !again;
       return source;
     },
   };
   return payload;
 }
 
-async function contentOf({ body, source }: PostOptions): Promise<Payload> {
+async function contentOf(
+  { body, source }: PostOptions,
+  again?: () => Source,
+): Promise<Payload> {
   if (source !== undefined) {
-    if (body === undefined) return await ofSource(source);
+    if (body === undefined) return await ofSource(source as Source, again);
     throw new TypeError("Give body or source, not both");
   }
   if (body === undefined) return ofBytes(EMPTY);
@@ -81,12 +84,13 @@ export function hasPayload(options: PostOptions, fields: Fields): boolean {
     valueOf(fields, "transfer-encoding") !== undefined;
 }
 
-/** The content that the options give, framed as the caller's headers ask. */
+/** The content that the options give, framed as the caller's headers ask. `again` makes their source anew. */
 export async function payloadOf(
   options: PostOptions,
   fields: Fields,
+  again?: () => Source,
 ): Promise<Payload> {
-  const payload = await contentOf(options);
+  const payload = await contentOf(options, again);
   const length = valueOf(fields, "content-length");
   const coding = valueOf(fields, "transfer-encoding");
   if (coding !== undefined) {

@@ -61,7 +61,13 @@ function nextHop(call: Call, response: ResponseHead): Hop {
     fields = without(fields, ABOUT_CONTENT);
   }
   if (target.origin !== call.hop.target.origin) {
-    fields = without(fields, ["host", ...call.settings.sensitiveHeaders]);
+    const { sensitiveHeaders, proxy } = call.settings;
+    // A proxy that is named stays the same, and only it gets its header.
+    const kept = typeof proxy === "object" ? "proxy-authorization" : "";
+    fields = without(fields, [
+      "host",
+      ...sensitiveHeaders.filter((key) => key !== kept),
+    ]);
   }
   if (authorization) fields = withField(fields, "Authorization", authorization);
   return { method, target, fields, payload };

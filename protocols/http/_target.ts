@@ -14,11 +14,16 @@ const PORTS = { http: 80, https: 443 };
 
 /** What may stand in a request line as it is. Servers refuse the rest, or read it in differing ways. */
 const PLAIN = /^[!#-;=?-~]*$/;
+/** A path and a query that need no change. */
+const READY = /^\/[!$-;=?-~]*$/;
 const SPELLINGS = spellings(PLAIN, (hex) => `%${hex.toUpperCase()}`);
 
 /** A URL, in the forms that a request needs. */
 export interface Target {
-  readonly parts: ClientUrl;
+  readonly parts: Pick<
+    ClientUrl,
+    "scheme" | "host" | "port" | "user" | "password"
+  >;
   readonly secure: boolean;
   /** The host and the port, as CONNECT names them. */
   readonly address: string;
@@ -36,7 +41,23 @@ export function escapeUnsafe(bytes: Uint8Array): string {
   return escapeWith(SPELLINGS, bytes);
 }
 
+/** The last origin that was read, as a target without credentials. Most requests go where the one before went. */
+let recent: Target | undefined;
+
 export function readTarget(name: string, url: string | URL): Target {
+  if (recent && typeof url === "string" && url.startsWith(recent.origin)) {
+    const { parts, secure, address, host, origin } = recent;
+    const resource = url.slice(origin.length);
+    if (READY.test(resource)) {
+      return { parts, secure, address, host, origin, resource, url };
+    }
+  }
+  const target = parseTarget(name, url);
+  if (target.parts.user === undefined) recent = target;
+  return target;
+}
+
+function parseTarget(name: string, url: string | URL): Target {
   const parts = readClientUrl(name, url, PORTS);
   const { scheme, port, path, params, query } = parts;
   const secure = scheme === "https";

@@ -34,6 +34,7 @@ export class Upload {
   constructor(socket: Client, call: Call, head: Uint8Array) {
     this.#socket = socket;
     this.#call = call;
+    call.standAlone();
     this.#waiting = expectsContinue(call.hop);
     this.finished = this.#run(head, call.hop.payload!).catch((error) => {
       if (!this.over.aborted) call.stop(error);

@@ -1,12 +1,36 @@
 import { charsetOf } from "../../mime/_charset.ts";
 import { decodeParameters } from "../../mime/decode_parameters.ts";
 import { ProtocolError } from "../error.ts";
+import { releaseUnsent } from "./_arguments.ts";
+import { arrivedBody, takeBody } from "./_body.ts";
+import type { Call } from "./_call.ts";
+import type { Exchange, Piece } from "./_exchange.ts";
 import { type Pairs, toRecord } from "./_response_fields.ts";
+import type { RequestOptions } from "./options.ts";
 import type { Response, ResponseHead, ResponseHeaders } from "./response.ts";
 
 const utf8 = new TextDecoder();
 
-export class WholeResponse implements Response {
+/** Reads the body, and ends the call. */
+export function wholeResponse(
+  call: Call,
+  exchange: Exchange,
+  options: RequestOptions,
+): Response | Promise<Response> {
+  const finish = (body: Piece) => {
+    call.end();
+    return new WholeResponse(exchange.head, body, exchange.trailers!);
+  };
+  const { source, sink } = options;
+  const arrived = source || sink ? undefined : arrivedBody(call, exchange);
+  if (arrived) return finish(arrived);
+  return takeBody(call, exchange, sink).then(async (body) => {
+    await releaseUnsent(options);
+    return finish(body);
+  });
+}
+
+class WholeResponse implements Response {
   readonly code: number;
   readonly status: string;
   readonly headers: ResponseHeaders;

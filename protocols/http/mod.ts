@@ -2,13 +2,6 @@
  * An HTTP/1.1 client on this library's sockets and streams: redirects, proxies,
  * TLS, unix sockets and kept-alive connections.
  *
- * ```ts no-eval
- * import * as http from "@moonsock/moonsock/http";
- *
- * const response = await http.get("https://example.com/");
- * console.log(response.code, response.headers["content-type"], response.text());
- * ```
- *
  * @module
  */
 
@@ -31,3 +24,11 @@ export type {
   ResponseHeaders,
   StreamResponse,
 } from "./response.ts";
+export type { Bytes } from "../../internal/bytes.ts";
+export type { WaitOptions } from "../../internal/wait_options.ts";
+export type { ProgressCallback, Sink, Source } from "../../ltn12/types.ts";
+export type {
+  KeyPair,
+  TlsOptions,
+  TlsSession,
+} from "../../socket/tls_options.ts";

@@ -125,6 +125,36 @@ it("client() sends once more if a reused connection closes, but only what is saf
   }
 });
 
+it("client() takes a 408 on a reused connection for its close", async () => {
+  using server = await scripted((_, count) =>
+    count === 1 ? reply() : [reply("", "408 Timeout")]
+  );
+  using client = http.client({ url: server.url });
+  await client.get("/");
+  assertEquals([(await client.get("/")).code, server.requests.length], [
+    408,
+    3,
+  ]);
+});
+
+it("client() times each call out by its own timeout", async () => {
+  using server = await scripted(({ path }) =>
+    path === "/" ? reply() : undefined
+  );
+  using client = http.client({ url: server.url, timeout: 600 });
+  await Promise.all([client.get("/"), client.get("/")]);
+  await Promise.all(
+    [0.15, 0.05].map((timeout) =>
+      fails(
+        "timeout",
+        client.get({ url: "/silent", timeout }),
+        `after ${timeout} s`,
+      )
+    ),
+  );
+  assertEquals(server.peers.length, 2);
+});
+
 it("client() repeats no request twice, nor one that has had an answer", async () => {
   for (const [last, requests] of [["", 4], ["HTTP/1.1 2", 3]]) {
     using server = await scripted((_, count) => count <= 2 ? reply() : [last]);

@@ -7,7 +7,7 @@ import * as http from "../../protocols/http/mod.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { MOD, runScript } from "../support/child.ts";
 import { deadPort, fails } from "../support/sockets.ts";
-import { reply, scripted } from "./support.ts";
+import { redirect, reply, scripted } from "./support.ts";
 
 const { caCerts, ...tls } = await makeCertificates();
 const SECRET = `Basic ${btoa("p:s@cret")}`;
@@ -39,6 +39,18 @@ it("proxy gets the whole URL of an http request, and its credentials", async () 
       `Basic ${btoa("u:w")}`,
     ],
   );
+});
+
+it("proxy gets its header again after a redirect to another origin", async () => {
+  using proxy = await scripted((_, count) =>
+    count === 1 ? redirect(302, "http://localhost:82/") : reply()
+  );
+  await http.get({
+    url: "http://localhost:81/",
+    proxy: proxy.url,
+    headers: { "Proxy-Authorization": SECRET },
+  });
+  assertEquals(proxy.requests[1].headers["proxy-authorization"], SECRET);
 });
 
 it("proxy tunnels https, and only CONNECT has its credentials", async () => {

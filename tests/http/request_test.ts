@@ -191,7 +191,7 @@ it("request() names the request in an error, without its secrets", async () => {
   const url = `http://u:secret@127.0.0.1:${port}/p?key=secret`;
   const error = await fails(
     "refused",
-    http.post({ url, source: from.source, sink: to.sink }),
+    http.post({ url, source: () => from.source, sink: to.sink }),
   );
   assertEquals(
     error.message,
@@ -210,6 +210,7 @@ it("request() frames and types each kind of content", async () => {
     [{ body: new Blob(["ab"], { type: "text/csv" }) }, "ab", "2", "text/csv"],
     [{ body: "ab", headers: chunked }, "ab", undefined],
     [{ source: ltn12.source.string("ab") }, "ab", "2"],
+    [{ source: () => ltn12.source.string("ab") }, "ab", "2"],
     [{ source: spySource("a", "", "b").source }, "ab", undefined],
     [
       {

@@ -240,8 +240,9 @@ it("request() takes an https body up to the close only if TLS vouches for its en
       tls,
     });
     using response = await http.stream({ url: server.url, tls: { caCerts } });
+    await server.peers[0].send("!");
     server.peers[0].close({ linger });
-    if (linger) assertEquals(text(await drain(response.body)), "some");
+    if (linger) assertEquals(text(await drain(response.body)), "some!");
     else await fails("reset", drain(response.body), "close_notify");
   }
 });
