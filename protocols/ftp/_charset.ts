@@ -13,18 +13,26 @@ export interface Charset {
 
 const ESCAPE = 0xdc00;
 const ESCAPED = /([\udc80-\udcff])/u;
+const RUN = 4096;
 const INVALID = "\ufffd";
+
+function escape(bytes: Uint8Array): string {
+  let text = "";
+  // In runs: a string that grows by one character at a time takes many times its length.
+  for (let at = 0; at < bytes.length; at += RUN) {
+    const units = new Uint16Array(bytes.subarray(at, at + RUN));
+    text += String.fromCharCode(
+      ...units.map((byte) => byte < 128 ? byte : ESCAPE + byte),
+    );
+  }
+  return text;
+}
 
 function withEscapes({ decode, encode }: Charset): Charset {
   return {
     decode(bytes) {
       const text = decode(bytes);
-      if (!text.includes(INVALID)) return text;
-      let escaped = "";
-      for (const byte of bytes) {
-        escaped += String.fromCharCode(byte < 128 ? byte : ESCAPE + byte);
-      }
-      return escaped;
+      return text.includes(INVALID) ? escape(bytes) : text;
     },
     encode: (text) =>
       concat(

@@ -1,4 +1,4 @@
-import { concat, EMPTY } from "../../internal/bytes.ts";
+import { concat, EMPTY, LF } from "../../internal/bytes.ts";
 import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import type { Call } from "./_call.ts";
@@ -100,7 +100,9 @@ async function fetchWithDotFiles(
       const bytes = await fetch(call, "LIST -a", limit);
       if (bytes.length > 0) return bytes;
     } catch (error) {
-      if (!isRefusal(call, error, [450, 5])) throw error;
+      if (!isRefusal(call, error, [450, 500, 501, 502, 504, 550, 553])) {
+        throw error;
+      }
       // A busy file system is no reason to miss dot files from now on.
       mayLack = error.code !== 450;
     }
@@ -121,7 +123,15 @@ async function fetch(
     const read = receiver(call, transfer, { limit });
     const chunks = [];
     for (let chunk; (chunk = await read());) chunks.push(chunk);
-    return concat(chunks);
+    const bytes = concat(chunks);
+    // No size tells that a listing is whole, but half a line tells that it is not.
+    if ((bytes.at(-1) ?? LF) === LF || call.control.settings.trustFinalReply) {
+      return bytes;
+    }
+    throw new ProtocolError(
+      `Cannot ${call.what}: the listing of ${call.control.dialog.peer} ends within a line; ` +
+        "if it always does, set trustFinalReply",
+    );
   } finally {
     await transfer.close();
   }

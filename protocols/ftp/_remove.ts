@@ -4,8 +4,8 @@ import { type Call, describe } from "./_call.ts";
 import { list } from "./_list.ts";
 import type { Entry } from "./entry.ts";
 
-/** More levels than a path of 4096 bytes can have. */
-const DEEPEST = 2048;
+/** A server may show directories without end, as through a loop of links. */
+const DEEPEST = 256;
 
 /** Removes a file or a directory, and with `recursive` what is in it. */
 export async function remove(

@@ -3,7 +3,7 @@ import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
-import { someOrEnd } from "../../socket/_patterns.ts";
+import type { Pattern } from "../../socket/_patterns.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
 import { isTruncation } from "../../socket/driver/errors.ts";
@@ -16,7 +16,17 @@ import { type DataPort, openDataPort } from "./_data_port.ts";
 
 /** The seconds that a reply gets to come before something that it would make needless. */
 const REPLY_TIME = 1;
-const CHUNK = someOrEnd(Infinity);
+
+// A sink may keep its chunks, so each needs new memory, which is most of what a download
+// costs. The allocator reuses blocks of this size, where larger ones are new pages, and
+// the constructor doesn't zero them first, as `slice` does.
+const CHUNK_SIZE = 64 * 1024;
+const nextChunk: Pattern<Uint8Array | null> = (buffer, ended) => {
+  if (buffer.length === 0) return ended ? null : undefined;
+  const chunk = new Uint8Array(buffer.view().subarray(0, CHUNK_SIZE));
+  buffer.skip(chunk.length);
+  return chunk;
+};
 
 const NOT_RESUMED =
   "the data connection did not resume the control connection's TLS session, " +
@@ -99,7 +109,7 @@ export class Transfer {
   /** The next chunk, or `null` once both connections have reported the end. */
   async read(): Promise<Uint8Array | null> {
     try {
-      const chunk = await receiverOf(this.#data!).receive(CHUNK);
+      const chunk = await receiverOf(this.#data!).receive(nextChunk);
       if (chunk) return chunk;
     } catch (error) {
       if (!isTruncation(error)) throw await this.#explain(error);

@@ -1,6 +1,9 @@
 // The values inside replies and listings. Each parser gives `undefined` for what it can't read.
 import type { Reply } from "../replies/types.ts";
 
+/** Twice what Linux allows, for the doubled quotes. It bounds the time of a search. */
+const LONGEST_PATH = 8192;
+
 function portOrNothing(port: number): number | undefined {
   return port >= 1 && port <= 65535 ? port : undefined;
 }
@@ -24,7 +27,7 @@ export function parsePasv(
 
 /** A path in quotes, its own quotes doubled (RFC 959, appendix II). Small servers leave the quotes out. */
 export function parseDirectory(text: string): string | undefined {
-  const match = /"((?:[^"\r\n\0]|"")+)"(?!")/.exec(text.slice(0, 65536));
+  const match = /"((?:[^"\r\n\0]|"")+)"(?!")/.exec(text.slice(0, LONGEST_PATH));
   return match
     ? match[1]!.replaceAll('""', '"')
     : /^\/[^\s\0]*/.exec(text)?.[0];

@@ -16,15 +16,17 @@ type Options = OpenOptions & Partial<GetIntoOptions>;
  * Downloads into a sink, on a connection of its own, and gives the number of bytes.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import * as ftp from "@moonsock/moonsock/ftp";
  * import * as ltn12 from "@moonsock/moonsock/ltn12";
  *
- * await ftp.get("ftp://example.com/pub/large.iso", {
- *   sink: ltn12.sink.file("large.iso"),
- *   onProgress: (bytes, total) => console.log(bytes, "of", total),
- * });
- * const readme = await ftp.get("ftp://example.com/pub/README");
+ * export async function download() {
+ *   await ftp.get("ftp://example.com/pub/large.iso", {
+ *     sink: ltn12.sink.file("large.iso"),
+ *     onProgress: (bytes, total) => console.log(bytes, "of", total),
+ *   });
+ *   return await ftp.get("ftp://example.com/pub/README");
+ * }
  * ```
  */
 export function get(

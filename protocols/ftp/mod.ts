@@ -1,12 +1,14 @@
 /**
  * An FTP and FTPS client.
  *
- * ```ts no-eval
+ * ```ts
  * import * as ftp from "@moonsock/moonsock/ftp";
  *
- * await using session = await ftp.open("ftp://example.com/pub");
- * for (const { name, size } of await session.list()) console.log(name, size);
- * const readme = await session.get("README");
+ * export async function browse() {
+ *   await using session = await ftp.open("ftp://example.com/pub");
+ *   for (const { name, size } of await session.list()) console.log(name, size);
+ *   return await session.get("README");
+ * }
  * ```
  *
  * @module

@@ -11,16 +11,18 @@ import type { Session } from "./session.ts";
  * Connects, logs in, and enters the directory that the URL's path names.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import * as ftp from "@moonsock/moonsock/ftp";
  *
- * await using session = await ftp.open("ftp://example.com/reports", {
- *   user: "me",
- *   password: "secret",
- *   security: "starttls",
- * });
- * await session.put("today.tmp", "All is well.\n");
- * await session.rename("today.tmp", "today.txt");
+ * export async function report() {
+ *   await using session = await ftp.open("ftp://example.com/reports", {
+ *     user: "me",
+ *     password: "secret",
+ *     security: "starttls",
+ *   });
+ *   await session.put("today.tmp", "All is well.\n");
+ *   await session.rename("today.tmp", "today.txt");
+ * }
  * ```
  */
 export function open(

@@ -30,7 +30,10 @@ export interface OpenOptions extends WaitOptions {
   replyLimit?: number;
   /** Connects to the address in a PASV reply, instead of the server's own. */
   trustPasvAddress?: boolean;
-  /** Takes the server's word that a transfer was whole, even if a size differs or TLS ends without close_notify. */
+  /**
+   * Takes the server's word that a transfer was whole, even if a size is short, a
+   * listing ends within a line, or TLS ends without close_notify.
+   */
   trustFinalReply?: boolean;
 }
 

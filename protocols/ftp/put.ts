@@ -17,15 +17,17 @@ type Options = OpenOptions & PutOptions & {
  * Uploads bytes or a source, on a connection of its own, and gives the number of bytes.
  *
  * @example Usage
- * ```ts no-eval
+ * ```ts
  * import * as ftp from "@moonsock/moonsock/ftp";
  * import * as ltn12 from "@moonsock/moonsock/ltn12";
  *
- * await ftp.put("ftp://example.com/incoming/hello.txt", "Hello\n");
- * await ftp.put({
- *   url: "ftps://me:secret@example.com/backup.tar",
- *   source: ltn12.source.file("backup.tar"),
- * });
+ * export async function upload() {
+ *   await ftp.put("ftp://example.com/incoming/hello.txt", "Hello\n");
+ *   await ftp.put({
+ *     url: "ftps://me:secret@example.com/backup.tar",
+ *     source: ltn12.source.file("backup.tar"),
+ *   });
+ * }
  * ```
  */
 export function put(

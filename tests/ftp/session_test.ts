@@ -198,7 +198,7 @@ it("Session.list() takes an empty directory for a success, and an unknown format
   }
   await using server = await scripted({
     FEAT,
-    LIST: (_, visit) => visit.send("A.TXT;1  2/4  [ME]"),
+    LIST: (_, visit) => visit.send("A.TXT;1  2/4  [ME]\r\n"),
   });
   await using session = await ftp.open(server.url);
   await refused(
@@ -206,6 +206,16 @@ it("Session.list() takes an empty directory for a success, and an unknown format
     session.list(),
     '"A.TXT;1  2/4  [ME]" is in no known format',
   );
+});
+
+it("Session.list() fails on half a line, except with trustFinalReply", async () => {
+  await using server = await scripted({
+    MLSD: (_, visit) => visit.send("type=file; na"),
+  });
+  await using strict = await ftp.open(server.url);
+  await refused(undefined, strict.list(), "ends within a line");
+  await using trusting = await ftp.open(server.url, { trustFinalReply: true });
+  assertEquals(names(await trusting.list()), ["na"]);
 });
 
 it("Session sends a listed name back as the same bytes, in any encoding", async () => {
@@ -223,7 +233,7 @@ it("Session sends a listed name back as the same bytes, in any encoding", async 
       FEAT: features(" UTF8"),
       async LIST(_, visit) {
         await visit.control.send(
-          `${await visit.send(join([bytes(UNIX), raw]))}\r\n`,
+          `${await visit.send(join([bytes(UNIX), raw, bytes("\r\n")]))}\r\n`,
         );
         line = await visit.control.receiveuntil("\r\n");
         return "250 OK";

@@ -61,17 +61,18 @@ it("get() enters each segment of the path in turn", async () => {
 });
 
 it("get() lists a path that ends in a slash, and gives names for type d", async () => {
-  const says = (verb) => (_, visit) => visit.send(`${verb} ${visit.directory}`);
+  const says = (verb) => (_, visit) =>
+    visit.send(`${verb} ${visit.directory}\n`);
   await using server = await scripted({
     LIST: says("long"),
     NLST: says("names"),
   }, { files: { "/d": null } });
   const get = async (path, options?) =>
     text(await ftp.get(server.url + path, options));
-  assertEquals(await get(""), "long /");
-  assertEquals(await get("/d/"), "long /d");
-  assertEquals(await get("/d;type=d"), "names /d");
-  assertEquals(await get("/d/", { type: "d" }), "names /d");
+  assertEquals(await get(""), "long /\n");
+  assertEquals(await get("/d/"), "long /d\n");
+  assertEquals(await get("/d;type=d"), "names /d\n");
+  assertEquals(await get("/d/", { type: "d" }), "names /d\n");
 });
 
 it("put() takes bytes, a string or a source, in either form", async () => {
