@@ -21,6 +21,9 @@ export const RESPONSE = [
 
 export const [port = 0, together = 1] = process.argv.slice(2).map(Number);
 
+/** A count and not a time, so that the compilers get as far on a busy machine. */
+const WARM_UP = 30_000;
+
 /**
  * Runs `get` in several loops at once, first to warm up and then for a second,
  * and prints the thousands of requests in a second.
@@ -28,16 +31,17 @@ export const [port = 0, together = 1] = process.argv.slice(2).map(Number);
  * @param {(loop: number) => Promise<boolean>} get Tells whether the response was right.
  */
 export async function report(get) {
-  let rate = 0;
-  for (const duration of [1000, 1000]) {
-    const start = performance.now();
-    let count = 0;
-    await Promise.all(Array.from({ length: together }, async (_, loop) => {
-      for (; performance.now() - start < duration; count++) {
+  let count = 0;
+  /** @param {() => boolean} goesOn */
+  const run = (goesOn) =>
+    Promise.all(Array.from({ length: together }, async (_, loop) => {
+      for (; goesOn(); count++) {
         if (!await get(loop)) throw new Error("The response is wrong");
       }
     }));
-    rate = count / (performance.now() - start);
-  }
-  console.log(String(rate));
+  await run(() => count < WARM_UP);
+  count = 0;
+  const start = performance.now();
+  await run(() => performance.now() - start < 1000);
+  console.log(String(count / (performance.now() - start)));
 }
