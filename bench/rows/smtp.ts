@@ -8,9 +8,14 @@ async function contest(size?: number): Promise<Contest> {
   for (const file of files) await Deno.writeFile(file, noise(size));
   const server = await farEnd(deno("smtp/server.ts"));
   const args = [server.port, ...files];
+  // It can stream a file or read it whole, and counts with the faster.
+  const nodemailer = (size ? ["path", "whole"] : ["path"]).flatMap((way) =>
+    Object.entries(npm("smtp/nodemailer.mjs", way, ...args))
+      .map(([runtime, run]) => [size ? `${runtime}, ${way}` : runtime, run])
+  );
   return {
     moonsock: program(deno("smtp/moonsock.ts", ...args)),
-    peers: { nodemailer: npm("smtp/nodemailer.mjs", ...args) },
+    peers: { nodemailer: Object.fromEntries(nodemailer) },
     async close() {
       await server.close();
       for (const file of files) await Deno.remove(file);

@@ -1,9 +1,9 @@
-import { createReadStream } from "node:fs";
+import { readFile } from "node:fs/promises";
 import process from "node:process";
 import nodemailer from "nodemailer";
 import { content, measure } from "./rate.mjs";
 
-const [port, file] = process.argv.slice(2);
+const [way, port, file] = process.argv.slice(2);
 
 const transport = nodemailer.createTransport({
   pool: true,
@@ -13,13 +13,13 @@ const transport = nodemailer.createTransport({
   port: Number(port),
 });
 await measure(file, async (to) => {
-  // Large reads are faster than its own, which `path` would use.
-  const attachments = file
-    ? [{
-      filename: "report.bin",
-      content: createReadStream(file, { highWaterMark: 512 * 1024 }),
-    }]
-    : [];
+  const attachments = [];
+  if (file) {
+    const data = way === "path"
+      ? { path: file }
+      : { content: await readFile(file) };
+    attachments.push({ filename: "report.bin", ...data });
+  }
   return (await transport.sendMail({ ...content, to, attachments })).response;
 });
 transport.close();
