@@ -28,6 +28,9 @@ const nextChunk: Pattern<Uint8Array | null> = (buffer, ended) => {
   return chunk;
 };
 
+/** The most that an upload must send within one `idleTimeout`. */
+const SLICE_SIZE = 256 * 1024;
+
 const NOT_RESUMED =
   "the data connection did not resume the control connection's TLS session, " +
   "which the server may demand; Deno can't resume with tls.caCerts or tls.cert, " +
@@ -92,7 +95,7 @@ export class Transfer {
     await this.#step(async () => {
       const data = this.#data = await this.#port!.take();
       if (signal.aborted) return data.close({ linger: 0 });
-      data.settimeout(settings.idleTimeout);
+      if (this.#direction === "in") data.settimeout(settings.idleTimeout);
       if (settings.tls) {
         await data.starttls({
           ...settings.tls,
@@ -121,15 +124,18 @@ export class Transfer {
     return null;
   }
 
-  write(chunk: Uint8Array): Promise<unknown> {
-    return this.#step(() => this.#data!.send(chunk));
+  async write(chunk: Uint8Array): Promise<void> {
+    for (let at = 0; at < chunk.length; at += SLICE_SIZE) {
+      const slice = chunk.subarray(at, at + SLICE_SIZE);
+      await this.#sending((data) => data.send(slice));
+    }
   }
 
   /** Ends an upload, and waits for the server to confirm it. */
   async end(): Promise<void> {
     this.#wroteAll = true;
     // Closing with a TLS ticket unread would reset the connection, and lose data.
-    await this.#step(() => this.#data!.shutdown("send"));
+    await this.#sending((data) => data.shutdown("send"));
     await this.#confirm();
   }
 
@@ -177,6 +183,18 @@ export class Transfer {
       () => this.#verdict.promise,
     );
     this.signal.throwIfAborted();
+  }
+
+  /** A socket with a timeout copies what it sends, so that it can resume. An upload never does. */
+  #sending(run: (data: Client) => Promise<unknown>): Promise<unknown> {
+    const { what, control: { settings, dialog } } = this.#call;
+    return this.#step(() =>
+      withDeadline(
+        `${what}: ${dialog.peer} takes no data`,
+        { timeout: settings.idleTimeout },
+        () => run(this.#data!),
+      )
+    );
   }
 
   async #step<T>(run: () => Promise<T>): Promise<T> {

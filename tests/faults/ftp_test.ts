@@ -22,7 +22,7 @@ function sweepFtp(exchange) {
       assert(stalls || error.code !== "timeout", error.message);
       throw error;
     });
-  }, { seconds: 30 });
+  }, { seconds: 30, together: 32 });
 }
 
 it("get() gives the whole file or fails, wherever either connection is cut", async () => {

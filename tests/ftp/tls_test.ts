@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { it } from "@std/testing/bdd";
+import { deferred } from "../../internal/deferred.ts";
 import * as ftp from "../../protocols/ftp/mod.ts";
 import { noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
@@ -97,7 +98,7 @@ it("get() accepts an end without close_notify only if the size proves it", async
   let received;
   await using server = await secured({ RETR });
   const get = (path, options?) => {
-    received = Promise.withResolvers();
+    received = deferred();
     return ftp.get(server.url + path, {
       tls,
       onProgress: received.resolve,

@@ -143,6 +143,15 @@ it("put() reports the server's reason for dropping the data connection", async (
   }
 });
 
+it("put() gives up on a server that takes no data, and the session goes on", async () => {
+  const STOR = () => "150 Go";
+  await using server = await scripted({ STOR });
+  await using session = await ftp.open(server.url, { idleTimeout: 0.3 });
+  const { source, seen } = endlessSource();
+  await fails("timeout", session.put("f", source), "takes no data");
+  assertEquals([seen.cancelled, await session.size("f")], [true, 5]);
+});
+
 it("put() leaves the file alone if its source can't be opened", async () => {
   await using server = await scripted();
   await assertRejects(
