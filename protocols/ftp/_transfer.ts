@@ -3,7 +3,6 @@ import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
-import type { Pattern } from "../../socket/_patterns.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
 import { isTruncation } from "../../socket/driver/errors.ts";
@@ -11,23 +10,12 @@ import { SocketError } from "../../socket/error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
 import { Call } from "./_call.ts";
+import { nextChunk } from "./_chunks.ts";
 import { sessionClosed } from "./_control.ts";
 import { type DataPort, openDataPort } from "./_data_port.ts";
 
 /** The seconds that a reply gets to come before something that it would make needless. */
 const REPLY_TIME = 1;
-
-// A sink may keep its chunks, so each needs new memory, which is most of what a download
-// costs. The allocator reuses blocks of this size, where larger ones are new pages, and
-// the constructor doesn't zero them first, as `slice` does.
-const CHUNK_SIZE = 64 * 1024;
-const nextChunk: Pattern<Uint8Array | null> = (buffer, ended) => {
-  if (buffer.length === 0) return ended ? null : undefined;
-  const chunk = new Uint8Array(buffer.view().subarray(0, CHUNK_SIZE));
-  buffer.skip(chunk.length);
-  return chunk;
-};
-
 /** The most that an upload must send within one `idleTimeout`. */
 const SLICE_SIZE = 256 * 1024;
 
