@@ -1,4 +1,5 @@
 import { checkOptions, checkTimeout } from "../internal/check.ts";
+import { deferred } from "../internal/deferred.ts";
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
@@ -25,7 +26,7 @@ export interface Call<Job> extends Timeouts {
   readonly interruptible: boolean;
   /** Set while the runtime holds the caller's memory, which a later `interruptOn` can't get back. */
   lent: boolean;
-  readonly started: number;
+  started: number;
   readonly resolve: (value: never) => void;
   readonly reject: (error: Error) => void;
   unlisten: (() => void) | undefined;
@@ -53,6 +54,7 @@ export function checkWait(
  * the process alive; the I/O that a call waits for does.
  */
 export class CallQueue<Job> implements Interruptible {
+  place = -1;
   head: Call<Job> | undefined;
   #tail: Call<Job> | undefined;
   readonly #timeouts: Timeouts;
@@ -70,8 +72,15 @@ export class CallQueue<Job> implements Interruptible {
     this.#onStop = onStop;
   }
 
-  /** Queues a call. Its own `timeout` replaces both of the socket's. */
-  add<T>(job: Job, options: WaitOptions | undefined): Promise<T> {
+  /**
+   * Queues a call. Its own `timeout` replaces both of the socket's. `begin` runs as
+   * soon as it is queued: the peer can then be at work while the clock is read.
+   */
+  add<T>(
+    job: Job,
+    options: WaitOptions | undefined,
+    begin?: () => void,
+  ): Promise<T> {
     const own = options?.timeout !== undefined;
     const block = own ? Infinity : this.#timeouts.block;
     const total = own
@@ -79,34 +88,38 @@ export class CallQueue<Job> implements Interruptible {
       : this.#timeouts.total;
     const timed = block !== Infinity || total !== Infinity;
     const signal = options?.signal;
-    return new Promise<T>((resolve, reject) => {
-      const call: Call<Job> = {
-        job,
-        block,
-        total,
-        interruptible: timed || signal !== undefined || interrupts.scopes > 0,
-        lent: false,
-        started: timed ? performance.now() : 0,
-        resolve,
-        reject,
-        unlisten: undefined,
-        previous: this.#tail,
-        next: undefined,
-      };
-      if (this.#tail) this.#tail.next = call;
-      else {
-        this.head = call;
-        interrupts.waiting.add(this);
-      }
-      this.#tail = call;
-      if (signal) {
-        call.unlisten = onAbort(
-          signal,
-          () => this.#stop(call, abortedBy(signal)),
-        );
-      }
-      if (timed) this.#arm(this.#due(call));
-    });
+    const { promise, resolve, reject } = deferred<T>();
+    const call: Call<Job> = {
+      job,
+      block,
+      total,
+      interruptible: timed || signal !== undefined || interrupts.scopes > 0,
+      lent: false,
+      started: 0,
+      resolve,
+      reject,
+      unlisten: undefined,
+      previous: this.#tail,
+      next: undefined,
+    };
+    if (this.#tail) this.#tail.next = call;
+    else {
+      this.head = call;
+      interrupts.waiting.add(this);
+    }
+    this.#tail = call;
+    if (signal) {
+      call.unlisten = onAbort(
+        signal,
+        () => this.#stop(call, abortedBy(signal)),
+      );
+    }
+    begin?.();
+    if (timed && this.#isQueued(call)) {
+      call.started = performance.now();
+      this.#arm(this.#due(call));
+    }
+    return promise;
   }
 
   resolve(call: Call<Job>, value: unknown): void {
@@ -132,8 +145,7 @@ export class CallQueue<Job> implements Interruptible {
   close(why: SocketError): void {
     for (const call of this.#calls()) this.#stop(call, why);
     this.#cancelTimer();
-    // Later calls fail at once, and must not start it again.
-    this.#timerDue = -Infinity;
+    this.#timerDue = Infinity;
   }
 
   /** The last call comes first, so that ending one never starts one that is to end too. */
@@ -144,7 +156,11 @@ export class CallQueue<Job> implements Interruptible {
   }
 
   #stop(call: Call<Job>, why: SocketError): void {
-    if (call === this.head || call.previous) this.#onStop(call, why);
+    if (this.#isQueued(call)) this.#onStop(call, why);
+  }
+
+  #isQueued(call: Call<Job>): boolean {
+    return call === this.head || call.previous !== undefined;
   }
 
   #remove(call: Call<Job>): void {
@@ -192,7 +208,6 @@ export class CallQueue<Job> implements Interruptible {
   }
 
   #rearm(): void {
-    if (this.#timerDue === -Infinity) return;
     this.#timerDue = Infinity;
     this.#arm(
       this.#calls().reduce(

@@ -273,7 +273,7 @@ export class Datagrams extends BaseSocket
         () => this.#transmit(data, to),
       );
     }
-    return this.#transmit(data, to).catch((error) => {
+    return this.#transmit(data, to, (error) => {
       throw fail(`send to ${show(to)}`, error);
     });
   }
@@ -283,19 +283,26 @@ export class Datagrams extends BaseSocket
     return this.family === "unix" ? this.timed(options) : options;
   }
 
-  async #transmit(data: Uint8Array, to: Address): Promise<number> {
+  #transmit(
+    data: Uint8Array,
+    to: Address,
+    onError?: (error: unknown) => never,
+  ): Promise<number> {
     const { length } = data;
-    if (length > LARGEST[to.family]) {
-      throw new SocketError(
-        "limit",
-        `the datagram is too large: ${length} bytes, where ${
-          LARGEST[to.family]
-        } fit`,
+    const sending = length <= LARGEST[to.family]
+      ? this.#socket!.send(data, to)
+      : Promise.reject(
+        new SocketError(
+          "limit",
+          `the datagram is too large: ${length} bytes, where ${
+            LARGEST[to.family]
+          } fit`,
+        ),
       );
-    }
-    await this.#socket!.send(data, to);
-    this.#kernelPeer?.sent();
-    return length;
+    return sending.then(() => {
+      this.#kernelPeer?.sent();
+      return length;
+    }, onError);
   }
 
   #isStranger({ from }: Packet): boolean {

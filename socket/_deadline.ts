@@ -28,6 +28,7 @@ export async function withDeadline<T>(
   const inner = new AbortController();
   const outcome = deferred<T>();
   const call = {
+    place: -1,
     interrupt(why: SocketError): void {
       outcome.reject(fail(what, why));
       inner.abort(why);

@@ -1,5 +1,6 @@
 // What can end a waiting call from outside: an AbortSignal, or a signal of the process.
 import { wrongType } from "../internal/check.ts";
+import { type Member, Roster } from "../internal/roster.ts";
 import type { SocketError } from "./error.ts";
 
 type Listener = () => void;
@@ -34,12 +35,12 @@ export function checkSignal(
 }
 
 /** Something with calls that a signal of the process ends. */
-export interface Interruptible {
+export interface Interruptible extends Member {
   interrupt(why: SocketError): void;
 }
 
-export const interrupts: { waiting: Set<Interruptible>; scopes: number } = {
-  waiting: new Set(),
+export const interrupts: { waiting: Roster<Interruptible>; scopes: number } = {
+  waiting: new Roster(),
   /** How many results of `interruptOn` are in force. */
   scopes: 0,
 };

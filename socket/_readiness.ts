@@ -25,27 +25,29 @@ export function isPollable(value: unknown): value is Pollable {
   return typeof (value as Pollable | undefined)?.[READINESS] === "function";
 }
 
-/** The listeners of one {@linkcode Readiness}. */
+/** The listeners of one {@linkcode Readiness}. There are few, and the list is replaced, so it can change while it is walked. */
 export class Watchers {
-  #listeners: Set<() => void> | undefined;
+  #entries: readonly { listener: () => void }[] = [];
 
   get any(): boolean {
-    return this.#listeners !== undefined && this.#listeners.size > 0;
+    return this.#entries.length > 0;
   }
 
   /** `onChange` runs when the watch starts and when it stops. */
   add(listener: () => void, onChange?: () => void): () => void {
-    const listeners = this.#listeners ??= new Set();
-    // The same function may watch twice.
-    const entry = () => listener();
-    listeners.add(entry);
+    const entry = { listener };
+    this.#entries = [...this.#entries, entry];
     onChange?.();
     return () => {
-      if (listeners.delete(entry)) onChange?.();
+      if (!this.#entries.includes(entry)) return;
+      this.#entries = this.#entries.filter((other) => other !== entry);
+      onChange?.();
     };
   }
 
   notify(): void {
-    if (this.any) { for (const listener of [...this.#listeners!]) listener(); }
+    for (const entry of this.#entries) {
+      if (this.#entries.includes(entry)) entry.listener();
+    }
   }
 }

@@ -71,6 +71,13 @@ export class Receiver implements Readiness {
     return this.#watchers.add(listener, () => this.#demand());
   }
 
+  /** Leaves a read pending, so that `ready` will tell of data or an end. It doesn't keep the process alive. */
+  listen(): void {
+    if (this.#reading || this.ready || this.#suspended) return;
+    this.#hold(false);
+    this.#read(this.#buffer.room());
+  }
+
   /** The pattern's result, if no waiting is needed for it. */
   poll<T>(pattern: Pattern<T>): T | undefined {
     if (this.#calls.head || this.#suspended) return undefined;
@@ -96,9 +103,11 @@ export class Receiver implements Readiness {
       const result = this.poll(pattern);
       if (result !== undefined) return Promise.resolve(result);
     }
-    const promise = this.#calls.add<T>({ pattern, prefix, target }, options);
-    this.#serve();
-    return promise;
+    return this.#calls.add<T>(
+      { pattern, prefix, target },
+      options,
+      this.#serve,
+    );
   }
 
   /** Puts back bytes that the last call took and didn't need. */
@@ -162,7 +171,7 @@ export class Receiver implements Readiness {
     this.#serve();
   }
 
-  #serve(): void {
+  readonly #serve = (): void => {
     for (let call; !this.#suspended && (call = this.#calls.head);) {
       const { job } = call;
       if (job.prefix) {
@@ -193,7 +202,7 @@ export class Receiver implements Readiness {
     }
     this.#demand();
     if (this.#suspended || this.ready) this.#watchers.notify();
-  }
+  };
 
   /** Reads if someone waits for data, and lets the process exit if nobody does. */
   #demand(): void {
@@ -208,7 +217,11 @@ export class Receiver implements Readiness {
     // taken back, so only a call that can't end early lends its own.
     const direct = call && !call.interruptible ? call.job.target : undefined;
     if (direct) call!.lent = true;
-    this.#connection.read(this.#reading = direct ?? this.#buffer.room()).then(
+    this.#read(direct ?? this.#buffer.room());
+  }
+
+  #read(room: Uint8Array): void {
+    this.#connection.read(this.#reading = room).then(
       this.#onRead,
       this.#onError,
     );

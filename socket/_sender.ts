@@ -144,12 +144,10 @@ export class Sender implements Readiness {
     const why = this.#failure ??
       (options?.signal?.aborted ? abortedBy(options.signal) : undefined);
     if (why) return Promise.reject(this.#error(job, why));
-    const promise = this.#calls.add<T>(job, options);
-    this.#pump();
-    return promise;
+    return this.#calls.add<T>(job, options, this.#pump);
   }
 
-  #pump(): void {
+  readonly #pump = (): void => {
     while (!this.#busy) {
       const call = this.#calls.head;
       if (this.#slice) return this.#write(this.#slice);
@@ -170,7 +168,7 @@ export class Sender implements Readiness {
         this.#write(this.#nextSlice(job, call.interruptible));
       }
     }
-  }
+  };
 
   #nextSlice(
     { data, offset, end, owned }: Send,

@@ -36,7 +36,7 @@ export function interruptOn(...signals: SignalName[]): Disposable {
           `interrupted by SIG${signal.toUpperCase()}`,
           { signal, signo },
         );
-        for (const waiting of [...interrupts.waiting]) waiting.interrupt(why);
+        for (const waiting of interrupts.waiting.list()) waiting.interrupt(why);
       }));
     }
   } catch (error) {

@@ -11,7 +11,7 @@ import { negotiate } from "./_negotiate.ts";
 import { FORM_TYPE, hasPayload, payloadOf } from "./_payload.ts";
 import { type Bounds, Pool } from "./_pool.ts";
 import { checkToken, withField } from "./_request_fields.ts";
-import { Roster } from "./_roster.ts";
+import { Roster } from "../../internal/roster.ts";
 import { type Settings, settle } from "./_settings.ts";
 import { streamResponse } from "./_stream_response.ts";
 import { type Base, basic, readTarget } from "./_target.ts";

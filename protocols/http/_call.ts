@@ -10,7 +10,7 @@ import { afterIo } from "../../socket/_turn.ts";
 import { SocketError } from "../../socket/error.ts";
 import { ProtocolError } from "../error.ts";
 import type { Hop } from "./_request_head.ts";
-import type { Roster } from "./_roster.ts";
+import type { Roster } from "../../internal/roster.ts";
 import type { Settings } from "./_settings.ts";
 
 /**
@@ -21,7 +21,7 @@ import type { Settings } from "./_settings.ts";
  * because a small request on an open connection needs none of that one's costly
  * parts: closing the socket stops it, and its agent watches `due`.
  */
-export class Call implements Interruptible {
+export class Call {
   settings: Settings;
   hop: Hop;
   /** When its time is up, by `performance.now()`. */
@@ -34,7 +34,8 @@ export class Call implements Interruptible {
   place = -1;
   readonly #running: Roster<Call>;
   #controller: AbortController | undefined;
-  #standsAlone = false;
+  /** Its place among the calls that `interruptOn` ends, once it has one. */
+  #standsAlone: Interruptible | undefined;
   #cancelTimer = ignore;
   #unlisten = ignore;
 
@@ -56,8 +57,8 @@ export class Call implements Interruptible {
   /** Readies the call to wait where no socket keeps the process alive for its timeout, or hears of `interruptOn`. */
   standAlone(): void {
     if (this.#standsAlone || this.place < 0) return;
-    this.#standsAlone = true;
-    interrupts.waiting.add(this);
+    this.#standsAlone = { place: -1, interrupt: (why) => this.interrupt(why) };
+    interrupts.waiting.add(this.#standsAlone);
     if (this.due === Infinity) return;
     this.#cancelTimer();
     const seconds = Math.max(this.due - performance.now(), 0) / 1000;
@@ -97,7 +98,7 @@ export class Call implements Interruptible {
     this.#cancelTimer();
     this.#unlisten();
     this.#running.delete(this);
-    if (this.#standsAlone) interrupts.waiting.delete(this);
+    if (this.#standsAlone) interrupts.waiting.delete(this.#standsAlone);
   }
 
   check(): void {

@@ -1,5 +1,4 @@
 import { deferred } from "../../internal/deferred.ts";
-import { ignore } from "../../internal/error.ts";
 
 import type { Receiver } from "../../socket/_receiver.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
@@ -111,8 +110,7 @@ export class Pool {
     }
     connection.reused = true;
     if (lane.handOver(connection)) return;
-    // This leaves a read pending, so `ready` will tell if the server closes.
-    receiver.watch(ignore)();
+    receiver.listen();
     connection.since = performance.now();
     connection.expires = connection.since +
       Math.min(seconds, this.#bounds.keepAliveTimeout) * 1000;
