@@ -42,22 +42,26 @@ function spawn(
   }
 }
 
+/** Runs a program to its end, and gives the last line that it printed. */
+export async function output(command: Command): Promise<string> {
+  const { success, stdout, stderr } = await spawn(command, "piped").output();
+  const [text, errors] = [stdout, stderr].map((bytes) =>
+    new TextDecoder().decode(bytes)
+  ) as [string, string];
+  if (success) return text.trim().split("\n").at(-1)!;
+  const lacksModule =
+    /module '.*' not found|MODULE_NOT_FOUND|Could not resolve|not a dependency|ModuleNotFoundError/;
+  throw new (lacksModule.test(errors) ? Missing : Error)(
+    `${command.join(" ")} failed:\n${text}${errors}`,
+  );
+}
+
 /** Runs a program that does the work, checks it, and prints its rate last. */
 export function program(command: Command): Run {
   return async () => {
-    const { success, stdout, stderr } = await spawn(command, "piped").output();
-    const [output, errors] = [stdout, stderr].map((bytes) =>
-      new TextDecoder().decode(bytes)
-    );
-    const rate = Number(output!.trim().split("\n").at(-1));
-    if (success && rate > 0) return rate;
-    if (
-      /module '.*' not found|MODULE_NOT_FOUND|Could not resolve|not a dependency|ModuleNotFoundError/
-        .test(errors!)
-    ) {
-      throw new Missing(errors);
-    }
-    throw new Error(`${command.join(" ")} failed:\n${output}${errors}`);
+    const rate = Number(await output(command));
+    if (rate > 0) return rate;
+    throw new Error(`${command.join(" ")} printed no rate`);
   };
 }
 

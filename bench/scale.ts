@@ -1,0 +1,90 @@
+// How costs grow: each measure at a usual size, and at a much larger one.
+import { median } from "./measure.ts";
+import { deno, farEnd, output, path, program } from "./process.ts";
+import { figure } from "./table.ts";
+
+export const SCALE_HEAD =
+  "| measure | size | result | larger size | result |\n| --- | --- | --- | --- | --- |";
+
+function line(
+  measure: string,
+  unit: string,
+  ...results: [size: string, value: number][]
+): string {
+  return `| ${
+    [
+      measure,
+      ...results.flatMap(([size, value]) => [size, `${figure(value)} ${unit}`]),
+    ].join(" | ")
+  } |`;
+}
+
+async function repeated<T>(
+  rounds: number,
+  run: () => Promise<T>,
+): Promise<T[]> {
+  const results: T[] = [];
+  while (results.length < rounds) results.push(await run());
+  return results;
+}
+
+async function* idleConnections(rounds: number): AsyncGenerator<string> {
+  const far = await farEnd(deno("socket/far_end.ts"));
+  const results = new Map<number, number[][]>();
+  try {
+    for (const count of [50, 1000, 5000, 10_000]) {
+      const command = deno("socket/idle.ts", count, far.port).toSpliced(
+        2,
+        0,
+        "--v8-flags=--expose-gc",
+      );
+      results.set(
+        count,
+        await repeated(rounds, async () => JSON.parse(await output(command))),
+      );
+    }
+  } finally {
+    await far.close();
+  }
+  const at = (count: number, column: number): [string, number] => [
+    `${figure(count)} idle`,
+    median(results.get(count)!.map((values) => values[column]!)),
+  ];
+  yield line(
+    "heap and buffers for each connection",
+    "bytes",
+    at(1000, 0),
+    at(10_000, 0),
+  );
+  yield line("a round trip under `select`", "µs", at(1000, 1), at(10_000, 1));
+  yield line("a round trip under the loop", "µs", at(1000, 2), at(10_000, 2));
+  yield line("the same", "µs", at(50, 2), at(5000, 2));
+}
+
+/** The lines of the table, as they are measured. */
+export async function* scale(rounds: number): AsyncGenerator<string> {
+  const typical = async (...command: Parameters<typeof deno>) =>
+    median(await repeated(rounds, program(deno(...command))));
+  yield* idleConnections(rounds);
+  yield line("a line in pieces of 100 bytes", "ms", [
+    "1 MB",
+    await typical("socket/long_line.ts", 1),
+  ], ["10 MB", await typical("socket/long_line.ts", 10)]);
+  for (
+    const name of [...Deno.readDirSync(path("memory"))].map(({ name }) => name)
+      .sort()
+  ) {
+    const peak = (megabytes: number) =>
+      program(deno("peak.ts", megabytes, name))();
+    yield line(
+      `peak memory, streaming through ${name.replace(".ts", "")}`,
+      "MB",
+      ["100 MB", await peak(100)],
+      ["1 GB", await peak(1000)],
+    );
+  }
+  yield line("importing", "ms", [
+    "`./socket`",
+    await typical("import_time.ts", "socket/mod.ts"),
+  ], ["the root", await typical("import_time.ts", "mod.ts")]);
+}
