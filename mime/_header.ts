@@ -5,6 +5,8 @@ import type { FoldOptions } from "./types.ts";
 /** The longest line that may hold an encoded word (RFC 2047 section 2). */
 export const WIDTH = 76;
 export const FOLD = "\r\n ";
+/** The longest line that mail allows, without its CRLF (RFC 5322 section 2.1.1). */
+export const LONGEST_LINE = 998;
 
 /** Refuses what could end a header. The text may be secret, so it isn't shown. */
 export function checkText(name: string, text: string): string {
@@ -54,6 +56,31 @@ export function cutText(
   }
   pieces.push(text.slice(start));
   return pieces;
+}
+
+/** Folds text that has no blank at either end. Gives `null` if a line would still be too long for mail. */
+export function foldAtBlanks(text: string, column: number): string | null {
+  let folded = "";
+  for (const piece of text.match(/[ \t]*[^ \t]+/g) ?? []) {
+    if (folded && column + piece.length > WIDTH) {
+      folded += "\r\n";
+      column = 0;
+    }
+    folded += piece;
+    column += piece.length;
+    if (column > LONGEST_LINE) return null;
+  }
+  return folded;
+}
+
+/** The index after the comment that opens at `start`, or `start` if it never closes. */
+export function commentEnd(text: string, start: number): number {
+  let depth = 0;
+  for (let at = start; at < text.length; at += text[at] === "\\" ? 2 : 1) {
+    if (text[at] === "(") depth++;
+    if (text[at] === ")" && --depth === 0) return at + 1;
+  }
+  return start;
 }
 
 /** Joins the lines of a folded header. A bare LF counts as a line end. */

@@ -1,5 +1,6 @@
 // The syntax of `value; name=text; name="text"` (RFC 2045 section 5.1), read
 // loosely enough for mailers that leave the quotes off a file name.
+import { commentEnd } from "./_header.ts";
 
 /** A parameter that lacks the ";" before it. */
 const NEXT_NAME = /[ \t]+[\w*-]+=/y;
@@ -12,30 +13,26 @@ export function splitParameters(
   // A "(" that never closes is text. Remembering that keeps the time linear.
   let commentsClose = true;
 
-  /** The index after the comment that opens at `start`, or `start`. */
-  function commentEnd(start: number): number {
-    for (let i = start, depth = 0; commentsClose && i < header.length; i++) {
-      if (header[i] === "\\") i++;
-      else if (header[i] === "(") depth++;
-      else if (header[i] === ")" && --depth === 0) return i + 1;
-    }
-    commentsClose = false;
-    return start;
+  /** Steps over a comment, if one opens here. */
+  function skipComment(): boolean {
+    if (header[at] !== "(" || !commentsClose) return false;
+    const start = at;
+    at = commentEnd(header, start);
+    return commentsClose = at > start;
   }
 
   /**
    * Reads up to one of `stops`, without the blanks and comments at the end. Those
-   * within are text, as in `report (2).pdf`.
+   * within are text, as in `report (2).pdf`. Outside a token, so is one that
+   * touches a word, as in `report(2)`.
    */
-  function readBare(stops: string): string {
+  function readBare(stops: string, isToken = false): string {
     const start = at;
     let end = at;
     while (at < header.length && !stops.includes(header[at]!)) {
-      const after = header[at] === "(" && /[\s;"]/.test(header[at - 1] ?? " ")
-        ? commentEnd(at)
-        : at;
-      if (after > at) at = after;
-      else if (/\S/.test(header[at++]!)) end = at;
+      const mayBeComment = isToken || /[\s;"]/.test(header[at - 1]!);
+      if (mayBeComment && skipComment()) continue;
+      if (/\S/.test(header[at++]!)) end = at;
     }
     return header.slice(start, end);
   }
@@ -53,22 +50,25 @@ export function splitParameters(
     while (header[at] === " " || header[at] === "\t") at++;
   }
 
+  function skipComments(): void {
+    do skipBlanks(); while (skipComment());
+  }
+
   function readToken(stops: string): string {
-    for (
-      skipBlanks();
-      header[at] === "(" && commentEnd(at) > at;
-      skipBlanks()
-    ) {
-      at = commentEnd(at);
-    }
-    return readBare(stops);
+    skipComments();
+    return readBare(stops, true);
   }
 
   /** Reads what follows a "=". */
   function readText(): string {
     at++;
     skipBlanks();
-    if (header[at] !== '"') return readBare(";");
+    const bare = at;
+    skipComments();
+    if (header[at] !== '"') {
+      at = bare;
+      return readBare(";");
+    }
     const start = at;
     const quoted = readQuoted();
     NEXT_NAME.lastIndex = at;

@@ -1,9 +1,12 @@
-import { checkColumn, checkText, isPlain, quote, WIDTH } from "./_header.ts";
+import {
+  checkColumn,
+  checkText,
+  foldAtBlanks,
+  isPlain,
+  quote,
+} from "./_header.ts";
 import { toWords } from "./_words.ts";
 import type { FoldOptions } from "./types.ts";
-
-/** The longest line that mail allows (RFC 5322 section 2.1.1). */
-const LONGEST_LINE = 998;
 
 /**
  * Makes free text, such as a subject, into the value of a header, folded at 76
@@ -47,19 +50,4 @@ export function encodePhrase(text: string, options: FoldOptions = {}): string {
   const needsQuotes = /[()<>[\]:;@\\,."\t]|^ | $| {2}|^$/.test(text);
   return foldAtBlanks(needsQuotes ? quote(text) : text, column) ??
     toWords(text, column);
-}
-
-/** Gives `null` if a line would still be too long for mail. */
-function foldAtBlanks(text: string, column: number): string | null {
-  let folded = "";
-  for (const piece of text.match(/[ \t]*[^ \t]+/g) ?? []) {
-    if (folded && column + piece.length > WIDTH) {
-      folded += "\r\n";
-      column = 0;
-    }
-    folded += piece;
-    column += piece.length;
-    if (column > LONGEST_LINE) return null;
-  }
-  return folded;
 }

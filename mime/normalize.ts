@@ -9,7 +9,9 @@ import type { Step } from "./types.ts";
 
 /**
  * A filter that turns each line end into `marker`, CRLF by default. A line end
- * is CRLF, LFCR, or a CR or LF on its own. No other byte changes.
+ * is CRLF, LFCR, or a CR or LF on its own. No other byte changes. Bytes pair off
+ * from the left, as in LuaSocket, and two that are alike are two line ends: so
+ * CR CR LF, which mixes conventions, counts as three.
  *
  * @example Usage
  * ```ts

@@ -1,16 +1,18 @@
 // The AUTH command (RFC 4954 section 4).
 import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
+import { ignore } from "../../internal/error.ts";
 import { base64, unbase64 } from "../../mime/code/base64.ts";
 import { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
+import { QUIT_TIME } from "./_session.ts";
 
 /** The longest command, without its CRLF. A longer first response must wait for a challenge. */
 const LONGEST_COMMAND = 510;
 
 const CHALLENGE = 334;
 
-/** Some servers put a prompt in plain words where the challenge belongs. */
+/** The RFC would cancel here, but some servers put a prompt in plain words where the challenge belongs. */
 function toChallenge(text: string): Uint8Array {
   try {
     return unbase64(text);
@@ -53,6 +55,16 @@ export async function authenticate(
   }
 
   const exchange = await mechanism.start();
+  async function answer(challenge: string): Promise<string> {
+    try {
+      return encode(await exchange.step(toChallenge(challenge)));
+    } catch (error) {
+      // Until "*" cancels the exchange, the server would take QUIT for a response.
+      await dialog.ask("*", { timeout: QUIT_TIME }).catch(ignore);
+      throw error;
+    }
+  }
+
   let first = exchange.initial === undefined
     ? undefined
     : encode(exchange.initial);
@@ -63,8 +75,7 @@ export async function authenticate(
   }
   let reply = await dialog.ask(command);
   while (reply.code === CHALLENGE) {
-    const challenge = toChallenge(reply.lines.join(""));
-    reply = await dialog.ask(first ?? encode(await exchange.step(challenge)));
+    reply = await dialog.ask(first ?? await answer(reply.lines.join("")));
     first = undefined;
   }
   if (reply.code !== 235) throw dialog.refusal(`log in with ${name}`, reply);

@@ -1,6 +1,7 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { SocketError } from "../../socket/error.ts";
+import type { ProtocolError } from "../error.ts";
 
 /** What the steps of one public call share. */
 export interface Call {
@@ -9,6 +10,8 @@ export interface Call {
   explain?: (error: SocketError) => string | undefined;
   /** Settles once the current step has let go of the caller's source. */
   released?: Promise<unknown>;
+  /** Why the call has failed, if only the goodbye is left. A deadline no longer changes that. */
+  refusal?: ProtocolError;
 }
 
 /** Runs a call under its deadline, which may end it in the middle of any step. */
@@ -23,6 +26,7 @@ export async function bounded<T>(
     const start = (signal: AbortSignal) => run(call = { signal });
     return await withDeadline(what, options, start, discard);
   } catch (error) {
+    if (call?.refusal) throw call.refusal;
     if (error instanceof SocketError) {
       const meaning = call?.explain?.(error);
       if (meaning) throw extended(error, meaning);

@@ -7,7 +7,7 @@ import { Dialog } from "../replies/dialog.ts";
 import { authenticate } from "./_authenticate.ts";
 import type { Call } from "./_call.ts";
 import { type Extensions, parseExtensions } from "./_extensions.ts";
-import { Session } from "./_session.ts";
+import { isRefusal, quit, Session } from "./_session.ts";
 import { addressLiteral, type Settings } from "./_settings.ts";
 
 export async function connectTo(
@@ -26,12 +26,21 @@ export async function connectTo(
   });
   const drop = () => client.close({ linger: 0 });
   const unlisten = onAbort(signal, drop);
+  let dialog: Dialog | undefined;
   try {
     signal.throwIfAborted();
     client.settimeout(timeout);
-    const dialog = new Dialog(client, { form: "smtp", limit });
+    dialog = new Dialog(client, { form: "smtp", limit });
     return new Session(dialog, await negotiate(dialog, settings, call));
   } catch (error) {
+    // An error without a code says that the server lacks something, or that a login was cancelled.
+    if (
+      dialog && error instanceof ProtocolError &&
+      (!error.code || isRefusal(error))
+    ) {
+      call.refusal = error;
+      await quit(dialog, signal);
+    }
     drop();
     throw error;
   } finally {

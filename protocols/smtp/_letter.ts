@@ -8,13 +8,18 @@ import {
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
-import { isAscii, toAddresses, toWire } from "./message/_address.ts";
+import {
+  isAscii,
+  toAddresses,
+  toAddressList,
+  toWire,
+} from "./message/_address.ts";
 import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
-import { compose, needsOf } from "./message/_compose.ts";
-import { supply } from "./message/_fields.ts";
+import { addressesIn, compose, needsOf } from "./message/_compose.ts";
+import { setField } from "./message/_fields.ts";
 import { bracketed } from "./message/_head.ts";
 import type { Needs } from "./message/_lay_out.ts";
-import { holdSource, isSource } from "./message/_sources.ts";
+import { checkContent, holdSource, isSource } from "./message/_sources.ts";
 import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
 
 /** All that one transaction needs. `Extra` is what the caller's result gains. */
@@ -80,11 +85,8 @@ function seal(
 export function toLetter(options: SendOptions): Letter {
   const { from, rcpt, source } = options;
   return seal(from, rcpt, options, () => {
-    if (isSource(source)) return source;
-    if (typeof source === "string" || source instanceof Uint8Array) {
-      return string(toBytes(source));
-    }
-    throw wrongType("source", "a ReadableStream, bytes or a string", source);
+    const content = checkContent("source", source);
+    return isSource(content) ? content : string(toBytes(content));
   });
 }
 
@@ -95,9 +97,9 @@ export function composeLetter(
   const root = arrange({ headers, body, text, html, attachments });
   const { fields } = root;
   const listed = (...keys: string[]) =>
-    keys.flatMap((key) =>
-      toAddresses(`The header ${key}`, fields.get(key)?.value ?? [])
-    ).map((address) => ({ address }));
+    keys.flatMap((key) => addressesIn(fields, key)).map((address) => ({
+      address,
+    }));
 
   const from = options.from ?? listed("sender", "from")[0];
   const rcpt = options.rcpt ?? listed("to", "cc", "bcc");
@@ -107,7 +109,16 @@ export function composeLetter(
   if (Array.isArray(rcpt) && rcpt.length === 0) {
     throw new TypeError("A mail needs rcpt, or a To, Cc or Bcc header");
   }
-  if (toSender(from) !== "") supply(fields, "from", from);
+  // No message may lack an author (RFC 5322 section 3.6).
+  if (
+    toAddressList("The header from", fields.get("from")?.value ?? []).length ===
+      0
+  ) {
+    if (toSender(from) === "") {
+      throw new TypeError("A mail with an empty from needs a From header");
+    }
+    setField(fields, "from", from);
+  }
   const letter = seal(from, rcpt, options, () => compose(root));
   const messageId = bracketed(String(fields.get("message-id")!.value));
   return { ...letter, extra: { messageId } };

@@ -10,7 +10,7 @@ import {
   toLetter,
 } from "./_letter.ts";
 import { post } from "./_post.ts";
-import type { Session } from "./_session.ts";
+import { quit, type Session } from "./_session.ts";
 import type { Mailer } from "./mailer.ts";
 import type { MailOptions, SendOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
@@ -56,7 +56,7 @@ export class QueuedMailer implements Mailer {
   }
 
   close(): Promise<void> {
-    return this.#closing ??= this.#turns.take(() => this.#session.quit());
+    return this.#closing ??= this.#turns.take(() => quit(this.#session.dialog));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

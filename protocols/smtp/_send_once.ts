@@ -3,6 +3,7 @@ import { bounded } from "./_call.ts";
 import { connectTo } from "./_connect.ts";
 import type { Letter } from "./_letter.ts";
 import { post } from "./_post.ts";
+import { quit } from "./_session.ts";
 import { SERVER_OPTIONS, toSettings } from "./_settings.ts";
 import type { ServerOptions } from "./options.ts";
 import type { SendResult } from "./result.ts";
@@ -17,7 +18,6 @@ export function sendOnce<Options extends ServerOptions, Extra>(
   return post(options, allKeys, prepare, async (letter) => {
     const settings = toSettings(options);
     let result: SendResult | undefined;
-    let refusal: ProtocolError | undefined;
     try {
       return await bounded(
         `send mail to ${settings.where}`,
@@ -27,17 +27,17 @@ export function sendOnce<Options extends ServerOptions, Extra>(
           try {
             return result = await session.deliver(letter, call);
           } catch (error) {
-            if (error instanceof ProtocolError) refusal = error;
+            if (error instanceof ProtocolError) call.refusal = error;
             throw error;
           } finally {
-            await session.quit(call.signal);
+            await quit(session.dialog, call.signal);
           }
         },
       );
     } catch (error) {
       // A deadline that strikes during the goodbye changes nothing of the outcome.
       if (result) return result;
-      throw refusal ?? error;
+      throw error;
     }
   });
 }

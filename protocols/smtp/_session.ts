@@ -15,7 +15,7 @@ import { RecipientError } from "./error.ts";
 import type { Rejection, SendResult } from "./result.ts";
 
 /** The seconds that a goodbye may take. Nothing depends on it. */
-const QUIT_TIME = 1;
+export const QUIT_TIME = 1;
 
 /**
  * The most commands in one write. They and their replies fit in the buffers of a
@@ -30,8 +30,21 @@ const CLOSING = 421;
 const NAMED = 10;
 
 /** Whether a reply turns down one request, and leaves the session as it was. */
-function isRefusal({ code = 0 }: { code?: number }): boolean {
+export function isRefusal({ code = 0 }: { code?: number }): boolean {
   return code >= 400 && code !== CLOSING;
+}
+
+/** Says goodbye if that is still possible (RFC 5321 section 4.1.1.10), and closes. It never fails. */
+export async function quit(
+  dialog: Dialog,
+  signal?: AbortSignal,
+): Promise<void> {
+  const { client } = dialog;
+  if (client.closed) return;
+  await dialog.ask("QUIT", { timeout: QUIT_TIME, signal }).then(
+    () => client.close(),
+    () => client.close({ linger: 0 }),
+  );
 }
 
 export class Session {
@@ -51,16 +64,6 @@ export class Session {
   /** Ends the connection at once. The server discards a message that lacks its last dot. */
   drop(): void {
     this.dialog.client.close({ linger: 0 });
-  }
-
-  /** Says goodbye if that is still possible, and closes. It never fails. */
-  async quit(signal?: AbortSignal): Promise<void> {
-    const { dialog } = this;
-    if (dialog.client.closed) return;
-    await dialog.ask("QUIT", { timeout: QUIT_TIME, signal }).then(
-      () => dialog.client.close(),
-      () => this.drop(),
-    );
   }
 
   async deliver(letter: Letter, call: Call): Promise<SendResult> {

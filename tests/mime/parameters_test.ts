@@ -145,3 +145,10 @@ it("encodeParameters() refuses what would change the header", () => {
   assertThrows(() => encodeParameters("a", { size: 1 }), TypeError, "size");
   assertThrows(() => encodeParameters("a", new Map()), TypeError, "parameters");
 });
+
+it("decodeParameters() drops comments around a type, a name and a quoted value", () => {
+  assertEquals(
+    decodeParameters('text/plain(a); charset(b)=(c) "utf-8"; name=(1) x(2)'),
+    { value: "text/plain", parameters: { charset: "utf-8", name: "(1) x(2)" } },
+  );
+});

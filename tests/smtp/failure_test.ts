@@ -230,8 +230,23 @@ it("a reply of the wrong kind is never taken for success", async () => {
       Object.values(script)[0],
     );
     await server.left();
-    assert(!server.commands.includes("QUIT"));
+    // Only a plain refusal leaves the dialog in step for a goodbye.
+    const refused = /^(?:554|451)/.test(Object.values(script)[0]);
+    assertEquals(server.commands.includes("QUIT"), refused);
   }
+});
+
+it("a login that the mechanism gives up is cancelled before QUIT", async () => {
+  await using server = await smtpServer({
+    extensions: ["AUTH PLAIN"],
+    script: { AUTH: "334 ", "*": "501 cancelled" },
+  });
+  await assertRejects(
+    () => open({ ...server.at, security: "none", user: "u", password: "pw" }),
+    ProtocolError,
+    "one challenge too many",
+  );
+  assertEquals(server.verbs(), ["EHLO", "AUTH", "*", "QUIT"]);
 });
 
 it("replyLimit bounds a reply", async () => {
@@ -274,4 +289,20 @@ it("a mail that is aborted while it waits leaves the others alone", async () => 
   await Promise.all([first, fails("aborted", second), third]);
   assertEquals(server.messages, ["1\r\n.\r\n", "3\r\n.\r\n"]);
   assert(body.cancelled);
+});
+
+it("a refused greeting or login is followed by QUIT, whose answer changes nothing", async () => {
+  const login = { security: "none", user: "u", password: "secret" };
+  for (const [step, code] of [["greeting", 554], ["AUTH", 535]]) {
+    const stop = new AbortController();
+    await using server = await smtpServer({
+      extensions: ["AUTH PLAIN"],
+      script: { [step]: `${code} no`, QUIT: () => (stop.abort(), null) },
+    });
+    const error = await assertRejects(
+      () => open({ ...server.at, ...login, signal: stop.signal }),
+      ProtocolError,
+    );
+    assertEquals([error.code, server.verbs().at(-1)], [code, "QUIT"]);
+  }
 });

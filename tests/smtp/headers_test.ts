@@ -278,3 +278,45 @@ it("message() keeps any subject and file name", async () => {
     { seed: 1, numRuns: 100 },
   );
 });
+
+it("message() keeps a long ASCII name for webmail in one piece", async () => {
+  const filename = `${"Quarterly report ".repeat(8)}.pdf`;
+  const { parts } = await built({ attachments: [{ filename, body: "x" }] });
+  assertEquals(
+    parts[0].headers["content-type"],
+    `application/pdf; name="${filename}"`,
+  );
+});
+
+it("message() brackets each identifier, and refuses an ID that isn't one", async () => {
+  const headers = await headersOf({
+    references: ["1@h 2@h", "<3@h> (third)"],
+    "message-id": " 4@h ",
+  });
+  assertEquals(headers.references, "<1@h> <2@h> <3@h> (third)");
+  assertEquals(headers["message-id"], "<4@h>");
+  for (const key of ["message-id", "content-id"]) {
+    for (const id of ["", "<>", "my logo", "<1@h> <2@h>"]) {
+      const refused = () => message({ headers: { [key]: id } });
+      assertThrows(refused, TypeError, "one identifier");
+    }
+  }
+});
+
+it("message() refuses a date that mail readers can't read", async () => {
+  for (const date of ["", 1709294400000, "2024-03-01T12:00:00Z"]) {
+    assertThrows(() => message({ headers: { date } }), TypeError, "a Date");
+  }
+  const date = "1 Mar 2024 12:00 +0100 (CET)";
+  assertEquals((await headersOf({ date })).date, date);
+});
+
+it("message() names one sender for several authors", async () => {
+  const from = "A <a@h.test>, b@h.test";
+  assertEquals((await headersOf({ from })).sender, "a@h.test");
+  const sender = "c@h.test";
+  assertEquals((await headersOf({ from, sender })).sender, sender);
+  assertEquals((await headersOf({ from: sender })).sender, undefined);
+  const refused = () => message({ headers: { sender: from } });
+  assertThrows(refused, TypeError, "one address");
+});

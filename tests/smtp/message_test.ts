@@ -381,3 +381,25 @@ it("message() gives back any tree of parts, and knows its size", async () => {
     { seed: 1, numRuns: 100 },
   );
 });
+
+it("message() refuses to label a multipart 7bit around 8bit content", () => {
+  const headers = (encoding) => ({ "content-transfer-encoding": encoding });
+  const parts = [{ headers: headers("8bit"), body: "é" }];
+  const refused = () => message({ headers: headers("7bit"), body: { parts } });
+  assertThrows(refused, TypeError, "can't be 7bit");
+});
+
+it("message() names the content that is of the wrong type", () => {
+  const wrong = new ArrayBuffer(1);
+  for (
+    const [content, name] of [
+      [{ text: wrong }, "text"],
+      [{ html: null }, "html"],
+      [{ body: null }, "body"],
+      [{ attachments: [{ body: wrong }] }, "An attachment's body"],
+    ]
+  ) {
+    const wanted = `${name} must be a string, a Uint8Array`;
+    assertThrows(() => message(content), TypeError, wanted);
+  }
+});

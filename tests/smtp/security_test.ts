@@ -92,7 +92,7 @@ it('credentials cross an unencrypted connection only under "none"', async () => 
       'security: "none"',
     );
   }
-  assertEquals(server.verbs(), ["EHLO", "EHLO", "EHLO"]);
+  assertEquals(server.verbs(), Array(3).fill(["EHLO", "QUIT"]).flat());
   await using offering = await smtpServer({ keys, extensions });
   await send({
     ...offering.at,
@@ -175,7 +175,7 @@ it("send() falls back to HELO, unless it needs TLS or AUTH", async () => {
     ProtocolError,
     "AUTH",
   );
-  assertEquals(server.verbs(), ["EHLO", "EHLO"]);
+  assertEquals(server.verbs(), ["EHLO", "QUIT", "EHLO", "QUIT"]);
 });
 
 it("domain becomes an ASCII name or an address in brackets", async () => {

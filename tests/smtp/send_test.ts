@@ -404,3 +404,15 @@ it("mail() needs only --allow-net, and an idle mailer lets the process end", asy
   `);
   assertEquals(output, "250 queued");
 });
+
+it("mail() never sends a message without a From header", async () => {
+  await using server = await smtpServer();
+  const options = { ...server.at, ...envelope, text: "Hi" };
+  await assertRejects(
+    () => mail({ ...options, from: "" }),
+    TypeError,
+    "needs a From header",
+  );
+  await mail({ ...options, headers: { from: "" } });
+  assertEquals(server.messages[0].split("\r\n")[0], "From: a@h.test");
+});

@@ -1,6 +1,7 @@
 // Addresses as people write them (RFC 5322 section 3.4), and as SMTP and
 // headers need them (RFC 5321 section 4.1.2, RFC 6531 section 3.3).
 import { checkOptions, wrongType } from "../../../internal/check.ts";
+import { commentEnd } from "../../../mime/_header.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
 import { isLonger } from "./_lines.ts";
@@ -62,6 +63,9 @@ export function toAddressList(
 ): (Mailbox | Group)[] {
   return (Array.isArray(value) ? value : [value]).flatMap((item) => {
     if (typeof item === "string") return parseList(name, checkLine(name, item));
+    if (typeof item !== "object" || item === null) {
+      throw wrongType(name, "a string or { name, address }", item);
+    }
     checkOptions(name, item, ["name", "address"]);
     toWire(name, checkLine(`${name}.address`, item.address));
     checkLine(`${name}.name`, item.name ?? "");
@@ -91,16 +95,6 @@ function tokenize(text: string): string[] | undefined {
     tokens.push(token);
   }
   return tokens;
-}
-
-/** The index after the comment that opens at `start`, or `start` if it never closes. */
-function commentEnd(text: string, start: number): number {
-  let depth = 0;
-  for (let at = start; at < text.length; at += text[at] === "\\" ? 2 : 1) {
-    if (text[at] === "(") depth++;
-    if (text[at] === ")" && --depth === 0) return at + 1;
-  }
-  return start;
 }
 
 const unescaped = (token: string): string =>

@@ -12,6 +12,7 @@ import {
   TYPE,
 } from "./_fields.ts";
 import { Parameterized } from "./_parameters.ts";
+import { checkContent } from "./_sources.ts";
 
 export const MESSAGE_OPTIONS: readonly string[] = [
   "headers",
@@ -63,7 +64,7 @@ function attach(attachment: Attachment): Entity {
     const value = new Parameterized(disposition, { filename });
     set("filename", "content-disposition", value);
   }
-  return new Entity(fields, body, true);
+  return new Entity(fields, checkContent("An attachment's body", body), true);
 }
 
 export function arrange(message: Message | Entity): Entity {
@@ -89,9 +90,11 @@ export function arrange(message: Message | Entity): Entity {
     (inHtml ? images : files).push(attach(attachment));
   }
   const readable = joined("alternative", [
-    ...text === undefined ? [] : [typed("text/plain", text)],
+    ...text === undefined
+      ? []
+      : [typed("text/plain", checkContent("text", text))],
     ...html === undefined ? [] : joined('related; type="text/html"', [
-      typed("text/html", html),
+      typed("text/html", checkContent("html", html)),
       ...images,
     ]),
   ]);

@@ -7,7 +7,7 @@ import { string } from "../../../ltn12/source/string.ts";
 import type { Source } from "../../../ltn12/types.ts";
 import { toAddresses, toWire } from "./_address.ts";
 import type { Entity } from "./_arrange.ts";
-import { supply } from "./_fields.ts";
+import { type Fields, setField, supply } from "./_fields.ts";
 import { layOut, type Needs } from "./_lay_out.ts";
 import type { Piece, Streamed } from "./_leaf.ts";
 import { claimSource } from "./_sources.ts";
@@ -19,16 +19,27 @@ export function needsOf(source: Source): Needs | undefined {
   return composed.get(source);
 }
 
-function newMessageId(from: unknown = []): string {
-  const [author] = toAddresses("The header from", from);
+/** The addresses in a header, which may be missing. */
+export function addressesIn(fields: Fields, key: string): string[] {
+  return toAddresses(`The header ${key}`, fields.get(key)?.value ?? []);
+}
+
+function newMessageId(author: string | undefined): string {
   const domain = author && /@([^@"]+)$/.exec(toWire("from", author))?.[1];
   return `<${crypto.randomUUID()}@${domain ?? "moonsock.invalid"}>`;
 }
 
 export function compose(root: Entity): Source {
   const { fields } = root;
+  const [author, coauthor] = addressesIn(fields, "from");
+  // A message of several authors must name its one sender (RFC 5322 section 3.6.2).
+  const senders = addressesIn(fields, "sender").length;
+  if (senders > 1) throw new TypeError("The header sender takes one address");
+  if (coauthor && senders === 0) {
+    setField(fields, "sender", { address: author });
+  }
   supply(fields, "date", new Date());
-  supply(fields, "message-id", newMessageId(fields.get("from")?.value));
+  supply(fields, "message-id", newMessageId(author));
   supply(fields, "mime-version", "1.0");
   const { pieces, needs } = layOut(root);
   const source = toStream(gather(pieces));

@@ -1,12 +1,17 @@
 // Writes headers (RFC 5322 section 2.2), each in the syntax that its name calls for.
 import { wrongType } from "../../../internal/check.ts";
-import { FOLD, WIDTH } from "../../../mime/_header.ts";
+import {
+  FOLD,
+  foldAtBlanks,
+  LONGEST_LINE,
+  WIDTH,
+} from "../../../mime/_header.ts";
 import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
 import { type Group, toAddressList, toWire } from "./_address.ts";
 import type { Fields } from "./_fields.ts";
-import { isLonger, LONGEST_LINE } from "./_lines.ts";
+import { isLonger } from "./_lines.ts";
 import { Parameterized } from "./_parameters.ts";
 
 const ADDRESSES =
@@ -20,6 +25,9 @@ const STRUCTURED =
 const SINGLE =
   /^(?:subject|date|mime-version|message-id|content-(?:type|disposition|transfer-encoding|id))$/;
 
+/** How a date starts (RFC 5322 section 3.3). */
+const DATE = /^\s*(?:[a-z]{3},\s*)?\d\d?\s+[a-z]{3}\s+\d{2,}\s+\d\d?:\d\d/i;
+
 /** Parameters that need no encoding or quoting that they haven't got. */
 const WELL_FORMED = /^[\w.+/-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[ !#-[\]-~]+"))*$/;
 
@@ -32,14 +40,18 @@ export function writeHead(fields: Fields): string {
       if (key === "bcc" || key === "resent-bcc") continue;
       const field = `${name}: ${text}\r\n`;
       if (field.split("\r\n").some((line) => isLonger(line, LONGEST_LINE))) {
-        throw new RangeError(
-          `${label} can't be folded into lines of ${LONGEST_LINE} bytes`,
-        );
+        throw tooLong(label);
       }
       head += field;
     }
   }
   return `${head}\r\n`;
+}
+
+function tooLong(label: string): RangeError {
+  return new RangeError(
+    `${label} can't be folded into lines of ${LONGEST_LINE} bytes`,
+  );
 }
 
 /** The value of each line that a header takes. */
@@ -60,9 +72,16 @@ function encode(
   const texts = [value].flat().map((item) => toText(label, item));
   if (IDENTIFIERS.test(key)) {
     const text = texts.map(bracketed).join(" ").trim();
+    if (SINGLE.test(key) && !/^[^<]*<[^<>]+>[^<]*$/.test(text)) {
+      throw wrongType(label, "one identifier, without blanks", value);
+    }
     return text ? [fold(label, text, column)] : [];
   }
   return texts.map((text) => {
+    if (/^(?:resent-)?date$/.test(key) && !DATE.test(text)) {
+      const wanted = 'a Date, or such as "1 Mar 2024 12:00:00 +0100"';
+      throw wrongType(label, wanted, text);
+    }
     if (!PARAMETERIZED.test(key)) {
       return STRUCTURED.test(key)
         ? fold(label, text, column)
@@ -83,20 +102,17 @@ function toText(label: string, value: unknown): string {
   return value.toUTCString().replace("GMT", "+0000");
 }
 
-/** An identifier in the brackets that a header needs. */
-export function bracketed(id: string): string {
-  return /^[^\s<>]+$/.test(id) ? `<${id}>` : id;
+/** Identifiers in the brackets that a header needs (RFC 5322 section 3.6.4). */
+export function bracketed(ids: string): string {
+  return (/[<>]/.test(ids) ? ids : ids.replace(/\S+/g, "<$&>")).trim();
 }
 
 /** Folds ASCII at its blanks, and changes nothing else. */
 function fold(label: string, text: string, column: number): string {
   if (/[^\t -~]/.test(text)) throw wrongType(label, "printable ASCII", text);
-  return text.trim().replace(/[ \t]*[^ \t]+/g, (piece, at) => {
-    column += piece.length;
-    if (at === 0 || column <= WIDTH) return piece;
-    column = piece.length;
-    return `\r\n${piece}`;
-  });
+  const folded = foldAtBlanks(text.trim(), column);
+  if (folded === null) throw tooLong(label);
+  return folded;
 }
 
 function writeAddresses(

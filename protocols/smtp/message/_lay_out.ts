@@ -2,6 +2,7 @@
 // It keeps a stack of its own, so the call stack sets no limit on the depth.
 import { type Bytes, toBytes } from "../../../internal/bytes.ts";
 import { checkOptions, wrongType } from "../../../internal/check.ts";
+import { LONGEST_LINE } from "../../../mime/_header.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
 import type { Multipart } from "../content.ts";
@@ -16,9 +17,9 @@ import {
   hasHighByte,
   type Piece,
 } from "./_leaf.ts";
-import { checkLines, LONGEST_LINE } from "./_lines.ts";
+import { checkLines } from "./_lines.ts";
 import { parametersOf, supplyParameter } from "./_parameters.ts";
-import { isSource } from "./_sources.ts";
+import { isContent } from "./_sources.ts";
 
 /** What a message asks of a server. */
 export interface Needs {
@@ -41,19 +42,14 @@ interface Frame {
 
 const BOUNDARY = /^[\w'()+,./:=? -]{0,69}[\w'()+,./:=?-]$/;
 
-function isMultipart(body: unknown): body is Multipart {
-  return typeof body === "object" && body !== null && !isSource(body) &&
-    !(body instanceof Uint8Array);
-}
-
 function openFrame(
   fields: Fields,
   body: Multipart,
   around: readonly string[],
 ): Frame {
-  if (!Array.isArray(body.parts) || body.parts.length === 0) {
+  if (!Array.isArray(body?.parts) || body.parts.length === 0) {
     throw new TypeError(
-      "body must be a string, bytes, a ReadableStream, or { parts } with at least one part",
+      "body must be a string, a Uint8Array, a ReadableStream, or { parts } with at least one part",
     );
   }
   checkOptions("body", body, ["preamble", "parts", "epilogue"]);
@@ -96,7 +92,15 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
 
   function markEightBit(): void {
     needs.eightBit = true;
-    for (const { fields } of stack) supply(fields, ENCODING, "8bit");
+    for (const { fields } of stack) {
+      supply(fields, ENCODING, "8bit");
+      // Its label must cover all that is in it (RFC 2045 section 6.4).
+      if (encodingOf(fields) === "7bit") {
+        throw new TypeError(
+          "A multipart that holds 8bit content can't be 7bit",
+        );
+      }
+    }
   }
 
   function addText(name: string, text: Bytes | undefined, frame: Frame): void {
@@ -114,13 +118,16 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
   function add(entity: Entity, around: readonly string[]): void {
     const { fields, body } = entity;
     items.push(fields);
-    if (isMultipart(body)) {
-      if (open.has(body)) throw new TypeError("A multipart contains itself");
-      const frame = openFrame(fields, body, around);
-      open.add(body);
+    if (isContent(body)) items.push(encodeLeaf(entity, body, around));
+    else {
+      const frame = openFrame(fields, body as Multipart, around);
+      if (open.has(frame.body)) {
+        throw new TypeError("A multipart contains itself");
+      }
+      open.add(frame.body);
       stack.push(frame);
-      addText("preamble", body.preamble, frame);
-    } else items.push(encodeLeaf(entity, around));
+      addText("preamble", frame.body.preamble, frame);
+    }
     if (encodingOf(fields) === "8bit") markEightBit();
   }
 

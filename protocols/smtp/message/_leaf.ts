@@ -1,10 +1,10 @@
 // Encodes a body that has no parts.
-import { concat, toBytes } from "../../../internal/bytes.ts";
-import { checkChoice, wrongType } from "../../../internal/check.ts";
+import { type Bytes, concat, toBytes } from "../../../internal/bytes.ts";
+import { checkChoice } from "../../../internal/check.ts";
 import { fuse } from "../../../ltn12/_fuse.ts";
 import { string } from "../../../ltn12/source/string.ts";
 import type { Converter, Source } from "../../../ltn12/types.ts";
-import { WIDTH } from "../../../mime/_header.ts";
+import { LONGEST_LINE, WIDTH } from "../../../mime/_header.ts";
 import { encode } from "../../../mime/encode.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
@@ -12,7 +12,7 @@ import { checkLine } from "../../_check_line.ts";
 import type { Entity } from "./_arrange.ts";
 import { ENCODING, type Fields, setField, supply } from "./_fields.ts";
 import { label } from "./_label.ts";
-import { checkLines, LONGEST_LINE, UnfitLine } from "./_lines.ts";
+import { checkLines, UnfitLine } from "./_lines.ts";
 import { isSource } from "./_sources.ts";
 
 /** A stretch of a message: bytes as they go out, or a source of such. */
@@ -55,18 +55,10 @@ export function hasHighByte(data: Uint8Array): boolean {
  * those of the multiparts around it that its content might hold.
  */
 export function encodeLeaf(
-  { fields, body, attached }: Entity,
+  { fields, attached }: Entity,
+  body: Bytes | Source,
   boundaries: readonly string[],
 ): Piece {
-  if (
-    typeof body !== "string" && !(body instanceof Uint8Array) && !isSource(body)
-  ) {
-    throw wrongType(
-      "body",
-      "a string, bytes, a ReadableStream or { parts }",
-      body,
-    );
-  }
   const given = encodingOf(fields);
   const { type, kind } = label(fields, body, attached);
   const data = isSource(body) ? body : toBytes(body);

@@ -1,8 +1,6 @@
 import { CR, EMPTY, LF, toBytes } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
-
-/** The longest line that mail allows, without its CRLF (RFC 5322 section 2.1.1). */
-export const LONGEST_LINE = 998;
+import { LONGEST_LINE } from "../../../mime/_header.ts";
 
 /** Whether a text has more than `limit` bytes. Most are too short to need encoding for that. */
 export function isLonger(text: string, limit: number): boolean {

@@ -8,6 +8,11 @@ import { encodeParameters } from "../../../mime/encode_parameters.ts";
 import { checkLine } from "../../_check_line.ts";
 import { type Fields, setField } from "./_fields.ts";
 
+/** File systems allow a name 255 characters, which fit a line even if each needs a backslash. */
+function fitsOneLine(text: string): boolean {
+  return isPlain(text) && text.length <= 255;
+}
+
 /** A header's value that has been taken apart, or was never one string. */
 export class Parameterized implements ParsedParameters {
   readonly value: string;
@@ -27,8 +32,11 @@ export class Parameterized implements ParsedParameters {
   }
 
   encode(column: number): string {
-    // Some webmail reads a file's name only from encoded words in `name`.
-    const words = !isPlain(this.parameters.name ?? "");
+    // Some webmail knows nothing of RFC 2231. It reads a file's name only from
+    // a `name` in one piece, with encoded words if that isn't plain.
+    const { name } = this.parameters;
+    const words = name !== undefined &&
+      (!isPlain(name) || Object.values(this.parameters).every(fitsOneLine));
     return encodeParameters(this.value, this.parameters, { column, words });
   }
 }

@@ -1,4 +1,6 @@
 // The caller's sources: each serves one message, and is released if that fails.
+import type { Bytes } from "../../../internal/bytes.ts";
+import { wrongType } from "../../../internal/check.ts";
 import { deferred } from "../../../internal/deferred.ts";
 import { ignore } from "../../../internal/error.ts";
 import { after } from "../../../internal/timer.ts";
@@ -17,6 +19,16 @@ const spent = new WeakSet<Source>();
 
 export function isSource(value: unknown): value is Source {
   return typeof (value as Source | undefined)?.getReader === "function";
+}
+
+export function isContent(value: unknown): value is Bytes | Source {
+  return typeof value === "string" || value instanceof Uint8Array ||
+    isSource(value);
+}
+
+export function checkContent(name: string, value: unknown): Bytes | Source {
+  if (isContent(value)) return value;
+  throw wrongType(name, "a string, a Uint8Array or a ReadableStream", value);
 }
 
 export function claimSource(source: Source): Source {
