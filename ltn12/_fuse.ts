@@ -1,5 +1,6 @@
 import { concat, EMPTY } from "../internal/bytes.ts";
 import { wrongType } from "../internal/check.ts";
+import { shortcuts } from "./_shortcuts.ts";
 import { toFilter } from "./_to_filter.ts";
 import type { Converter, Filter, Stage, Transform } from "./types.ts";
 
@@ -10,7 +11,12 @@ export function isConverter(stage: Stage): stage is Converter {
 
 /** One filter that runs the converters in order. */
 export function fuse(converters: readonly Converter[]): Filter {
-  const filters = converters.map(toFilter);
+  const filters: Filter[] = [];
+  for (const next of converters.map(toFilter)) {
+    const both = shortcuts.get(filters.at(-1)!)?.(next);
+    if (both) filters.pop();
+    filters.push(both ? toFilter(both) : next);
+  }
   if (filters.length === 1) return filters[0]!;
   return toFilter({
     push(chunk) {

@@ -24,7 +24,7 @@ interface BuiltIn {
  * The bytes that the built-in codec gets at a time. It works through strings,
  * and V8 is many times slower at making a string of over 128 KiB.
  */
-const PIECE = 48 * 1024;
+export const PIECE = 48 * 1024;
 
 const encoder = new TextEncoder();
 
@@ -32,13 +32,15 @@ const encoder = new TextEncoder();
 export function encodeBase64(input: Uint8Array): Uint8Array {
   const output = new Uint8Array(Math.ceil(input.length / 3) * 4);
   for (let at = 0; at < input.length; at += PIECE) {
-    const piece = input.subarray(at, at + PIECE);
-    const target = output.subarray(at / 3 * 4);
-    const text = (piece as BuiltIn).toBase64?.();
-    if (text) encoder.encodeInto(text, target);
-    else encodePlainly(piece, target);
+    encodePiece(input.subarray(at, at + PIECE), output.subarray(at / 3 * 4));
   }
   return output;
+}
+
+export function encodePiece(input: Uint8Array, output: Uint8Array): void {
+  const text = (input as BuiltIn).toBase64?.();
+  if (text) encoder.encodeInto(text, output);
+  else encodePlainly(input, output);
 }
 
 function encodePlainly(input: Uint8Array, output: Uint8Array): void {

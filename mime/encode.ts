@@ -3,6 +3,7 @@ import { checkChoice } from "../internal/check.ts";
 import { toFilter } from "../ltn12/_to_filter.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { Base64Encoder } from "./_base64.ts";
+import { base64Filter } from "./_base64_lines.ts";
 import { ENCODINGS, step } from "./_codec.ts";
 import { QuotedPrintableEncoder } from "./_quoted_printable.ts";
 import type { Encoding, Step } from "./types.ts";
@@ -26,7 +27,7 @@ import type { Encoding, Step } from "./types.ts";
 export function encode(name: Encoding, mode?: "text" | "binary"): Filter {
   if (checkChoice("name", name, ENCODINGS) === "base64") {
     checkChoice("The mode of base64", mode ?? "binary", ["binary"]);
-    return toFilter(new Base64Encoder());
+    return base64Filter();
   }
   checkChoice("mode", mode ?? "text", ["text", "binary"]);
   const marker = mode === "binary" ? "=0D=0A" : "\r\n";

@@ -2,6 +2,7 @@ import { type Bytes, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
 import { checkChoice, checkInteger } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
+import { wrappers } from "./_base64_lines.ts";
 import { ENCODINGS, EQUALS, isEnd } from "./_codec.ts";
 import { copyFullLines, copyLine, viewOf } from "./_runs.ts";
 import { scratch } from "./_scratch.ts";
@@ -37,7 +38,15 @@ export function wrap(name: string | number = "text", length?: number): Filter {
   const soft =
     checkChoice("name", name, ["text", ...ENCODINGS]) === "quoted-printable";
   length = checkLength(length ?? 76, soft);
-  return cycle(soft ? qpwrp : wrp, length, length);
+  if (soft) return cycle(qpwrp, length, length);
+  const line = { length, left: length };
+  const filter = cycle((line, chunk) => {
+    const [output, left] = wrp(line.left, chunk, line.length);
+    line.left = left;
+    return [output, line];
+  }, line);
+  wrappers.set(filter, line);
+  return filter;
 }
 
 /**

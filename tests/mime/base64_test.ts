@@ -135,3 +135,20 @@ it("code refuses what isn't data", () => {
   }
   assertThrows(() => code.base64("", 1), TypeError, "single");
 });
+
+itEitherWay("base64 and wrap() give the same chained as apart", () => {
+  const random = seeded(3);
+  for (let n = 0; n < 300; n++) {
+    const [data, length] = [
+      noise(random(n ? 2000 : 200_000), n),
+      1 + random(80),
+    ];
+    const [chained, apart] = [wrap(length), wrap(length)];
+    const before = "x".repeat(random(2) * random(9));
+    for (const lines of [chained, apart]) lines.push(before);
+    assertEquals(
+      run(filter.chain(encode("base64"), chained), ...cut(data, random)),
+      run(apart, run(encode("base64"), data)),
+    );
+  }
+});
