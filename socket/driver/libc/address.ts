@@ -58,16 +58,19 @@ export function unpackAddress(struct: Struct): Address {
   return unixAddress(path.startsWith("\0") ? path : path.split("\0")[0]);
 }
 
+// Shared, because finding a descriptor asks for the address of every open one.
+const answer = new Uint8Array(SOCKADDR_SIZE);
+const size = new Int32Array(1);
+
 /** One end's address, or `undefined` if the descriptor is no socket or has no peer. */
 export function addressOf(
   fd: number,
   end: "getsockname" | "getpeername",
 ): Address | undefined {
-  const struct = new Uint8Array(SOCKADDR_SIZE);
-  const size = Int32Array.of(SOCKADDR_SIZE);
-  return libc()[end](fd, struct, size) < 0
+  size[0] = SOCKADDR_SIZE;
+  return libc()[end](fd, answer, size) < 0
     ? undefined
-    : unpackAddress(struct.subarray(0, size[0]));
+    : unpackAddress(answer.subarray(0, size[0]));
 }
 
 /** Connects a descriptor, or with no peer dissolves its connection. Gives the call's result. */

@@ -40,7 +40,13 @@ function belongsTo(handle: Handle, fd: number): boolean {
 export function findDescriptor(handle: Handle): number {
   const known = found.get(handle);
   if (known !== undefined) return known;
-  const [fd, other] = openDescriptors().filter((fd) => belongsTo(handle, fd));
+  const candidates = openDescriptors().reverse();
+  const matches = (fd: number) => belongsTo(handle, fd);
+  // No two TCP connections have the same addresses, and the one that is sought is usually new.
+  const isUnique = "remote" in handle && handle.local.family !== "unix";
+  const [fd, other] = isUnique
+    ? [candidates.find(matches)]
+    : candidates.filter(matches);
   if (fd === undefined) {
     throw new SocketError("closed", "the connection has ended");
   }
