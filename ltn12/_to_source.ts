@@ -1,6 +1,7 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { wrongType } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
+import { Breather } from "./_breather.ts";
 import type { Source } from "./types.ts";
 
 /** What a source is made from. */
@@ -23,12 +24,14 @@ const producers = new WeakMap<Source, Producer>();
 /** A source that reads only when it is asked, and gives no empty chunk. */
 export function toSource(producer: Producer): Source {
   let released = false;
+  let breather: Breather | undefined;
   const release = async (
     outcome: "ended" | "failed" | "cancelled",
     reason?: unknown,
   ) => {
     if (released) return;
     released = true;
+    breather?.stop();
     await producer.release?.(outcome, reason);
   };
   const source = new ReadableStream<Uint8Array>({
@@ -43,6 +46,8 @@ export function toSource(producer: Producer): Source {
           if (data === null || data === undefined) break;
           const chunk = toBytes(data, "A source's chunk");
           if (chunk.length > 0) return controller.enqueue(chunk);
+          await (breather ??= new Breather()).breathe();
+          if (released) return;
         }
       } catch (error) {
         await release("failed", error).catch(ignore);

@@ -1,6 +1,7 @@
+import { checkTimeout } from "../internal/check.ts";
+import { after } from "../internal/timer.ts";
 import type { Timeouts } from "./_call_queue.ts";
-import { withDeadline } from "./_deadline.ts";
-import { closedHere, fail } from "./_fail.ts";
+import { closedHere, fail, timedOut } from "./_fail.ts";
 import { Inbox } from "./_inbox.ts";
 import { show } from "./_target.ts";
 import { toSocketError } from "./driver/errors.ts";
@@ -23,8 +24,8 @@ export class Acceptor {
   readonly inbox: Inbox<Connection>;
   readonly #listener: Listener;
   readonly #options: AcceptorOptions;
-  readonly #closing = new AbortController();
-  readonly #handshakes = new Set<Connection>();
+  #closed = false;
+  readonly #handshakes = new Set<AbortController>();
   #accepting = false;
 
   constructor(
@@ -42,7 +43,8 @@ export class Acceptor {
 
   close(): void {
     for (const connection of this.inbox.close(closedHere())) connection.close();
-    this.#closing.abort(closedHere());
+    this.#closed = true;
+    for (const handshake of this.#handshakes) handshake.abort(closedHere());
     if (this.#accepting) noteLateClose();
     this.#listener.close();
   }
@@ -57,7 +59,7 @@ export class Acceptor {
     this.#accepting = true;
     this.#listener.accept().then((connection) => {
       this.#accepting = false;
-      if (this.#closing.signal.aborted) connection.close();
+      if (this.#closed) connection.close();
       else if (this.#options.tls) this.#secure(connection, this.#options.tls);
       else this.inbox.put(connection);
     }, (error) => {
@@ -68,30 +70,34 @@ export class Acceptor {
     });
   }
 
+  // No call is waiting for this client in particular, so a signal of the process doesn't end its handshake.
   async #secure(connection: Connection, tls: ServerTlsOptions): Promise<void> {
-    const what = `start TLS with ${show(connection.remote)}`;
-    const { signal } = this.#closing;
-    const handshake = withDeadline(
-      what,
-      { timeout: tls.handshakeTimeout ?? HANDSHAKE_TIMEOUT, signal },
-      (signal) =>
-        startTls(connection, { ...tls, server: true }, undefined, signal).catch(
-          (error) => {
-            throw fail(what, error);
-          },
-        ),
-      (late) => late.close(),
+    const seconds = checkTimeout(
+      "handshakeTimeout",
+      tls.handshakeTimeout ?? HANDSHAKE_TIMEOUT,
     );
-    this.#handshakes.add(connection);
+    const stop = new AbortController();
+    const cancelTimer = after(seconds, () => stop.abort(timedOut(seconds)));
+    this.#handshakes.add(stop);
     this.inbox.demand();
     try {
-      const secured = await handshake;
-      if (signal.aborted) secured.close();
+      const secured = await startTls(
+        connection,
+        { ...tls, server: true },
+        undefined,
+        stop.signal,
+      );
+      if (this.#closed) secured.close(true);
       else this.inbox.put(secured);
     } catch (error) {
-      if (!signal.aborted) this.#options.onError?.(error);
+      if (!this.#closed) {
+        this.#options.onError?.(
+          fail(`start TLS with ${show(connection.remote)}`, error),
+        );
+      }
     } finally {
-      this.#handshakes.delete(connection);
+      cancelTimer();
+      this.#handshakes.delete(stop);
       this.inbox.demand();
     }
   }

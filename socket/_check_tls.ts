@@ -71,6 +71,9 @@ export function checkTls(
   );
   checkEach("alpnProtocols", options.alpnProtocols, checkString);
   if (hostname !== undefined) checkHost("hostname", hostname);
+  if (options.session !== undefined) {
+    checkOptions("session", options.session, []);
+  }
   if (verify !== undefined) checkBoolean("verify", verify);
   if (maxHandshakes !== undefined) {
     checkInteger("maxHandshakes", maxHandshakes, 1);

@@ -1,5 +1,7 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { checkInteger } from "../internal/check.ts";
+import { ignore } from "../internal/error.ts";
+import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { BaseSocket } from "./_base_socket.ts";
 import { checkWait } from "./_call_queue.ts";
@@ -30,6 +32,7 @@ import { hasLibc } from "./driver/libc/ffi.ts";
 import { UdpPeer } from "./driver/libc/udp_peer.ts";
 import { resolveOne } from "./driver/resolver.ts";
 import { applyLateSettings, descriptorOf } from "./driver/settings.ts";
+import { isSameFile } from "./driver/unix_file.ts";
 import type { Handle, Packet, PacketSocket } from "./driver/types.ts";
 import { SocketError } from "./error.ts";
 
@@ -47,6 +50,7 @@ export class Datagrams extends BaseSocket
   #kernelPeer: UdpPeer | undefined;
   #receiving = false;
   #holdsProcess = true;
+  #endVainWait: (() => void) | undefined;
   /** The last destination that was an address, checked already. */
   #last: { host: string; port: unknown; to: Address } | undefined;
   readonly #inbox = new Inbox<Packet>(this.timeouts, {
@@ -196,6 +200,7 @@ export class Datagrams extends BaseSocket
   override close(): void {
     super.close();
     this.#inbox.close(closedHere());
+    this.#waitInVain(false);
     this.#kernelPeer?.watch(false);
     // node:dgram always has a receive pending.
     if (this.#socket) noteLateClose();
@@ -289,16 +294,17 @@ export class Datagrams extends BaseSocket
     onError?: (error: unknown) => never,
   ): Promise<number> {
     const { length } = data;
-    const sending = length <= LARGEST[to.family]
-      ? this.#socket!.send(data, to)
-      : Promise.reject(
-        new SocketError(
-          "limit",
-          `the datagram is too large: ${length} bytes, where ${
-            LARGEST[to.family]
-          } fit`,
-        ),
-      );
+    const failure = length > LARGEST[to.family]
+      ? new SocketError(
+        "limit",
+        `the datagram is too large: ${length} bytes, where ${
+          LARGEST[to.family]
+        } fit`,
+      )
+      : this.#kernelPeer?.takeError();
+    const sending = failure
+      ? Promise.reject(failure)
+      : this.#socket!.send(data, to);
     return sending.then(() => {
       this.#kernelPeer?.sent();
       return length;
@@ -306,11 +312,15 @@ export class Datagrams extends BaseSocket
   }
 
   #isStranger({ from }: Packet): boolean {
-    return !!this.#peer && !sameAddress(from, this.#peer);
+    const peer = this.#peer;
+    if (!peer || sameAddress(from, peer)) return false;
+    return peer.family !== "unix" || !isSameFile(from.address, peer.address);
   }
 
   #demand(wanted: boolean): void {
     const socket = this.#socket;
+    // Nothing can arrive without an address, so no I/O keeps the process alive for the call's timeout.
+    this.#waitInVain(wanted && !socket?.local.address);
     if (!socket) return;
     this.#kernelPeer?.watch(wanted);
     if (wanted !== this.#holdsProcess && (wanted || this.#receiving)) {
@@ -319,6 +329,14 @@ export class Datagrams extends BaseSocket
     if (!wanted || this.#receiving) return;
     this.#receiving = true;
     socket.receive().then(this.#onPacket, this.#onError);
+  }
+
+  #waitInVain(waits: boolean): void {
+    if (waits) this.#endVainWait ??= after(Infinity, ignore);
+    else {
+      this.#endVainWait?.();
+      this.#endVainWait = undefined;
+    }
   }
 
   readonly #onPacket = (packet: Packet): void => {

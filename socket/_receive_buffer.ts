@@ -1,4 +1,5 @@
 import { CR, EMPTY, LF, toText } from "../internal/bytes.ts";
+import { copyOut } from "./_copy_out.ts";
 
 // An idle socket holds a small read; a busy one earns a large one.
 const SMALLEST_READ = 2 * 1024;
@@ -94,7 +95,11 @@ export class ReceiveBuffer {
   }
 
   take(count: number): Uint8Array<ArrayBuffer> {
-    const bytes = this.#data.slice(this.#start, this.#start + count);
+    const bytes = copyOut(
+      this.#data,
+      this.#start,
+      Math.min(this.#start + count, this.#data.length),
+    );
     this.skip(bytes.length);
     return bytes;
   }
@@ -157,7 +162,7 @@ export class ReceiveBuffer {
       this.#scanned = length;
       return undefined;
     }
-    const bytes = data.slice(start, at);
+    const bytes = copyOut(data, start, at);
     this.skip(length + delimiter.length);
     return bytes;
   }

@@ -7,10 +7,7 @@ export interface KeyPair {
 }
 
 /** Lets one connection resume the TLS session of another. Start with `{}`, and give it to both. */
-export interface TlsSession {
-  /** The runtime's record of the latest session. It is a secret. */
-  ticket?: Uint8Array;
-}
+export type TlsSession = Record<PropertyKey, never>;
 
 /** TLS in the client's role. */
 export interface TlsOptions extends Partial<KeyPair> {

@@ -3,6 +3,7 @@ import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
+import { Breather } from "../_breather.ts";
 import { checkSink } from "../_to_sink.ts";
 import { checkSource, readChunk } from "../_to_source.ts";
 import type { Sink, Source } from "../types.ts";
@@ -12,9 +13,6 @@ import type { Sink, Source } from "../types.ts";
  * that is stuck in a read or a write may never confirm.
  */
 const RELEASE_TIME = 0.1;
-
-/** Milliseconds for which ends that never wait may keep timers and I/O out. */
-const LONGEST_TURN = 100;
 
 /** Moves one chunk. Gives its length, or `null` after it has closed the sink. */
 export type Move = () => Promise<number | null>;
@@ -39,13 +37,9 @@ export async function transfer<T>(
   const outcome = deferred<T>();
   const onAbort = () => outcome.reject(signal!.reason);
   let stopped = false;
-  let turnStart = performance.now();
-  let cancelPause = ignore;
+  const breather = new Breather();
   const move: Move = async () => {
-    if (!stopped && performance.now() - turnStart > LONGEST_TURN) {
-      await new Promise<void>((resolve) => cancelPause = after(0, resolve));
-      turnStart = performance.now();
-    }
+    if (!stopped) await breather.breathe();
     if (stopped) return null;
     const chunk = await readChunk(reader);
     // A cancelled source reads as ended: that must not close the sink cleanly.
@@ -85,7 +79,7 @@ export async function transfer<T>(
     throw error;
   } finally {
     cancelTimer();
-    cancelPause();
+    breather.stop();
     signal?.removeEventListener("abort", onAbort);
     reader.releaseLock();
     writer.releaseLock();

@@ -3,6 +3,7 @@ import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
+import { someOrEnd } from "../../socket/_patterns.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
 import { isTruncation } from "../../socket/driver/errors.ts";
@@ -10,7 +11,6 @@ import { SocketError } from "../../socket/error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
 import { Call } from "./_call.ts";
-import { nextChunk } from "./_chunks.ts";
 import { sessionClosed } from "./_control.ts";
 import { type DataPort, openDataPort } from "./_data_port.ts";
 
@@ -100,7 +100,7 @@ export class Transfer {
   /** The next chunk, or `null` once both connections have reported the end. */
   async read(): Promise<Uint8Array | null> {
     try {
-      const chunk = await receiverOf(this.#data!).receive(nextChunk);
+      const chunk = await receiverOf(this.#data!).receive(someOrEnd(Infinity));
       if (chunk) return chunk;
     } catch (error) {
       if (!isTruncation(error)) throw await this.#explain(error);

@@ -2,6 +2,7 @@
 // (RFC 9112 sections 6.3 and 9.3), without I/O.
 import { concat } from "../../internal/bytes.ts";
 import { ChunkedDecoder } from "../../socket/_chunked.ts";
+import { copyOut } from "../../socket/_copy_out.ts";
 import { SocketError } from "../../socket/error.ts";
 import { ProtocolError } from "../error.ts";
 import {
@@ -94,7 +95,7 @@ export class BodyDecoder {
     if (this.#chunks) return unchunk(this.#chunks, input);
     const used = Math.min(this.#left, input.length);
     this.#left -= used;
-    return { used, data: input.slice(0, used) };
+    return { used, data: copyOut(input, 0, used) };
   }
 
   trailers(): Pairs {

@@ -20,6 +20,11 @@ export async function applySetting(
 ): Promise<void> {
   if (await handle.set(setting)) return;
   if (hasLibc()) {
+    // Linux refuses to set some options late, even to the value that they have.
+    if (
+      setting.name === "ipv6-v6only" &&
+      readSetting(handle, setting.name) === setting.value
+    ) return;
     return setSocketOption(descriptorOf(handle), handle.local.family, setting);
   }
   if (JSON.stringify(setting.value) !== JSON.stringify(current)) {

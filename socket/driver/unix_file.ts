@@ -1,6 +1,7 @@
 // The file of a unix socket.
 import { SocketError } from "../error.ts";
 import { toSocketError } from "./errors.ts";
+import { isAllowed } from "./runtime.ts";
 import type { BindRequest } from "./types.ts";
 
 /**
@@ -30,6 +31,22 @@ export async function removeStaleSocket(
     throw new SocketError("in-use", "a live socket has this path");
   }
   await fs.rm(path, { force: true });
+}
+
+/** Whether the name that a sender has bound is the file at `path`, by another route. */
+export function isSameFile(bound: string, path: string): boolean {
+  const { realpathSync } = process.getBuiltinModule("node:fs");
+  try {
+    const real = realpathSync(path);
+    // A relative name starts from the sender's folder, which is unknown.
+    if (!bound.startsWith("/")) {
+      return real.endsWith(`/${bound.replace(/^(\.+\/)+/, "")}`);
+    }
+    return isAllowed({ name: "read", path: bound }) &&
+      realpathSync(bound) === real;
+  } catch {
+    return false;
+  }
 }
 
 /** Opens a socket whose file never has more than `mode`, and then has exactly that. */

@@ -10,6 +10,7 @@ import { withDeadline } from "../_deadline.ts";
 import { type Direction, isPollable, type Pollable } from "../_readiness.ts";
 import { nextTurn } from "../_turn.ts";
 import { isReady, whenReady } from "../_watch.ts";
+import { SocketError } from "../error.ts";
 import type { Selectable } from "../selectable.ts";
 import type { Loop } from "./loop.ts";
 
@@ -181,9 +182,11 @@ class DescriptorLoop implements Loop {
     try {
       await entry.run();
     } catch (error) {
-      // Once the loop has stopped, nobody awaits it: the error becomes an unhandled rejection, and isn't lost.
-      if (!this.#run) throw error;
-      this.#run.reject(error);
+      if (this.#run) this.#run.reject(error);
+      // Nobody awaits a loop that has stopped, and closing its sockets is the usual next step.
+      else if (!(error instanceof SocketError && error.code === "closed")) {
+        console.error(error);
+      }
       this.stop();
     } finally {
       entry.running = false;

@@ -106,6 +106,10 @@ eachDriver(
     const waiting = fails("refused", udp.receive({ timeout: 10 }));
     await udp.send("anyone?");
     await waiting;
+    await udp.send("anyone?");
+    // Node has read the refusal by now, and keeps it for a receive.
+    await socket.select(null, null, 0);
+    if (onDeno) await fails("refused", udp.send("anyone?"));
   },
   { ignore: onDeno && !withFfi },
 );
@@ -219,5 +223,13 @@ eachDriver(
       port = portOf(udp);
       await fails("timeout", udp.receive({ timeout: 0 }));
     }
+  },
+);
+
+eachDriver(
+  "a receive on a socket that isn't bound waits for its timeout",
+  async () => {
+    using udp = socket.udp();
+    await fails("timeout", udp.receive({ timeout: 0.01 }));
   },
 );

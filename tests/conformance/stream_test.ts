@@ -353,6 +353,7 @@ eachDriver("tcp6() is for IPv6 only, and tcp4() for IPv4", async () => {
   using master = socket.tcp6();
   await master.bind("*", 0);
   const { port } = (await master.listen()).getsockname();
+  await master.setoption("ipv6-v6only", true);
   const accepting = master.accept();
   // Without FFI, Deno can only turn an IPv4 client away after the kernel has let it in.
   if (onDeno && !withFfi) {

@@ -276,9 +276,43 @@ eachDriver(
   },
 );
 
-eachDriver("a session gets a ticket to resume with", async () => {
+eachDriver("a session doesn't spare another name its check", async () => {
   const session = {};
   using ends = await pair({ tls: keys }, { tls: { caCerts, session } });
   await exchange(ends.client, ends.peer);
-  assert(session.ticket.length > 0);
+  await fails(
+    "tls",
+    pair({ tls: keys }, { tls: { caCerts, session, hostname: "other.test" } }),
+  );
+  await assertRejects(
+    () => ends.client.starttls({ session: true }),
+    TypeError,
+    "session",
+  );
 });
+
+eachDriver("TLS holds back a peer whose data nobody receives", async () => {
+  using ends = await pair({ tls: keys }, { tls: { caCerts, session: {} } });
+  const data = new Uint8Array(64 << 20);
+  for (const end of [ends.client, ends.peer]) {
+    end.settimeout(0.3);
+    assert((await fails("timeout", end.send(data))).sent < data.length / 2);
+  }
+});
+
+for (const tls of [{ caCerts }, { caCerts, session: {} }]) {
+  eachDriver(
+    `a TLS client${
+      tls.session ? " with a session" : ""
+    } that only sends and closes loses nothing`,
+    async () => {
+      using ends = await pair({ tls: keys }, { tls });
+      const data = noise(8_000_000);
+      const [received] = await Promise.all([
+        ends.peer.receive("*a"),
+        ends.client.send(data).then(() => ends.client.close()),
+      ]);
+      assertEquals(received.length, data.length);
+    },
+  );
+}

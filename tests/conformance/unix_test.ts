@@ -6,6 +6,7 @@ import {
   readFileSync,
   rmSync,
   statSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
@@ -223,4 +224,26 @@ eachDriver(
       assert(existsSync(path));
     }
   },
+);
+
+eachDriver(
+  "a connected unix datagram socket knows its peer by any path, and ignores others",
+  async () => {
+    using dir = folder();
+    using server = await socket.serve({ protocol: "udp", path: dir.at("s") });
+    using stranger = await socket.serve({
+      protocol: "udp",
+      path: dir.at("other"),
+    });
+    symlinkSync(dir.at("s"), dir.at("link"));
+    using client = await socket.connect({
+      protocol: "udp",
+      path: dir.at("./link"),
+      localPath: dir.at("c"),
+    });
+    await stranger.sendto("stranger", dir.at("c"));
+    await server.sendto("peer", dir.at("c"));
+    assertEquals(text(await client.receive({ timeout: 10 })), "peer");
+  },
+  noDatagrams,
 );

@@ -346,3 +346,10 @@ it("a failed transfer closes its files, and spares one that it never wrote to", 
     await assertRejects(() => pump.all(failing, sink.file(`${dir}/b`)));
     assertEquals(await Deno.readTextFile(`${dir}/a`), "precious");
   }));
+
+it("pump.all() times out on a source that gives only empty chunks", async () => {
+  const error = await assertRejects(() =>
+    pump.all(source.simplify(() => ""), sink.null(), { timeout: 0.01 })
+  );
+  assertEquals(error.name, "TimeoutError");
+});

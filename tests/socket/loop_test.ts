@@ -124,3 +124,17 @@ it("read() and write() give what they managed instead of timing out", async () =
   assert(offset > 0 && offset < data.length);
   assertEquals((await peer.receive(offset)).length, offset);
 });
+
+it("a handler that is still waiting when the loop stops may have its socket closed", async () => {
+  const own = loop.create();
+  using ends = await pair();
+  let receiving;
+  own.receive(
+    ends.client,
+    (client) => (own.stop(), receiving = client.receive()),
+  );
+  await ends.peer.send("no line end");
+  await own.start();
+  ends.client.close();
+  await fails("closed", receiving);
+});

@@ -53,6 +53,12 @@ export class UdpPeer {
     }
   }
 
+  /** The error that would fail the next send, where node:dgram hides its cause. */
+  takeError(): SocketError | undefined {
+    const errno = this.#connected ? factOf(this.#fd, "error") : 0;
+    return errno > 0 ? errorFor(errno) : undefined;
+  }
+
   /** A send may bring a refusal, so the looks start again at their shortest pause. */
   sent(): void {
     if (!this.#cancelLook) return;
@@ -63,8 +69,8 @@ export class UdpPeer {
   #lookAfter(seconds: number): () => void {
     return after(seconds, () => {
       this.#cancelLook = this.#lookAfter(Math.min(seconds * 2, LONGEST_PAUSE));
-      const errno = factOf(this.#fd, "error");
-      if (errno > 0) this.#onError(errorFor(errno));
+      const error = this.takeError();
+      if (error) this.#onError(error);
     });
   }
 }

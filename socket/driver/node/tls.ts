@@ -1,5 +1,5 @@
 // TLS handshakes through node:tls, which has the server's role, client certificates and resumption.
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import tls, { type TLSSocket } from "node:tls";
 import { deferred } from "../../../internal/deferred.ts";
 import { onAbort } from "../../_interrupts.ts";
@@ -11,12 +11,18 @@ import type {
   StartTlsOptions,
   TlsInfo,
   TlsOptions,
+  TlsSession,
 } from "../../tls_options.ts";
 import { isTruncation } from "../errors.ts";
 import { isDeno } from "../runtime.ts";
 import type { Connection } from "../types.ts";
 import { NodeTlsConnection } from "./tls_connection.ts";
 import { TlsWire } from "./tls_wire.ts";
+
+const sessions = new WeakMap<
+  TlsSession,
+  { terms: string; ticket: Buffer | undefined }
+>();
 
 type Done = (socket: TLSSocket) => void;
 type Failed = (error: unknown) => void;
@@ -36,6 +42,9 @@ function asClient(
     session,
     verify = true,
   } = options;
+  // A resumed session skips the checks of the certificate, so it must have passed the same ones.
+  const terms = JSON.stringify([hostname, verify, caCerts, cert]);
+  const earlier = session && sessions.get(session);
   const secureContext = tls.createSecureContext({ cert, key });
   // The option `ca` would replace the runtime's authorities.
   for (const pem of caCerts) secureContext.context.addCACert(pem);
@@ -47,13 +56,13 @@ function asClient(
     secureContext,
     ALPNProtocols: alpnProtocols,
     rejectUnauthorized: verify,
-    session: session?.ticket && Buffer.from(session.ticket),
+    session: earlier?.terms === terms ? earlier.ticket : undefined,
   });
-  if (session) socket.on("session", (ticket) => session.ticket = ticket);
+  const keep = (ticket: Buffer | undefined) =>
+    session && sessions.set(session, { terms, ticket });
+  socket.on("session", keep);
   // Deno announces a TLS 1.3 session only when its connection closes.
-  if (session && isDeno) {
-    socket.on("secureConnect", () => session.ticket ??= socket.getSession());
-  }
+  if (isDeno) socket.on("secureConnect", () => keep(socket.getSession()));
   socket.on("secureConnect", () => done(socket)).on("error", failed);
 }
 

@@ -14,6 +14,9 @@ import type { TlsWire } from "./tls_wire.ts";
 /** The seconds that `close` gives the closing alert to get into a full kernel buffer. */
 const ALERT_TIME = 0.5;
 
+/** The plaintext that may wait unread. Reading a little ahead takes in session tickets, which left unread would turn a close into a reset. */
+const READ_AHEAD = 64 * 1024;
+
 function throwTlsError(error: unknown): never {
   throw toSocketError(error, "tls");
 }
@@ -47,6 +50,7 @@ export class NodeTlsConnection implements Connection {
     this.#socket = socket;
     this.#stream = new NodeStream(socket);
     wire.onLost = () => this.#reading && this.#onStarved();
+    wire.isFull = () => socket.readableLength >= READ_AHEAD;
     wire.onWriteError = (error) => this.#writeError ??= error;
     transport.hold(false);
   }
@@ -107,6 +111,7 @@ export class NodeTlsConnection implements Connection {
 
   /** A lost connection fails a read only when node:tls has had time to give up all it holds. */
   readonly #onStarved = (): void => {
+    this.#wire.feed();
     const { lost } = this.#wire;
     this.#cancelLoss();
     if (lost) this.#cancelLoss = afterIo(() => this.#stream.failReads(lost));

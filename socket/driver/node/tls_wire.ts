@@ -14,6 +14,9 @@ export class TlsWire extends Duplex {
   lost: unknown;
   onLost: () => void = () => {};
   onWriteError: (error: unknown) => void = () => {};
+  /** Whether enough plaintext waits. Deno's node:tls would ask for more without end. */
+  isFull: () => boolean = () => false;
+  #asked = false;
   readonly #transport: Connection;
   #readAhead: Promise<Uint8Array> | undefined;
   #buffer: Uint8Array | undefined;
@@ -28,6 +31,14 @@ export class TlsWire extends Duplex {
   }
 
   override _read(): void {
+    this.#asked = true;
+    this.feed();
+  }
+
+  /** Reads on, if node:tls has asked for more and has room for it. */
+  feed(): void {
+    if (!this.#asked || this.isFull()) return;
+    this.#asked = false;
     this.#next().then((chunk) => this.push(chunk), (error) => {
       this.lost = error;
       this.onLost();
