@@ -1,4 +1,4 @@
-import { type Bytes, toBytes } from "../internal/bytes.ts";
+import { type Bytes, EMPTY, toBytes } from "../internal/bytes.ts";
 import {
   checkChoice,
   checkInteger,
@@ -41,7 +41,13 @@ export function receiverOf(client: Client): Receiver {
 
 function receiveOptions(
   given: Bytes | ReceiveOptions | undefined,
+  surplus: unknown,
 ): ReceiveOptions | undefined {
+  if (surplus !== undefined) {
+    throw new TypeError(
+      "A prefix and options go together, as { prefix, ...options }",
+    );
+  }
   if (typeof given === "string" || given instanceof Uint8Array) {
     return { prefix: given };
   }
@@ -127,9 +133,13 @@ export abstract class StreamClient extends BaseSocket implements Client {
     pattern: number | "*a",
     options?: Bytes | ReceiveOptions,
   ): Promise<Uint8Array<ArrayBuffer>>;
-  receive(pattern?: unknown, given?: Bytes | ReceiveOptions): Promise<unknown> {
+  receive(
+    pattern?: unknown,
+    given?: Bytes | ReceiveOptions,
+    surplus?: unknown,
+  ): Promise<unknown> {
     try {
-      const options = receiveOptions(given);
+      const options = receiveOptions(given, surplus);
       return this.#receive(patterns.named(pattern, options?.limit), options);
     } catch (error) {
       return Promise.reject(error);
@@ -139,9 +149,10 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receiveuntil(
     delimiter: Bytes,
     given?: Bytes | ReceiveOptions,
+    surplus?: unknown,
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
-      const options = receiveOptions(given);
+      const options = receiveOptions(given, surplus);
       return this.#receive(
         patterns.until(toBytes(delimiter, "delimiter"), options?.limit),
         options,
@@ -191,6 +202,20 @@ export abstract class StreamClient extends BaseSocket implements Client {
       line === null
         ? { done: true, value: undefined }
         : { done: false, value: line };
+    // A new iteration takes no prefix, so the start of a line stays in the buffer.
+    const keepPartial = (error: SocketError): never => {
+      if (
+        this.closed || !["timeout", "aborted", "signal"].includes(error.code)
+      ) throw error;
+      receiver.unread(error.partial!);
+      const { code, message, cause, signal, signo } = error;
+      throw new SocketError(code, message, {
+        cause,
+        signal,
+        signo,
+        partial: EMPTY,
+      });
+    };
     return {
       [Symbol.asyncIterator]() {
         return this;
@@ -201,7 +226,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
           : receiver.poll(pattern);
         return line !== undefined
           ? Promise.resolve(step(line))
-          : receiver.receive(pattern, options).then(step);
+          : receiver.receive(pattern, options).then(step, keepPartial);
       },
     };
   }

@@ -33,7 +33,13 @@ export async function bind(
   port: number,
   third?: number | Hook,
   hook?: Hook,
+  ...surplus: unknown[]
 ): Promise<Server> {
+  if (surplus.length > 0 || typeof third === "function" && hook !== undefined) {
+    throw new TypeError(
+      "For options, use serve({ host, port, hook, timeout })",
+    );
+  }
   localTarget(undefined, host, port);
   return await serve(
     typeof third === "function"

@@ -82,7 +82,7 @@ export interface Client extends StreamSocket<StreamOptions> {
    * the call has failed.
    */
   receiveinto(buffer: Uint8Array, options?: WaitOptions): Promise<number>;
-  /** Each line up to a clean end, the last even without a line end. The options apply to each line. */
+  /** Each line up to a clean end, the last even without a line end. The options apply to each line, and a timeout or an abort consumes nothing. */
   lines(options?: LimitOptions): AsyncIterableIterator<string>;
 
   /** What arrives, as a source. Cancelling it leaves the socket open, and this property then gives a new one. */

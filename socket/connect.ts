@@ -96,7 +96,16 @@ export async function connect(
   port?: number,
   localAddress?: string,
   localPort?: number,
+  ...surplus: unknown[]
 ): Promise<Client | UdpSocket | UnixDatagramSocket> {
+  if (
+    surplus.length > 0 || typeof localAddress === "object" ||
+    typeof first === "object" && port !== undefined
+  ) {
+    throw new TypeError(
+      "With options, connect takes one table: connect({ host, port, timeout })",
+    );
+  }
   const table: ConnectTable = typeof first === "object" && first !== null
     ? first
     : {

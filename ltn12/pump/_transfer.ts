@@ -1,6 +1,6 @@
 import { checkTimeout } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
-import { ignore } from "../../internal/error.ts";
+import { ignore, MoonsockError } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { Breather } from "../_breather.ts";
@@ -53,9 +53,9 @@ export async function transfer<T>(
     seconds,
     () =>
       outcome.reject(
-        new DOMException(
-          `The pump timed out after ${seconds} s`,
-          "TimeoutError",
+        Object.assign(
+          new MoonsockError(`The pump timed out after ${seconds} s`),
+          { name: "TimeoutError" },
         ),
       ),
   );

@@ -316,3 +316,21 @@ for (const tls of [{ caCerts }, { caCerts, session: {} }]) {
     },
   );
 }
+
+eachDriver(
+  "a slow reader of TLS sees a clean end, however much was waiting",
+  async () => {
+    for (let size = 30_000; size < 200_000; size += 17_000) {
+      using ends = await pair({ tls: keys }, { tls: { caCerts } });
+      await ends.client.send(new Uint8Array(size));
+      await ends.client.shutdown("send");
+      let received = 0;
+      await socket.select(null, null, 0);
+      for await (const chunk of ends.peer.readable) {
+        received += chunk.length;
+        await socket.select(null, null, 0);
+      }
+      assertEquals(received, size);
+    }
+  },
+);

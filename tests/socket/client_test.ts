@@ -199,6 +199,8 @@ it("wrong arguments are named", async () => {
       "socketMode",
     ],
     [() => client.receive("*x"), TypeError, "pattern"],
+    [() => client.receive("*l", "prefix", { timeout: 1 }), TypeError, "prefix"],
+    [() => socket.connect(host, port, { timeout: 1 }), TypeError, "one table"],
     [() => client.receive(-1), RangeError, "pattern"],
     [() => client.receive("*l", { timeout: "1" }), TypeError, "timeout"],
     [() => client.receive("*l", { limit: -1 }), RangeError, "limit"],
@@ -251,4 +253,17 @@ it("iterating a server gives clients until it is closed", async () => {
     if (++count === 2) setTimeout(() => server.close());
   }
   assertEquals(count, 2);
+});
+
+it("lines() goes on after a timeout with the whole line", async () => {
+  using ends = await pair();
+  await ends.peer.send("ab");
+  await arrived(ends.client);
+  assertEquals(
+    (await fails("timeout", ends.client.lines({ timeout: 0 }).next())).partial
+      .length,
+    0,
+  );
+  await ends.peer.send("c\n");
+  assertEquals((await ends.client.lines().next()).value, "abc");
 });

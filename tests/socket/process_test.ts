@@ -66,6 +66,15 @@ it("a permission for one host and port is enough to connect there", async () => 
   );
 });
 
+it("a datagram to an address outside the permission names the flag", async () => {
+  const script =
+    `${HEAD} using udp = socket.udp(); await udp.setsockname(host, 0); await report(() => udp.sendto("x", "127.0.0.2", 9));`;
+  assertMatch(
+    await runScript(script, ["--allow-net=127.0.0.1"]),
+    /^permission .*--allow-net/,
+  );
+});
+
 for (const flags of [["--allow-net"], ["-A", "--unstable-net"]]) {
   it(`nothing keeps the process alive after close(), or for an idle socket, with ${flags.join(" ")}`, async () => {
     const output = await runScript(

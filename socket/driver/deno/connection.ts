@@ -16,6 +16,8 @@ abstract class DenoStream<Conn extends Deno.Conn> {
   readonly local: Address;
   readonly remote: Address;
   protected readonly conn: Conn;
+  /** Whether the option `linger` may have been set. */
+  lingers = false;
 
   constructor(conn: Conn) {
     this.conn = conn;
@@ -32,14 +34,22 @@ abstract class DenoStream<Conn extends Deno.Conn> {
     else this.conn.unref();
   }
 
+  abstract set(setting: Setting): boolean | Promise<boolean>;
+
   close(): void {
+    try {
+      // Deno sends FIN before it closes, which would hide the reset.
+      if (this.lingers) resetIfLingerIsZero(descriptorOf(this));
+    } catch {
+      // The connection is gone already, or the option was refused.
+    }
+    this.lingers = false;
     this.conn[Symbol.dispose]();
   }
 }
 
 export class DenoConnection extends DenoStream<Deno.Conn>
   implements Connection {
-  #beforeClose: (() => void) | undefined;
   #writing: Promise<number> | undefined;
 
   read(buffer: Uint8Array): Promise<number | null> {
@@ -57,10 +67,7 @@ export class DenoConnection extends DenoStream<Deno.Conn>
 
   set(setting: Setting): boolean | Promise<boolean> {
     const tcp = this.conn as Deno.TcpConn;
-    // Deno sends FIN before it closes, which would hide the reset.
-    if (setting.name === "linger") {
-      this.#beforeClose = () => resetIfLingerIsZero(descriptorOf(this));
-    }
+    this.lingers ||= setting.name === "linger";
     if (setting.name !== "tcp-nodelay" && setting.name !== "keepalive") {
       return false;
     }
@@ -80,16 +87,6 @@ export class DenoConnection extends DenoStream<Deno.Conn>
     }
   }
 
-  override close(): void {
-    try {
-      this.#beforeClose?.();
-    } catch {
-      // The connection is gone already, or the option was refused.
-    }
-    this.#beforeClose = undefined;
-    super.close();
-  }
-
   get startTls(): Connection["startTls"] {
     return this.local.family === "unix" ? undefined : this.#startTls;
   }
@@ -104,6 +101,7 @@ export class DenoConnection extends DenoStream<Deno.Conn>
       alpnProtocols,
     });
     const secured = new DenoTlsConnection(conn);
+    if (this.lingers) secured.lingers = true;
     const unlisten = onAbort(signal, () => secured.close());
     try {
       signal.throwIfAborted();
@@ -148,7 +146,8 @@ class DenoTlsConnection extends DenoStream<Deno.TlsConn> implements Connection {
     return this.conn.write(data).catch(throwTlsError);
   }
 
-  set(): boolean {
+  set({ name }: Setting): boolean {
+    this.lingers ||= name === "linger";
     return false;
   }
 }

@@ -20,9 +20,10 @@ function takesForStream({ name, value }: Setting, request: Request): boolean {
     case "reuseport":
       return !value ||
         request.role === "listen" && !isNodeBefore(22, 12) && !hasLibc();
-    // Deno's node:net accepts it and does nothing.
+    // Deno's node:net accepts it and does nothing, which matters only on the wildcard.
     case "ipv6-v6only":
-      return request.role === "listen" && !isDeno;
+      return request.role === "listen" &&
+        (!isDeno || request.local.address !== "::");
     default:
       return false;
   }

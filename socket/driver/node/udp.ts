@@ -4,11 +4,11 @@ import { ignore } from "../../../internal/error.ts";
 import { after } from "../../../internal/timer.ts";
 import { closedHere } from "../../_fail.ts";
 import type { Setting } from "../../_option_table.ts";
-import { ipAddress } from "../../_target.ts";
+import { ipAddress, show } from "../../_target.ts";
 import type { Address } from "../../address.ts";
 import { SocketError } from "../../error.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isDeno } from "../runtime.ts";
+import { isAllowed, isDeno, needsNet } from "../runtime.ts";
 import {
   type BindRequest,
   isOn,
@@ -68,7 +68,7 @@ class NodeUdpSocket implements PacketSocket {
         if (!error) resolve(undefined);
         else if (retries > 0 && this.#isStray(error)) {
           resolve(this.send(data, to, retries - 1));
-        } else reject(explain(error));
+        } else reject(explain(error, to));
       };
       if (this.#connected) this.#socket.send(data, done);
       else this.#socket.send(data, to.port, to.address, done);
@@ -148,8 +148,9 @@ class NodeUdpSocket implements PacketSocket {
   }
 }
 
-function explain(error: Error & { code?: string }): Error {
+function explain(error: Error & { code?: string }, to: Address): Error {
   if (error.code !== "UNKNOWN") return error;
+  if (!isAllowed({ name: "net", host: show(to) })) return needsNet(show(to));
   const text =
     "the system refused the datagram (a broadcast needs the option broadcast; --unstable-net shows the cause)";
   return new SocketError("other", text, { cause: error });
