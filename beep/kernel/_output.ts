@@ -4,7 +4,7 @@ import { formatHeader, SEQUENCE_SPACE, TRAILER } from "./_header.ts";
 import { Queue } from "./_queue.ts";
 
 /** A batch takes no further frame at this size, so new output never waits long. */
-const BATCH_SIZE = 2 ** 18;
+const BATCH_SIZE = 2 ** 19;
 
 export interface OutputHooks {
   frameSize(): number;

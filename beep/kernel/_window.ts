@@ -16,10 +16,13 @@ export class Window {
     this.#size = size;
   }
 
-  /** Whether a SEQ is due. Vortex ends a session if one doesn't move the edge. */
+  /**
+   * Whether a SEQ is due: after a quarter of the window, since at a half a fast
+   * sender stalls. Vortex ends a session if one doesn't move the edge.
+   */
   get due(): boolean {
     return this.edge > this.advertised &&
-      (this.#resized || this.advertised - this.received <= this.#size / 2);
+      (this.#resized || this.advertised - this.received <= this.#size * 0.75);
   }
 
   hold(size: number): void {
