@@ -4,6 +4,14 @@ import type { ResponseHeaders } from "./response.ts";
 
 export type Pairs = [name: string, value: string][];
 
+/**
+ * An array, without a literal. V8 may decide early that a literal's arrays are
+ * long-lived, and they then carry every head into the old generation.
+ */
+function listed<Items extends unknown[]>(...items: Items): Items {
+  return items;
+}
+
 function isBlank(code: number): boolean {
   return code === 32 || code === 9 || code === 13;
 }
@@ -17,7 +25,7 @@ export function trimmed(text: string, start = 0, end = text.length): string {
 
 /** Reads the lines from `start` up to an empty one, or to the last LF. */
 export function parseFields(text: string, start: number): Pairs {
-  const pairs: Pairs = [];
+  const pairs = listed<Pairs>();
   for (let end; (end = text.indexOf("\n", start)) > start; start = end + 1) {
     const first = text.charCodeAt(start);
     if (first === 13) break;
@@ -46,7 +54,7 @@ export function parseFields(text: string, start: number): Pairs {
         `a blank after ${name} leaves the length in doubt`,
       );
     }
-    pairs.push([name, trimmed(text, colon + 1, end)]);
+    pairs.push(listed(name, trimmed(text, colon + 1, end)));
   }
   return pairs;
 }
