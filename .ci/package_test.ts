@@ -111,9 +111,10 @@ it("ltn12, mime, url and the BEEP kernel bundle for a browser, and run in Chromi
   await Deno.writeTextFile(`${dir.path}/page.html`, page);
   const flags =
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update " +
-    "--disable-sync --host-resolver-rules=MAP\t*\t~NOTFOUND --virtual-time-budget=10000 --dump-dom";
+    "--disable-sync --virtual-time-budget=10000 --dump-dom";
   const args = [
     ...flags.split(" "),
+    "--host-resolver-rules=MAP * ~NOTFOUND",
     ...Deno.uid() === 0 ? ["--no-sandbox"] : [],
     `--user-data-dir=${dir.path}/profile`,
     `file://${dir.path}/page.html`,

@@ -1,14 +1,13 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { checkInteger } from "../internal/check.ts";
-import { ignore } from "../internal/error.ts";
-import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { BaseSocket } from "./_base_socket.ts";
 import { checkWait } from "./_call_queue.ts";
-import { attempt, closedHere, fail } from "./_fail.ts";
-import { Inbox, untilClosed } from "./_inbox.ts";
+import { attempt, fail } from "./_fail.ts";
+import { untilClosed } from "./_inbox.ts";
 import { openPackets } from "./_open.ts";
 import type { Setting } from "./_option_table.ts";
+import { PacketReceiver } from "./_packet_receiver.ts";
 import { type Direction, READINESS, type Readiness } from "./_readiness.ts";
 import {
   anyAddress,
@@ -16,7 +15,6 @@ import {
   ipAddress,
   localTarget,
   remoteTarget,
-  sameAddress,
   show,
   type Target,
 } from "./_target.ts";
@@ -32,8 +30,7 @@ import { hasLibc } from "./driver/libc/ffi.ts";
 import { UdpPeer } from "./driver/libc/udp_peer.ts";
 import { resolveOne } from "./driver/resolver.ts";
 import { applyLateSettings, descriptorOf } from "./driver/settings.ts";
-import { isSameFile } from "./driver/unix_file.ts";
-import type { Handle, Packet, PacketSocket } from "./driver/types.ts";
+import type { Handle, PacketSocket } from "./driver/types.ts";
 import { SocketError } from "./error.ts";
 
 /** The most data in a UDP datagram: 65,535 bytes less the headers that count toward them. */
@@ -46,20 +43,13 @@ export class Datagrams extends BaseSocket
   implements UdpSocket, UnixDatagramSocket {
   #socket: PacketSocket | undefined;
   #opening: Promise<PacketSocket> | undefined;
-  #peer: Address | undefined;
   #kernelPeer: UdpPeer | undefined;
-  #receiving = false;
-  #holdsProcess = true;
-  #endVainWait: (() => void) | undefined;
   /** The last destination that was an address, checked already. */
   #last: { host: string; port: unknown; to: Address } | undefined;
-  readonly #inbox = new Inbox<Packet>(this.timeouts, {
-    what: () =>
-      this.#peer
-        ? `receive from ${show(this.#peer)}`
-        : `receive on ${show(this.getsockname())}`,
-    demand: (wanted) => this.#demand(wanted),
-  });
+  readonly #receiver = new PacketReceiver(
+    this.timeouts,
+    () => this.getsockname(),
+  );
 
   constructor(family: Family | undefined) {
     super("datagram", family);
@@ -76,7 +66,8 @@ export class Datagrams extends BaseSocket
   }
 
   getpeername(): Address {
-    if (this.#peer) return { ...this.#peer };
+    const { peer } = this.#receiver;
+    if (peer) return { ...peer };
     throw new TypeError(
       "Cannot get the peer's address: the socket is not connected",
     );
@@ -113,7 +104,7 @@ export class Datagrams extends BaseSocket
       () =>
         this.#open(async (settings) => {
           const { socket, peer } = adoptPackets(fd);
-          this.#peer = peer;
+          this.#receiver.setPeer(peer);
           return await applyLateSettings(socket, settings);
         }),
     );
@@ -134,7 +125,8 @@ export class Datagrams extends BaseSocket
   }
 
   async send(data: Bytes, options?: WaitOptions): Promise<number> {
-    if (this.#peer) return await this.#send(toBytes(data), this.#peer, options);
+    const { peer } = this.#receiver;
+    if (peer) return await this.#send(toBytes(data), peer, options);
     await attempt("send", () => this.checkOpen());
     throw new TypeError(
       "Cannot send: the socket is not connected; use sendto or setpeername",
@@ -143,7 +135,7 @@ export class Datagrams extends BaseSocket
 
   sendto(data: Bytes, host: string, ...rest: unknown[]): Promise<number> {
     try {
-      if (this.#peer) {
+      if (this.#receiver.peer) {
         throw new TypeError(
           'Cannot sendto: the socket is connected; use send, or setpeername("*")',
         );
@@ -155,16 +147,18 @@ export class Datagrams extends BaseSocket
         return this.#send(bytes, last.to, options);
       }
       const target = remoteTarget(this.family, host, port);
+      const family = target.family === "unix"
+        ? "unix"
+        : familyOf(target.address);
+      if (family && family === this.#socket?.local.family) {
+        this.#last = { host, port, to: { ...target, family } };
+        return this.#send(bytes, this.#last.to, options);
+      }
       return this.bounded(
         `send to ${show(target)}`,
         this.#sendOptions(options),
-        async (signal) => {
-          const to = await this.#route(target, signal);
-          if (target.family === "unix" || familyOf(target.address)) {
-            this.#last = { host, port, to };
-          }
-          return this.#transmit(bytes, to);
-        },
+        async (signal) =>
+          this.#transmit(bytes, await this.#route(target, signal)),
       );
     } catch (error) {
       return Promise.reject(error);
@@ -185,7 +179,9 @@ export class Datagrams extends BaseSocket
     if (typeof size === "object") [size, options] = [undefined, size];
     const most = size === undefined ? Infinity : checkInteger("size", size);
     checkWait(options);
-    const { data, from: { address, port } } = await this.#inbox.take(options);
+    const { data, from: { address, port } } = await this.#receiver.inbox.take(
+      options,
+    );
     return {
       data: data.length > most ? data.slice(0, most) : data,
       address,
@@ -199,16 +195,14 @@ export class Datagrams extends BaseSocket
 
   override close(): void {
     super.close();
-    this.#inbox.close(closedHere());
-    this.#waitInVain(false);
-    this.#kernelPeer?.watch(false);
+    this.#receiver.close();
     // node:dgram always has a receive pending.
     if (this.#socket) noteLateClose();
     this.#socket?.close();
   }
 
   [READINESS](direction: Direction): Readiness {
-    return direction === "read" ? this.#inbox : ALWAYS_READY;
+    return direction === "read" ? this.#receiver.inbox : ALWAYS_READY;
   }
 
   #checkUnbound(what: string): void {
@@ -224,7 +218,7 @@ export class Datagrams extends BaseSocket
       if (this.closed) socket.close();
       this.checkOpen();
       this.#socket = socket;
-      this.#inbox.demand();
+      this.#receiver.attach(socket);
       return socket;
     }, (error) => {
       this.#opening = undefined;
@@ -257,13 +251,11 @@ export class Datagrams extends BaseSocket
       this.#kernelPeer ??= new UdpPeer(
         descriptorOf(socket),
         socket.local,
-        (error) => this.#inbox.put(error),
+        (error) => this.#receiver.inbox.put(error),
       );
       this.#kernelPeer.connect(peer);
     }
-    this.#peer = peer;
-    this.#inbox.remove((packet) => this.#isStranger(packet));
-    this.#inbox.demand();
+    this.#receiver.setPeer(peer, this.#kernelPeer);
   }
 
   #send(
@@ -310,43 +302,4 @@ export class Datagrams extends BaseSocket
       return length;
     }, onError);
   }
-
-  #isStranger({ from }: Packet): boolean {
-    const peer = this.#peer;
-    if (!peer || sameAddress(from, peer)) return false;
-    return peer.family !== "unix" || !isSameFile(from.address, peer.address);
-  }
-
-  #demand(wanted: boolean): void {
-    const socket = this.#socket;
-    // Nothing can arrive without an address, so no I/O keeps the process alive for the call's timeout.
-    this.#waitInVain(wanted && !socket?.local.address);
-    if (!socket) return;
-    this.#kernelPeer?.watch(wanted);
-    if (wanted !== this.#holdsProcess && (wanted || this.#receiving)) {
-      socket.hold(this.#holdsProcess = wanted);
-    }
-    if (!wanted || this.#receiving) return;
-    this.#receiving = true;
-    socket.receive().then(this.#onPacket, this.#onError);
-  }
-
-  #waitInVain(waits: boolean): void {
-    if (waits) this.#endVainWait ??= after(Infinity, ignore);
-    else {
-      this.#endVainWait?.();
-      this.#endVainWait = undefined;
-    }
-  }
-
-  readonly #onPacket = (packet: Packet): void => {
-    this.#receiving = false;
-    if (this.#isStranger(packet)) this.#inbox.demand();
-    else this.#inbox.put(packet);
-  };
-
-  readonly #onError = (error: unknown): void => {
-    this.#receiving = false;
-    this.#inbox.putError(error);
-  };
 }

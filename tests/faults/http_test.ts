@@ -78,7 +78,7 @@ it("a body that ends at the close is short only after a clean close", async () =
 // Its thousands of handshakes take minutes, so it goes with the long runs.
 it(
   "an https exchange through a tunnel ends well wherever it is cut, even without a length",
-  { ignore: !Deno.env.has("FUZZ_SECONDS") },
+  { ignore: !Deno.env.has("SWEEP_TLS") },
   async () => {
     const { caCerts, ...tls } = await makeCertificates();
     using proxy = await scripted(async ({ method, peer }) => {
