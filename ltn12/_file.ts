@@ -44,3 +44,9 @@ export async function fileSize(
   const stat = await files.stat(path).catch(() => undefined);
   return stat?.size || undefined;
 }
+
+/** Whether this is an ordinary file of Deno's, which unlike a pipe never waits for a writer. */
+export function isRegular(file: OpenFile): boolean {
+  return typeof Deno !== "undefined" && file instanceof Deno.FsFile &&
+    file.statSync().isFile;
+}

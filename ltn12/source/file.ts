@@ -1,12 +1,15 @@
 import { ignore } from "../../internal/error.ts";
-import { fileSize, isPath, openFile } from "../_file.ts";
+import { fileSize, isPath, isRegular, openFile } from "../_file.ts";
 import { toSource } from "../_to_source.ts";
 import type { OpenFile, Source } from "../types.ts";
 
 // Reads start small and double while they come back full, so a small file costs
 // little memory and a large one few trips to the I/O thread.
 const FIRST_READ = 16 * 1024;
-const LARGEST_READ = 512 * 1024;
+const LARGEST_READ = 256 * 1024;
+// A trip to that thread costs more than a read from the system's cache. So on Deno a
+// large file whose reads take under this many milliseconds is read in place, until one doesn't.
+const QUICK_READ = 5;
 
 /**
  * Gives the contents of a file, and closes it when the source ends, fails or is
@@ -26,33 +29,29 @@ export function file(file: string | URL | OpenFile): Source {
   let opening = isPath(file) ? undefined : Promise.resolve(file);
   let size = FIRST_READ;
   let position = 0;
-  let released = false;
-  let ahead: Promise<Uint8Array | null> | undefined;
-  async function readNext(): Promise<Uint8Array | null> {
+  let isCached: boolean | undefined;
+  async function readInto(buffer: Uint8Array): Promise<number> {
     const handle = await (opening ??= openFile(file as string | URL, "r"));
-    const buffer = new Uint8Array(size);
-    const result = await handle.read(buffer) ?? 0;
-    const count = typeof result === "number" ? result : result.bytesRead;
-    if (count < size) return count === 0 ? null : buffer.slice(0, count);
-    size = Math.min(size * 2, LARGEST_READ);
-    return buffer;
+    const start = performance.now();
+    const result =
+      await (isCached
+        ? (handle as Deno.FsFile).readSync(buffer)
+        : handle.read(buffer)) ?? 0;
+    const isQuick = performance.now() - start < QUICK_READ;
+    if (isCached) isCached = isQuick;
+    else if (result === LARGEST_READ && isQuick) isCached ??= isRegular(handle);
+    return typeof result === "number" ? result : result.bytesRead;
   }
   return toSource({
     async read() {
-      const chunk = await (ahead ?? readNext());
-      // In a large file the next read runs while the caller works on this chunk.
-      ahead = chunk?.length === LARGEST_READ && !released
-        ? readNext()
-        : undefined;
-      ahead?.catch(ignore);
-      position += chunk?.length ?? 0;
-      return chunk;
+      const buffer = new Uint8Array(size);
+      const count = await readInto(buffer);
+      position += count;
+      if (count < size) return count === 0 ? null : buffer.slice(0, count);
+      size = Math.min(size * 2, LARGEST_READ);
+      return buffer;
     },
-    async release() {
-      released = true;
-      await opening?.then((handle) => handle.close(), ignore);
-      await ahead?.catch(ignore);
-    },
+    release: () => opening?.then((handle) => handle.close(), ignore),
     async size() {
       const total = isPath(file) ? await fileSize(file) : undefined;
       return total && total - position;

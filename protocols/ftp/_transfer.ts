@@ -1,7 +1,9 @@
+import { Alarm } from "../../internal/alarm.ts";
 import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
+import { fail, timedOut } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
 import { someOrEnd } from "../../socket/_patterns.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
@@ -39,6 +41,9 @@ export class Transfer {
   #port: DataPort | undefined;
   #data: Client | undefined;
   #wroteAll = false;
+  /** When the pending send has waited too long, by `performance.now()`. */
+  #sendDue = Infinity;
+  readonly #alarm = new Alarm((now) => this.#onAlarm(now));
   #released: Promise<void> | undefined;
   /** Why the end of the data proves nothing, if TLS ended without close_notify. */
   truncation: unknown;
@@ -136,6 +141,7 @@ export class Transfer {
 
   async #release(): Promise<void> {
     this.#unlisten();
+    this.#alarm.clear();
     this.#port?.close();
     // To a server, a clean close is the end of the file. A reset, where the runtime can send one, is not.
     if (this.#direction === "out" && !this.#wroteAll) {
@@ -175,13 +181,22 @@ export class Transfer {
 
   /** A socket with a timeout copies what it sends, so that it can resume. An upload never does. */
   #sending(run: (data: Client) => Promise<unknown>): Promise<unknown> {
-    const { what, control: { settings, dialog } } = this.#call;
+    if (this.signal.aborted) return Promise.reject(this.signal.reason);
+    const seconds = this.#call.control.settings.idleTimeout ?? Infinity;
+    this.#alarm.set(this.#sendDue = performance.now() + seconds * 1000);
     return this.#step(() =>
-      withDeadline(
+      run(this.#data!).finally(() => this.#sendDue = Infinity)
+    );
+  }
+
+  #onAlarm(now: number): void {
+    if (this.#sendDue > now) return this.#alarm.set(this.#sendDue);
+    const { what, control: { settings, dialog } } = this.#call;
+    this.close(
+      fail(
         `${what}: ${dialog.peer} takes no data`,
-        { timeout: settings.idleTimeout },
-        () => run(this.#data!),
-      )
+        timedOut(settings.idleTimeout!),
+      ),
     );
   }
 

@@ -3,7 +3,7 @@ import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/error.ts";
 import { credentialsOf } from "../_client_url.ts";
-import { Alarm } from "./_alarm.ts";
+import { Alarm } from "../../internal/alarm.ts";
 import { type Form, optionsOf, release } from "./_arguments.ts";
 import { Call } from "./_call.ts";
 import type { Exchange } from "./_exchange.ts";

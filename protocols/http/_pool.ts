@@ -3,7 +3,7 @@ import { deferred } from "../../internal/deferred.ts";
 import type { Receiver } from "../../socket/_receiver.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
-import { Alarm } from "./_alarm.ts";
+import { Alarm } from "../../internal/alarm.ts";
 import type { Call } from "./_call.ts";
 import { dial } from "./_dial.ts";
 import type { Route } from "./_route.ts";

@@ -1,9 +1,9 @@
-import { ignore } from "../../internal/error.ts";
-import { after } from "../../internal/timer.ts";
+import { ignore } from "./error.ts";
+import { after } from "./timer.ts";
 
 /**
- * One timer for many deadlines: setting and clearing one for each request would
- * cost a tenth of the request. It doesn't keep the process alive. When it rings,
+ * One timer for many deadlines: setting and clearing one for each step would
+ * cost a tenth of the step. It doesn't keep the process alive. When it rings,
  * its owner must set it again for each deadline that is still ahead.
  */
 export class Alarm {
