@@ -1,6 +1,14 @@
 // Deno's own API, with no timeouts and into one reused buffer.
 import { datagramApi } from "../../socket/driver/deno/udp.ts";
-import { BLOCK, BULK, DATAGRAMS, report, TRIPS, writeAll } from "./work.ts";
+import {
+  BLOCK,
+  BULK,
+  DATAGRAMS,
+  report,
+  reportWarm,
+  TRIPS,
+  writeAll,
+} from "./work.ts";
 
 const [job, port] = Deno.args as [string, string];
 const message = new Uint8Array(64);
@@ -13,7 +21,8 @@ if (job === "udp") {
     hostname: "127.0.0.1",
     port: 0,
   });
-  await report(DATAGRAMS, 1e3, async () => {
+  await reportWarm(DATAGRAMS, 1e3, async () => {
+    total = 0;
     for (let i = 0; i < DATAGRAMS; i++) {
       await udp.send(message, udp.addr);
       total += (await udp.receive(buffer))[0].length;
@@ -28,7 +37,8 @@ if (job === "udp") {
   conn.setNoDelay(true);
   await writeAll(conn, new TextEncoder().encode(job[0]));
   if (job === "trips") {
-    await report(TRIPS, 1e3, async () => {
+    await reportWarm(TRIPS, 1e3, async () => {
+      total = 0;
       for (let i = 1; i <= TRIPS; i++) {
         await conn.write(message);
         while (total < i * 64) total += (await conn.read(buffer))!;

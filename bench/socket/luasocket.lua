@@ -25,7 +25,7 @@ client:setoption("tcp-nodelay", true)
 client:settimeout(30)
 client:send(job:sub(1, 1))
 if job == "trips" then
-  report(40000, 64, 1e3, function()
+  report(25000, 64, 1e3, function()
     client:send(message)
     return client:receive(64)
   end)

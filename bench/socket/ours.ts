@@ -1,5 +1,14 @@
 import * as socket from "../../socket/mod.ts";
-import { BLOCK, BULK, DATAGRAMS, LINE, LINES, report, TRIPS } from "./work.ts";
+import {
+  BLOCK,
+  BULK,
+  DATAGRAMS,
+  LINE,
+  LINES,
+  report,
+  reportWarm,
+  TRIPS,
+} from "./work.ts";
 
 const [job, port] = Deno.args as [string, string];
 const message = new Uint8Array(64);
@@ -13,7 +22,8 @@ if (job === "udp") {
   });
   udp.settimeout(30);
   const { address, port } = udp.getsockname();
-  await report(DATAGRAMS, 1e3, async () => {
+  await reportWarm(DATAGRAMS, 1e3, async () => {
+    total = 0;
     for (let i = 0; i < DATAGRAMS; i++) {
       await udp.sendto(message, address, port);
       total += (await udp.receivefrom()).data.length;
@@ -29,7 +39,8 @@ if (job === "udp") {
   if (job !== "untimed bulk") client.settimeout(30);
   await client.send(job.replace("untimed ", "")[0]!);
   if (job === "trips") {
-    await report(TRIPS, 1e3, async () => {
+    await reportWarm(TRIPS, 1e3, async () => {
+      total = 0;
       for (let i = 0; i < TRIPS; i++) {
         await client.send(message);
         total += (await client.receive(64)).length;

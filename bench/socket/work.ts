@@ -1,6 +1,6 @@
 // The sizes of the socket benchmarks. luasocket.lua repeats them.
 
-export const TRIPS = 40_000;
+export const TRIPS = 25_000;
 export const LINES = 6_000_000;
 export const LINE = "The quick brown fox jumps over it\r\n";
 export const BULK = 3 * 2 ** 30;
@@ -27,4 +27,14 @@ export async function writeAll(
   for (let at = 0; at < data.length;) {
     at += await conn.write(at ? data.subarray(at) : data);
   }
+}
+
+/** The same for work that can be done twice. The first time, in which the compiler warms up, isn't counted. */
+export async function reportWarm(
+  expected: number,
+  unit: number,
+  work: () => Promise<number>,
+): Promise<void> {
+  await work();
+  await report(expected, unit, work);
 }

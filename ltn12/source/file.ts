@@ -6,7 +6,7 @@ import type { OpenFile, Source } from "../types.ts";
 // Reads start small and double while they come back full, so a small file costs
 // little memory and a large one few trips to the I/O thread.
 const FIRST_READ = 16 * 1024;
-const LARGEST_READ = 256 * 1024;
+const LARGEST_READ = 192 * 1024;
 // A trip to that thread costs more than a read from the system's cache. So on Deno a
 // large file whose reads take under this many milliseconds is read in place, until one doesn't.
 const QUICK_READ = 5;
