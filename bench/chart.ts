@@ -1,7 +1,7 @@
 import { type Result, rival } from "./measure.ts";
 
-const [WIDTH, LEFT, RIGHT, TOP, ROW] = [860, 400, 60, 56, 26];
-const TICKS = [0.125, 0.25, 0.5, 1, 2, 4, 8, 16];
+const [WIDTH, LEFT, RIGHT, TOP, ROW] = [1020, 500, 60, 56, 26];
+const TICKS = [0.03125, 0.0625, 0.125, 0.25, 0.5, 1, 2, 4, 8, 16];
 
 /** Ratios are on a log scale, so that half as fast is as far from 1 as twice as fast. */
 function xOf(ratio: number): number {
@@ -26,7 +26,8 @@ export function chart(results: Result[]): string {
   const grid = TICKS.map((tick) =>
     `<path d="M${xOf(tick)} ${TOP}V${bottom}" stroke="${
       tick === 1 ? "#555" : "#ddd"
-    }"/>` + text(xOf(tick), TOP - 8, "middle", `${tick}×`)
+    }"/>` +
+    text(xOf(tick), TOP - 8, "middle", tick < 1 ? `1/${1 / tick}` : `${tick}×`)
   );
   const bars = rated.map((result, index) => {
     const { peer, ratio } = rival(result)!;
