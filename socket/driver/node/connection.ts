@@ -96,6 +96,8 @@ export class NodeConnection implements Connection {
 
   /** Node keeps the process alive for an open socket; here only a call that waits does. */
   #updateRef(): void {
+    // Without a handle, each call would leave a listener that waits for one.
+    if (this.#socket.destroyed) return;
     if (this.#stream.writing || this.#reading && this.#readHolds) {
       this.#socket.ref();
     } else this.#socket.unref();

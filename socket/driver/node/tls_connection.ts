@@ -119,6 +119,7 @@ export class NodeTlsConnection implements Connection {
 
   async #confirm<T>(writing: Promise<T>): Promise<T> {
     const result = await writing.catch(throwTlsError);
+    await this.#wire.flushed();
     if (this.#writeError) throw this.#writeError;
     return result;
   }

@@ -17,6 +17,7 @@ export class TlsWire extends Duplex {
   /** Whether enough plaintext waits. Deno's node:tls would ask for more without end. */
   isFull: () => boolean = () => false;
   #asked = false;
+  #flushing: Promise<void> | undefined;
   readonly #transport: Connection;
   #readAhead: Promise<Uint8Array> | undefined;
   #buffer: Uint8Array | undefined;
@@ -46,7 +47,16 @@ export class TlsWire extends Duplex {
   }
 
   override _write(chunk: Uint8Array, _: string, done: () => void): void {
-    this.#writeAll(chunk).catch((error) => this.onWriteError(error)).then(done);
+    this.#flushing = this.#writeAll(chunk).catch((error) =>
+      this.onWriteError(error)
+    ).then(done);
+  }
+
+  /** Waits until the connection has taken all ciphertext. Bun's node:tls reports a write as done before that. */
+  async flushed(): Promise<void> {
+    for (let awaited; awaited !== this.#flushing;) {
+      await (awaited = this.#flushing);
+    }
   }
 
   override _final(done: () => void): void {
