@@ -1,6 +1,7 @@
 import { SocketError } from "../error.ts";
 import type { ServerTlsOptions, StartTlsOptions } from "../tls_options.ts";
 import { toSocketError } from "./errors.ts";
+import { anchorsOf, isAuthority } from "./trust.ts";
 import type { Connection } from "./types.ts";
 
 /**
@@ -19,10 +20,15 @@ export async function startTls(
     const plain = !options.server && !readAhead && !options.cert &&
       !options.session && options.verify !== false;
     if (plain && connection.startTls) {
-      return await connection.startTls({
-        ...options,
-        hostname: options.hostname!,
-      }, signal);
+      const anchors = anchorsOf(options.caCerts, "server");
+      // It would also let a trusted certificate that is no authority's sign others.
+      if (anchors.every(isAuthority)) {
+        return await connection.startTls({
+          ...options,
+          hostname: options.hostname!,
+          caCerts: anchors.map(({ pem }) => pem),
+        }, signal);
+      }
     }
     const { startNodeTls } = await import("./node/tls.ts");
     return await startNodeTls(connection, options, readAhead, signal);

@@ -2,6 +2,7 @@
 import type { Buffer } from "node:buffer";
 import tls, { type TLSSocket } from "node:tls";
 import { deferred } from "../../../internal/deferred.ts";
+import { ignore } from "../../../internal/error.ts";
 import { onAbort } from "../../_interrupts.ts";
 import { familyOf } from "../../_target.ts";
 import { afterIo } from "../../_turn.ts";
@@ -15,7 +16,9 @@ import type {
 } from "../../tls_options.ts";
 import { isTruncation } from "../errors.ts";
 import { isDeno } from "../runtime.ts";
+import { anchorsOf, checkChain, refusal, type Role } from "../trust.ts";
 import type { Connection } from "../types.ts";
+import { handleOf } from "./handle.ts";
 import { NodeTlsConnection } from "./tls_connection.ts";
 import { TlsWire } from "./tls_wire.ts";
 
@@ -26,6 +29,54 @@ const sessions = new WeakMap<
 
 type Done = (socket: TLSSocket) => void;
 type Failed = (error: unknown) => void;
+
+/** The certificates that the peer showed, its own first. Only Deno has this. */
+function chainOf(socket: TLSSocket): Uint8Array[] {
+  const handle = handleOf(socket) as {
+    getPeerCertificateChain(): { certificates: Uint8Array[] } | null;
+  };
+  return handle.getPeerCertificateChain()?.certificates ?? [];
+}
+
+/** What node:tls is given of `caCerts`, and the check that must follow its own. */
+function trustIn(
+  caCerts: string[] = [],
+  role: Role,
+  hostname?: string,
+): { ca: string[]; check(socket: TLSSocket): void } {
+  if (!isDeno) return { ca: caCerts, check: ignore };
+  const anchors = anchorsOf(caCerts, role);
+  return {
+    ca: anchors.map(({ pem }) => pem),
+    check(socket) {
+      const { hosts = [] } = checkChain(chainOf(socket), anchors, role, {
+        resumed: socket.isSessionReused(),
+        hostname,
+      });
+      const mismatch = hostname && tls.checkServerIdentity(hostname, {
+        ...socket.getPeerCertificate(),
+        subjectaltname: hosts.join(", "),
+      });
+      if (mismatch) throw mismatch;
+    },
+  };
+}
+
+/** Hands on a socket whose handshake is over, unless `check` throws. */
+function conclude(
+  socket: TLSSocket,
+  check: () => void,
+  done: Done,
+  failed: Failed,
+): void {
+  try {
+    check();
+    done(socket);
+  } catch (error) {
+    socket.destroy();
+    failed(error);
+  }
+}
 
 function asClient(
   wire: TlsWire,
@@ -45,9 +96,10 @@ function asClient(
   // A resumed session skips the checks of the certificate, so it must have passed the same ones.
   const terms = JSON.stringify([hostname, verify, caCerts, cert]);
   const earlier = session && sessions.get(session);
+  const trust = trustIn(caCerts, "server", hostname);
   const secureContext = tls.createSecureContext({ cert, key });
   // The option `ca` would replace the runtime's authorities.
-  for (const pem of caCerts) secureContext.context.addCACert(pem);
+  for (const pem of trust.ca) secureContext.context.addCACert(pem);
   const socket = tls.connect({
     socket: wire,
     host: hostname,
@@ -58,12 +110,20 @@ function asClient(
     rejectUnauthorized: verify,
     session: earlier?.terms === terms ? earlier.ticket : undefined,
   });
+  if (isDeno) {
+    // Deno asks for the whole chain, and throws where nothing can catch it if it can't parse that.
+    const leafOnly = socket.getPeerCertificate.bind(socket, false);
+    Object.assign(socket, { getPeerCertificate: leafOnly });
+  }
   const keep = (ticket: Buffer | undefined) =>
     session && sessions.set(session, { terms, ticket });
-  socket.on("session", keep);
-  // Deno announces a TLS 1.3 session only when its connection closes.
-  if (isDeno) socket.on("secureConnect", () => keep(socket.getSession()));
-  socket.on("secureConnect", () => done(socket)).on("error", failed);
+  const check = () => {
+    if (verify) trust.check(socket);
+    // Deno announces a TLS 1.3 session only when its connection closes.
+    if (isDeno) keep(socket.getSession());
+  };
+  socket.on("session", keep).on("error", failed);
+  socket.on("secureConnect", () => conclude(socket, check, done, failed));
 }
 
 function asServer(
@@ -81,33 +141,35 @@ function asServer(
     requireClientCert = true,
   } = options;
   const requestCert = !!caCerts?.length;
+  const trust = trustIn(caCerts, "client");
+  const ca = requestCert ? trust.ca : undefined;
   const server = tls.createServer({
     cert,
     key,
-    ca: caCerts,
+    ca,
     requestCert,
     rejectUnauthorized: requestCert && requireClientCert,
     ALPNProtocols: alpnProtocols,
     allowHalfOpen: true,
   });
   for (const [name, pair] of Object.entries(sni)) {
-    server.addContext(name, { ...pair, ca: caCerts });
+    server.addContext(name, { ...pair, ca });
   }
+  const check = (socket: TLSSocket) => {
+    if (!requestCert) return;
+    const shown = isDeno
+      ? chainOf(socket).length > 0
+      : socket.getPeerCertificate()?.raw;
+    if (!shown && !requireClientCert) return;
+    if (!shown) throw refusal("client", "none was shown");
+    if (!socket.authorized) {
+      throw refusal("client", String(socket.authorizationError));
+    }
+    trust.check(socket);
+  };
   server.on("tlsClientError", failed).on("secureConnection", (socket) => {
     socket.on("error", failed);
-    const shown = requestCert && socket.getPeerCertificate()?.raw;
-    if (!requestCert || (shown ? socket.authorized : !requireClientCert)) {
-      return done(socket);
-    }
-    socket.destroy();
-    failed(
-      new SocketError(
-        "tls",
-        `the client's certificate was refused (${
-          socket.authorizationError ?? "none shown"
-        })`,
-      ),
-    );
+    conclude(socket, () => check(socket), done, failed);
   });
   server.emit("connection", wire);
 }
