@@ -1,25 +1,25 @@
 // The least waiting that lets the runtime report I/O which has already happened.
 import { isDeno, isDenoBefore } from "./driver/runtime.ts";
 
-// Deno before 2.4 lacks the globals.
-const timers: Pick<typeof globalThis, "setImmediate" | "clearImmediate"> =
-  "setImmediate" in globalThis
-    ? globalThis
-    : process.getBuiltinModule("node:timers");
+// In those releases, setImmediate is missing, or a timer, or may never call back.
+const byTimer = isDenoBefore("2.7.0");
 
 /** Calls back in the next turn of the event loop. Returns the function that cancels it. */
 export function nextTurn(callback: () => void): () => void {
-  const id = timers.setImmediate(callback);
-  return () => timers.clearImmediate(id);
+  if (byTimer) {
+    const timer = setTimeout(callback);
+    return () => clearTimeout(timer);
+  }
+  const id = setImmediate(callback);
+  return () => clearImmediate(id);
 }
 
 /**
  * Node and Bun ask the kernel in every turn, and need two more to deliver its
  * answer through TLS. While Deno has work, it asks in every 61st. Those turns
- * take a tenth of the time of the shortest timer. Before Deno 2.6, each turn is
- * a timer, and the kernel is asked while it runs.
+ * take a tenth of the time of the shortest timer.
  */
-const TURNS = isDeno && !isDenoBefore("2.6.0") ? 70 : 3;
+const TURNS = isDeno && !byTimer ? 70 : 3;
 
 // All waiters share one chain of turns. They are due in the order in which they came.
 const waiters = new Set<{ due: number; callback: () => void }>();

@@ -1,0 +1,28 @@
+// What old releases of Deno would accept, and then ignore or get wrong. docs/runtimes.md has the same list.
+import { requireDeno } from "./runtime.ts";
+import type { Driver, Request } from "./types.ts";
+
+/** Throws `"unsupported"` if this release of Deno is too old for a driver to open the socket. */
+export function checkDenoRelease({ name }: Driver, request: Request): void {
+  const { role, local, settings } = request;
+  const { family, address } = role === "connect" ? request.remote : local;
+  if (role === "datagram") {
+    if (family === "unix") requireDeno("2.8.3", "a unix datagram socket");
+    else if (name === "node") requireDeno("2.7.5", "this UDP socket");
+    else if (name === "deno") requireDeno("2.3.2", "UDP");
+    return;
+  }
+  if (family === "unix" && address.startsWith("\0")) {
+    requireDeno("2.8.3", "an abstract name");
+  }
+  // The other drivers' streams run on node:net.
+  if (name !== "deno") {
+    const what = role === "connect" && local
+      ? "a local address"
+      : `a socket with ${settings.map(({ name }) => name).join(" and ")}`;
+    requireDeno("2.8.3", what);
+  }
+  if (role !== "listen") return;
+  if (family === "unix") requireDeno("2.6.7", "a unix server");
+  else if (request.backlog !== undefined) requireDeno("2.5.0", "a backlog");
+}
