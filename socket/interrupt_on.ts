@@ -1,6 +1,6 @@
 import { checkChoice } from "../internal/check.ts";
 import { interrupts } from "./_interrupts.ts";
-import { onSignal } from "./driver/signals.ts";
+import { onSignal, signalNumber } from "./driver/signals.ts";
 import { type SignalName, SocketError } from "./error.ts";
 
 const NAMES: readonly SignalName[] = ["int", "term", "pipe", "usr1", "usr2"];
@@ -9,7 +9,8 @@ const NAMES: readonly SignalName[] = ["int", "term", "pipe", "usr1", "usr2"];
  * Until the result is disposed of, these signals don't end the process: they end
  * every pending call with the code `"signal"`, and `signal` and `signo` say
  * which. The calls can be resumed as after a timeout. Without names, it takes
- * all five.
+ * all five, or on Windows the two that exist there, `"int"` and `"term"`. To name
+ * one that the system lacks is `"unsupported"`.
  *
  * @example Usage
  * ```ts
@@ -30,10 +31,16 @@ export function interruptOn(...signals: SignalName[]): Disposable {
   interrupts.scopes++;
   try {
     for (const signal of new Set(signals.length > 0 ? signals : NAMES)) {
-      undo.push(onSignal(signal, (signo) => {
+      const name = `SIG${signal.toUpperCase()}`;
+      const signo = signalNumber(signal);
+      if (signo === undefined) {
+        if (signals.length === 0) continue;
+        throw new SocketError("unsupported", `This system has no ${name}`);
+      }
+      undo.push(onSignal(signal, () => {
         const why = new SocketError(
           "signal",
-          `interrupted by SIG${signal.toUpperCase()}`,
+          `interrupted by ${name}`,
           { signal, signo },
         );
         for (const waiting of interrupts.waiting.list()) waiting.interrupt(why);

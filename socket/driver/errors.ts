@@ -1,5 +1,6 @@
 import { messageOf } from "../../internal/error.ts";
 import { SocketError, type SocketErrorCode } from "../error.ts";
+import { isWindows } from "./runtime.ts";
 
 /** The errors of the system that have a code of their own, with their numbers on Linux. */
 const SYSTEM: Record<
@@ -32,6 +33,22 @@ const SYSTEM: Record<
   EAI_AGAIN: ["not-found", "the name server did not answer"],
 };
 
+/** A failed lookup in each runtime's words. Deno for Windows gives only Winsock's numbers, and calls them ENOENT. */
+const LOOKUP_FAILED =
+  /failed to lookup address|^invalid host|^getaddrinfo|^getnameinfo|\(os error 1100[1-4]\)/;
+const LOOKUP_UNANSWERED = /EAI_AGAIN|Temporary failure|\(os error 11002\)/;
+
+/** libuv numbers the errors that it makes up from here, and on Windows all of them. */
+const FIRST_OF_LIBUV = 3000;
+
+/** The system's own number for an error, if the runtime tells it. */
+function errnoOf(message: string, libuvErrno = 0): number | undefined {
+  const told = /\(os error (\d+)\)/.exec(message)?.[1];
+  if (told) return Number(told);
+  const errno = Math.abs(libuvErrno);
+  return errno > 0 && errno < FIRST_OF_LIBUV && !isWindows ? errno : undefined;
+}
+
 /** The error for a value of Linux's `errno`. */
 export function systemError(errno: number, text: string): SocketError {
   const known = Object.values(SYSTEM).find((row) => row[2] === errno);
@@ -57,16 +74,15 @@ export function toSocketError(
     return new SocketError("closed", "the socket is closed", { cause });
   }
 
-  const lookupFailed =
-    /failed to lookup address|^invalid host|^getaddrinfo|^getnameinfo/
-      .test(message);
-  const known =
-    SYSTEM[lookupFailed && code !== "EAI_AGAIN" ? "ENOTFOUND" : code ?? ""];
-  const number = Number(/\(os error (\d+)\)/.exec(message)?.[1] ?? libuvErrno);
-  const errno = lookupFailed ? undefined : Math.abs(number) || undefined;
+  if (LOOKUP_FAILED.test(message)) {
+    const [, text] =
+      SYSTEM[LOOKUP_UNANSWERED.test(message) ? "EAI_AGAIN" : "ENOTFOUND"]!;
+    return new SocketError("not-found", text, { cause });
+  }
+  const known = SYSTEM[code ?? ""];
   return new SocketError(known?.[0] ?? fallback, known?.[1] ?? message, {
     cause,
-    errno,
+    errno: errnoOf(message, libuvErrno),
   });
 }
 

@@ -3,6 +3,9 @@ import { SocketError } from "../error.ts";
 
 export const isDeno: boolean = typeof Deno !== "undefined";
 export const isBun: boolean = "Bun" in globalThis;
+export const isWindows: boolean = isDeno
+  ? Deno.build.os === "windows"
+  : process.platform === "win32";
 
 /** Whether this is Node itself, older than the given release. */
 export function isNodeBefore(major: number, minor = 0): boolean {

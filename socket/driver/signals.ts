@@ -1,22 +1,23 @@
-import { type SignalName, SocketError } from "../error.ts";
-import { isDeno } from "./runtime.ts";
+import type { SignalName } from "../error.ts";
+import { isDeno, isDenoBefore, isWindows } from "./runtime.ts";
 
-/** Calls `listener` with the signal's number each time it comes. Returns the function that stops this. */
-export function onSignal(
-  name: SignalName,
-  listener: (signo: number) => void,
-): () => void {
-  const signal = `SIG${name.toUpperCase()}` as "SIGINT";
-  const signo: number | undefined =
-    process.getBuiltinModule("node:os").constants.signals[signal];
-  if (signo === undefined) {
-    throw new SocketError("unsupported", `This system has no ${signal}`);
-  }
-  const handler = () => listener(signo);
+const systemName = (name: SignalName): "SIGINT" =>
+  `SIG${name.toUpperCase()}` as "SIGINT";
+
+/** The number of a signal, if this system has it and the runtime can listen for it. */
+export function signalNumber(name: SignalName): number | undefined {
+  if (isWindows && name === "term" && isDenoBefore("2.7.6")) return undefined;
+  const { signals } = process.getBuiltinModule("node:os").constants;
+  return signals[systemName(name)];
+}
+
+/** Calls `listener` each time the signal comes. Returns the function that stops this. */
+export function onSignal(name: SignalName, listener: () => void): () => void {
+  const signal = systemName(name);
   if (isDeno) {
-    Deno.addSignalListener(signal, handler);
-    return () => Deno.removeSignalListener(signal, handler);
+    Deno.addSignalListener(signal, listener);
+    return () => Deno.removeSignalListener(signal, listener);
   }
-  process.on(signal, handler);
-  return () => process.off(signal, handler);
+  process.on(signal, listener);
+  return () => process.off(signal, listener);
 }

@@ -1,9 +1,11 @@
 // What only a process of its own can show: permissions, signals, and when it exits.
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { it } from "@std/testing/bdd";
+import { constants } from "node:os";
 import { makeCertificates } from "../support/certificates.ts";
 import { denoArgs, MOD, run, runScript } from "../support/child.ts";
 import { pair } from "../support/sockets.ts";
+import { onLinux, onWindows } from "../support/system.ts";
 
 const HEAD = `import { loop, socket } from "${MOD}";
   const host = "127.0.0.1";
@@ -18,10 +20,10 @@ it("importing needs no permission, and a missing one names its flag", async () =
     await report(() => socket.udp().setsockname(host, 0));
     await report(() => socket.dns.toip("localhost"));
     await report(() => socket.dns.gethostname());
-    await report(() => socket.serve({ path: "/nowhere/s" }));`,
+    if (!${onWindows}) await report(() => socket.serve({ path: "/nowhere/s" }));`,
     [],
   );
-  assertEquals(output.split("\n").length, 7);
+  assertEquals(output.split("\n").length, onWindows ? 6 : 7);
   for (const line of output.split("\n")) {
     assertMatch(line, /^permission .*--allow-(net|sys|read|write)/);
   }
@@ -121,7 +123,9 @@ for (const flags of [["--allow-net"], ["-A", "--unstable-net"]]) {
   });
 }
 
-it("interruptOn() ends pending calls, which can then be resumed", async () => {
+it("interruptOn() ends pending calls, which can then be resumed", {
+  ignore: onWindows,
+}, async () => {
   const output = await runScript(
     `${HEAD}
     using server = await socket.bind(host, 0);
@@ -142,13 +146,58 @@ it("interruptOn() ends pending calls, which can then be resumed", async () => {
   );
   assertEquals(
     output.split("\n"),
-    ["int 2", "term 15", "pipe 13", "usr1 10", "usr2 12"].map((line) =>
-      `signal ${line} abc`
+    ["int", "term", "pipe", "usr1", "usr2"].map((name) =>
+      `signal ${name} ${constants.signals[`SIG${name.toUpperCase()}`]} abc`
     ),
   );
 });
 
-it("a server that runs out of descriptors reports it and recovers", async () => {
+it(
+  "interruptOn() takes the signals that the system has, and refuses one that it lacks by name",
+  { ignore: onWindows },
+  async () => {
+    const output = await runScript(
+      `${HEAD}
+    const get = process.getBuiltinModule;
+    const constants = { signals: { SIGINT: 2, SIGTERM: 15 } };
+    process.getBuiltinModule = (name) => name === "node:os" ? { constants } : get(name);
+    await report(() => socket.interruptOn("int", "usr1"));
+    using _ = socket.interruptOn();
+    const sleeping = report(() => socket.sleep(100));
+    Deno.kill(Deno.pid, "SIGTERM");
+    await sleeping;`,
+      ["--allow-run"],
+    );
+    assertMatch(output, /^unsupported .* no SIGUSR1\nsignal .*SIGTERM$/);
+  },
+);
+
+it("errors in the words of Deno for Windows and of libuv keep their meaning, and only the system's numbers", async () => {
+  const output = await runScript(`${HEAD}
+    for (const [message, fields] of [
+      ["No such host is known. (os error 11001)", { code: "ENOENT" }],
+      ["The requested name is valid, but no data of the requested type was found. (os error 11004)", { code: "ENOENT" }],
+      ["This is usually a temporary error during hostname resolution. (os error 11002)", {}],
+      ["The target machine actively refused it. (os error 10061)", { code: "ECONNREFUSED" }],
+      ["connect ECONNREFUSED", { code: "ECONNREFUSED", errno: -4078 }],
+      ["connect UNKNOWN", { code: "UNKNOWN", errno: -4094 }],
+    ]) {
+      Deno.connect = () => Promise.reject(Object.assign(new Error(message), fields));
+      await socket.connect(host, 1).catch((e) => console.log(e.code, e.errno, e.message.split(": ")[1]));
+    }`);
+  assertEquals(output.split("\n"), [
+    "not-found undefined the name was not found",
+    "not-found undefined the name was not found",
+    "not-found undefined the name server did not answer",
+    "refused 10061 connection refused",
+    "refused undefined connection refused",
+    "other undefined connect UNKNOWN",
+  ]);
+});
+
+it("a server that runs out of descriptors reports it and recovers", {
+  ignore: !onLinux,
+}, async () => {
   const input = `${HEAD}
     using server = await socket.bind(host, 0);
     using client = await socket.connect(host, server.getsockname().port);
