@@ -2,6 +2,7 @@ import { assertMatch } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { fileURLToPath } from "node:url";
 import { run } from "./support/child.ts";
+import { onLinux } from "./support/system.ts";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -30,7 +31,9 @@ const EXPECTED = {
 for (const { name, isFile } of Deno.readDirSync(`${root}examples`)) {
   // It needs a Redis server, so the interop tests run it.
   if (!isFile || name === "redis.ts") continue;
-  it(`the example ${name} runs and ends`, async () => {
+  // Only Linux shares connections among the processes on a port.
+  const ignore = name === "reuseport.ts" && !onLinux;
+  it(`the example ${name} runs and ends`, { ignore }, async () => {
     const [output, ...flags] = EXPECTED[name] ?? [/\S/, "-A"];
     assertMatch(
       await run(Deno.execPath(), [
