@@ -10,6 +10,11 @@ const entries = Object.keys(manifest.exports).map((name) =>
   `moonsock${name.slice(1)}`
 );
 const slow = { seconds: 600 };
+const RUNTIMES = [
+  [Deno.execPath(), "run", "--no-prompt", "--allow-net"],
+  ["node"],
+  ["bun"],
+];
 
 async function installed(source, ...others) {
   const dir = await tempDir();
@@ -41,13 +46,7 @@ for (const source of ["tarball", "git"]) {
     );
     const options = { cwd: dir.path };
     await run(Deno.execPath(), ["run", "--no-prompt", "imports.js"], options);
-    for (
-      const [program, ...args] of [
-        [Deno.execPath(), "run", "--no-prompt", "--allow-net"],
-        ["node"],
-        ["bun"],
-      ]
-    ) {
+    for (const [program, ...args] of RUNTIMES) {
       await run(program, [...args, "imports.js"], options);
       assertEquals(
         await run(program, [...args, "exchange.js"], options),
@@ -66,6 +65,25 @@ for (const source of ["tarball", "git"]) {
     ]);
   });
 }
+
+it("the README's install command makes its first example run, as it is written, on Deno, Node and Bun", async () => {
+  const readme = await Deno.readTextFile(`${root}README.md`);
+  const [, spec] = /^npm install (\S+)$/m.exec(readme);
+  const [, example] = /^```ts\n([^]*?)^```/m.exec(readme);
+  await using dir = await tempDir();
+  const options = { cwd: dir.path, ...slow };
+  await run("npm", ["install", spec.replace("/path/to/clone", root)], {
+    ...options,
+    env: { npm_config_audit: "false" },
+  });
+  await Deno.writeTextFile(`${dir.path}/main.mjs`, example);
+  for (const [program, ...args] of RUNTIMES) {
+    assertEquals(
+      await run(program, [...args, "main.mjs"], options),
+      "hello!\n",
+    );
+  }
+});
 
 it("a strict tsc accepts the types, with Node's declarations or with the DOM's", async () => {
   await using dir = await installed(
@@ -120,7 +138,7 @@ it("ltn12, mime, url and the BEEP kernel bundle for a browser, and run in Chromi
     `file://${dir.path}/page.html`,
   ];
   assertStringIncludes(
-    await run("chromium", args, slow),
+    await run("bash", [`${root}.ci/isolated.sh`, "chromium", ...args], slow),
     "<body>R3LDvMOfZQ== Grüße http://a/b/g urn:echo</body>",
   );
 });
