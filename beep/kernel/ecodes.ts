@@ -1,6 +1,6 @@
 /**
  * The reply codes of RFC 3080, section 8. A number gives its description, and a
- * name gives its number.
+ * name gives its number. `ok` and `invalidparam` are Swirl's names for 200 and 501.
  *
  * @example Usage
  * ```ts
@@ -29,6 +29,8 @@ export const ecodes: {
   readonly notTaken: 550;
   readonly invalidParameter: 553;
   readonly transactionFailed: 554;
+  readonly ok: 200;
+  readonly invalidparam: 501;
 } = Object.freeze({
   200: "success",
   421: "service not available",
@@ -62,4 +64,6 @@ export const ecodes: {
   notTaken: 550,
   invalidParameter: 553,
   transactionFailed: 554,
+  ok: 200,
+  invalidparam: 501,
 });

@@ -307,7 +307,15 @@ it("onClosed for the session comes once <ok /> has been pulled", () => {
 });
 
 it("ecodes has a description for each name", () => {
-  const codes = Object.values(ecodes).filter(Number.isInteger);
+  const codes = [...new Set(Object.values(ecodes).filter(Number.isInteger))];
   assertEquals(codes.map(String), Object.keys(ecodes).filter((key) => +key));
   assertEquals(codes.length, 16);
+});
+
+it("ecodes has Swirl's names too", () => {
+  assertEquals([ecodes.ok, ecodes.unavailable, ecodes.invalidparam], [
+    200,
+    421,
+    501,
+  ]);
 });
