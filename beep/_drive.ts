@@ -5,9 +5,12 @@ import * as defaultLoop from "../socket/loop/default_loop.ts";
 import type { Loop } from "../socket/loop/loop.ts";
 import { EngineCore, engineOf } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
-import { isSignal, receiveBorrowed } from "./session/_link.ts";
+import { isSignal, linger, receiveBorrowed } from "./session/_link.ts";
 
 export type Handlers = Pick<Loop, "receive" | "send" | "delay">;
+
+/** The seconds of silence after which a peer that is still reading is left alone. */
+const LINGER = 60;
 
 /** Checks the options before a socket is opened, and splits the loop from the core's. */
 export function prepare(
@@ -30,6 +33,7 @@ export function drive(
   options: CoreOptions,
 ): void {
   let broken: MoonsockError | undefined;
+  let lingering: Promise<void> | undefined;
   const core = new EngineCore({
     ...options,
     onPullable(core) {
@@ -49,7 +53,8 @@ export function drive(
   function close(): void {
     loop.receive(client);
     loop.send(client);
-    client.close();
+    if (engine.mustLinger) lingering ??= linger(client, LINGER);
+    else client.close();
   }
 
   /** Runs a step that calls back, and closes the connection if it was the last. */

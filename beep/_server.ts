@@ -1,7 +1,5 @@
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
-import type { WaitOptions } from "../internal/wait_options.ts";
-import { checkWait } from "../socket/_call_queue.ts";
 import { withDeadline } from "../socket/_deadline.ts";
 import { attempt, timedOut } from "../socket/_fail.ts";
 import { onAbort } from "../socket/_interrupts.ts";
@@ -9,16 +7,20 @@ import type { Client } from "../socket/client.ts";
 import { checkKeyPairs } from "../socket/driver/tls.ts";
 import { serve } from "../socket/serve.ts";
 import type { Server as SocketServer } from "../socket/server.ts";
+import { TLS } from "./kernel/_elements.ts";
 import { ecodes } from "./kernel/ecodes.ts";
 import { BeepError } from "./kernel/error.ts";
 import type { ServeOptions } from "./options.ts";
 import type { Config, Offer } from "./session/_config.ts";
-import { SocketSession } from "./session/_session.ts";
+import { checkClose } from "./session/_errors.ts";
+import { type SessionSetup, SocketSession } from "./session/_session.ts";
 import { offerSasl } from "./tuning/_sasl.ts";
-import { offerTls, TLS } from "./tuning/_tls.ts";
-import type { Server } from "./types.ts";
+import { offerTls } from "./tuning/_tls.ts";
+import type { CloseOptions, Server } from "./types.ts";
 
 type Options = ServeOptions & { maxSessions: number };
+
+type Setup = Pick<SessionSetup, "refusal" | "servedAs">;
 
 const FULL = { ecode: ecodes.unavailable, emsg: "too many sessions" };
 
@@ -72,14 +74,16 @@ export class SessionServer implements Server {
     if (signal) this.#unlisten = onAbort(signal, () => this.close());
   }
 
-  async close(options: WaitOptions = {}): Promise<void> {
-    checkWait(options);
-    const { timeout = this.#config.timeout, signal } = options;
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkClose(options);
+    const { timeout = this.#config.timeout, signal, ...reason } = options;
     this.#unlisten();
     this.#socket?.close();
     this.#closing.abort();
     const release = (session: SocketSession): Promise<void> =>
-      session.close({ timeout: null }).catch(ignore);
+      session.dispose(
+        options.timeout === undefined ? reason : { ...reason, timeout: null },
+      );
     await withDeadline(
       "close",
       { timeout, signal },
@@ -99,21 +103,25 @@ export class SessionServer implements Server {
     const { signal } = this.#closing;
     const full = this.#connections.size >= maxSessions;
     try {
-      if (signal.aborted || !await this.#run(client, full)) return;
+      if (signal.aborted) return;
+      const next = await this.#run(client, {
+        refusal: full ? FULL : undefined,
+      });
+      if (!next) return;
       const { required: _, ...keys } = tls!;
       const { timeout } = this.#config;
       // A client that fails its handshake is no fault of the server's.
       await client.starttls({ ...keys, server: true, timeout, signal }).catch(
         ignore,
       );
-      if (!client.closed && !signal.aborted) await this.#run(client, false);
+      if (!client.closed && !signal.aborted) await this.#run(client, next);
     } finally {
       client.close();
     }
   }
 
-  /** Says whether the session ended so that TLS can begin. */
-  async #run(client: Client, full: boolean): Promise<boolean> {
+  /** If the session ended so that TLS can begin, gives what the next one inherits. */
+  async #run(client: Client, setup: Setup): Promise<Setup | undefined> {
     const { tls, sasl, onSession } = this.#options;
     const { timeout, onError } = this.#config;
     const secure = client.tls !== undefined;
@@ -126,7 +134,9 @@ export class SessionServer implements Server {
       try {
         await onSession?.(session);
       } catch (error) {
-        if (!session.closed) onError(error);
+        // TLS ends a session under its calls, and the connection goes on.
+        if (session.closed || session.detached) return;
+        onError(error);
         session.abort();
       }
     };
@@ -153,7 +163,7 @@ export class SessionServer implements Server {
     const session = new SocketSession(client, {
       il: "L",
       config: { ...this.#config, offers },
-      refusal: full ? FULL : undefined,
+      ...setup,
       detachable: offers.has(TLS),
     });
     const cancelDeadline = timeout === Infinity
@@ -162,8 +172,12 @@ export class SessionServer implements Server {
     if (!mustAuthenticate) session.greeted().then(admit, ignore);
     this.#sessions.add(session);
     await session.finished;
-    this.#sessions.delete(session);
     cancelDeadline();
-    return session.detached;
+    const next = session.detached
+      ? { servedAs: session.servername }
+      : undefined;
+    await session.lingering;
+    this.#sessions.delete(session);
+    return next;
   }
 }

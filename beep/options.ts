@@ -2,7 +2,7 @@ import type { WaitOptions } from "../internal/wait_options.ts";
 import type { SaslMechanism } from "../protocols/sasl/types.ts";
 import type { ServerTlsOptions, TlsOptions } from "../socket/tls_options.ts";
 import type { ProtocolOptions } from "./kernel/options.ts";
-import type { Handler, Service, Session } from "./types.ts";
+import type { CloseReason, Handler, Service, Session } from "./types.ts";
 
 /** What both ends of a session take. Sizes are in bytes. */
 export interface SessionOptions extends ProtocolOptions, WaitOptions {
@@ -15,7 +15,10 @@ export interface SessionOptions extends ProtocolOptions, WaitOptions {
   timeout?: number | null;
   /** The largest body that is taken whole. The default is 64 MiB. */
   maxBodySize?: number;
-  /** The most that a session gathers of such bodies at once. The default is 256 MiB. */
+  /**
+   * The most that a session gathers of such bodies at once, and the most that it
+   * reads ahead of its handlers to get to a reply. The default is 256 MiB.
+   */
   maxBuffered?: number;
   /** The largest block of MIME headers. The default is 16 KiB. */
   maxHeaderSize?: number;
@@ -26,6 +29,8 @@ export interface SessionOptions extends ProtocolOptions, WaitOptions {
    * goes to `console.error`.
    */
   onError?: (error: unknown) => void;
+  /** Is called when the peer asks to close the session. It throws a `BeepError` to refuse. */
+  onClose?: (session: Session, reason: CloseReason) => void | Promise<void>;
 }
 
 /** Options of {@linkcode open}. */

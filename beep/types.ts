@@ -52,6 +52,19 @@ export type Handler<M = Message> = (
   message: M & Origin,
 ) => Outcome | Promise<Outcome>;
 
+/** Why a channel or a session is closed. */
+export interface CloseReason {
+  /** A three-digit reply code. An ordinary close has 200. */
+  readonly code: number;
+  /** An explanation for people. */
+  readonly text?: string;
+  /** The language of the explanation. */
+  readonly lang?: string;
+}
+
+/** Options of a close: how long to wait, and the reason to give the peer. */
+export interface CloseOptions extends WaitOptions, Partial<CloseReason> {}
+
 /** A profile that needs more than one handler of whole messages. */
 export interface Service {
   /**
@@ -63,6 +76,11 @@ export interface Service {
   onMessage?: Handler;
   /** Handles each message as it arrives, instead of `onMessage`. */
   onStream?: Handler<StreamedMessage>;
+  /**
+   * Is called when the peer asks to close a channel, or the session while the
+   * channel is open. It throws a `BeepError` to refuse.
+   */
+  onClose?(channel: Channel, reason: CloseReason): void | Promise<void>;
   /** Replaces the session's `maxBodySize` for `onMessage`. */
   maxBodySize?: number;
 }
@@ -94,7 +112,7 @@ export interface Channel extends AsyncDisposable {
     options?: WaitOptions,
   ): AsyncGenerator<Message, void>;
   /** Closes it after the exchanges under way. A refusal is a `BeepError`. */
-  close(options?: WaitOptions): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /** A connection to a BEEP peer, at either end. */
@@ -103,7 +121,10 @@ export interface Session extends AsyncDisposable {
   readonly greeting: Greeting;
   /** The peer's address. */
   readonly peer: Address;
-  /** The server name of the peer's first successful start. */
+  /**
+   * The server name of the peer's first successful start, before or after TLS.
+   * Until there is one, it is that of the start that is being decided.
+   */
   readonly servername: string | undefined;
   /** What TLS has agreed, if it is in use. */
   readonly tls: TlsInfo | undefined;
@@ -111,7 +132,10 @@ export interface Session extends AsyncDisposable {
   readonly identity: SaslIdentity | undefined;
   /** Whether it has ended. */
   readonly closed: boolean;
-  /** Resolves when it has ended: to the error, if it failed. It never rejects. */
+  /**
+   * Resolves when it has ended, and never rejects. It gives an error if the two
+   * ends didn't agree on a close, or if the peer's close had a code of 400 or more.
+   */
   readonly finished: Promise<Error | undefined>;
   /** Starts a channel with one of the profiles. A refusal is a `BeepError`. */
   start(
@@ -119,10 +143,11 @@ export interface Session extends AsyncDisposable {
     options?: WaitOptions,
   ): Promise<Channel>;
   /**
-   * Closes its channels and itself, after the exchanges under way. A refusal is
-   * a `BeepError` and leaves it open; any other failure drops the connection.
+   * Closes its channels and itself, after the exchanges under way, and rejects
+   * unless the peer agrees. A refusal is a `BeepError` and leaves it open; any
+   * other failure drops the connection.
    */
-  close(options?: WaitOptions): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
   /** Drops the connection. Pending calls reject. */
   abort(): void;
 }
@@ -135,5 +160,5 @@ export interface Server extends AsyncDisposable {
    * Stops listening and closes each session. Those still open after `timeout`,
    * the server's by default, are dropped.
    */
-  close(options?: WaitOptions): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }

@@ -1,5 +1,5 @@
 // The elements of channel 0 (RFC 3080, section 7.1), read and written.
-import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
 import { checkInteger, checkString } from "../../internal/check.ts";
 import { base64, unbase64 } from "../../mime/code/mod.ts";
 import { MAX_NUMBER } from "./_header.ts";
@@ -16,6 +16,7 @@ import {
 import type { Greeting, Profile, Reason } from "./types.ts";
 
 export const LONGEST_CONTENT = 4096;
+export const TLS = "http://iana.org/beep/TLS";
 
 export interface Start {
   readonly kind: "start";
@@ -65,6 +66,14 @@ export function readProfile(node: Element): Profile {
   if (encoding !== "none") throw invalid("<profile> has an unknown encoding");
   const content = textOf(node);
   return content === undefined ? { uri } : { uri, content };
+}
+
+/** Whether it is the TLS profile, with that element piggybacked. */
+export function saysForTls(
+  { uri, content = "" }: Profile,
+  name: "ready" | "proceed",
+): boolean {
+  return uri === TLS && toText(toBytes(content)).includes(`<${name}`);
 }
 
 export function readReason(node: Element): Reason {

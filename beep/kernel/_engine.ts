@@ -36,8 +36,8 @@ export interface EngineOptions {
   /** Whether what `pull` gives is needed only until `pulled`. */
   reuseOutput?: boolean;
   listener(event: EngineEvent): void;
-  /** Is told of each frame that is sent. It must not call the engine. */
-  onSent?(channel: Channel): void;
+  /** Is told when a frame is sent or acknowledged. It must not call the engine. */
+  onProgress?(channel: Channel): void;
 }
 
 export function describeReason({ ecode, emsg }: Reason): string {
@@ -75,12 +75,13 @@ export class Engine {
         else this.#events.push({ type: "frame", frame });
       },
       sent: (channel) => {
-        options.onSent?.(channel);
+        options.onProgress?.(channel);
         if (channel.outbox.queued === 0 && channel.number > 0) {
           this.#events.push({ type: "drained", channel });
         }
         this.manager.advance();
       },
+      acknowledged: (channel) => options.onProgress?.(channel),
     }, reuseOutput);
     this.manager = new Manager(mux, il, settings, {
       emit: (event) => this.#events.push(event),
@@ -107,6 +108,12 @@ export class Engine {
     if (!refusal) return;
     mux.output.pull();
     this.end({ status: "refused", reason: refusal, byPeer: false });
+  }
+
+  /** Whether the session has ended with our `<ok />`, which the peer may be far from reading. */
+  get mustLinger(): boolean {
+    return this.ending?.status === "closed" &&
+      this.mux.zero.peerClose === "accepted" && this.mux.peerIsBehind;
   }
 
   /** The caller may reuse `bytes` afterwards. */

@@ -13,6 +13,9 @@
 //
 // The two closes are tracked apart, as they may cross. To close channel 0 is to
 // close the session, and takes the exchanges of every channel into account.
+//
+// Nothing is sent between a piggybacked <ready /> and its reply, or after
+// <proceed />: the peer takes those bytes for the TLS handshake (section 3.1.3).
 import type { Channel } from "./_channel.ts";
 import { Collector, join } from "./_collector.ts";
 import * as xml from "./_elements.ts";
@@ -52,6 +55,8 @@ type Expectation = (reply: Element | undefined, refusal?: Reason) => void;
 export class Manager {
   greeting: Greeting | undefined;
   servername: string | undefined;
+  /** Whether a start has settled the server name, even as none. */
+  named = false;
   readonly #mux: Multiplexer;
   readonly #settings: Settings;
   readonly #hooks: ManagerHooks;
@@ -61,7 +66,7 @@ export class Manager {
   /** Steps that must wait. Each says whether it is done. */
   #waiting: (() => boolean)[] = [];
   #nextNumber: number;
-  #hasStarted = false;
+  #hasConfirmed = false;
 
   constructor(
     mux: Multiplexer,
@@ -89,11 +94,7 @@ export class Manager {
 
   start(
     profiles: readonly Profile[],
-    { servername, chno, onSent }: {
-      servername?: string;
-      chno?: number;
-      onSent?: () => void;
-    },
+    { servername, chno }: { servername?: string; chno?: number },
   ): Channel {
     const mux = this.#mux;
     const { maxChannels } = this.#settings;
@@ -109,9 +110,11 @@ export class Manager {
     if (mux.channels.has(chno)) throw new RangeError(`chno ${chno} is in use`);
     const start = xml.writeStart({ kind: "start", chno, profiles, servername });
     const offered = profiles.map(({ uri }) => uri);
+    const ready = profiles.some((each) => xml.saysForTls(each, "ready"));
     const channel = mux.add(chno);
     this.#when(() => this.greeting !== undefined, () => {
-      this.#ask(start, onSent, (reply, reason) => {
+      this.#ask(start, () => mux.output.paused ||= ready, (reply, reason) => {
+        if (ready) mux.output.paused = false;
         if (!reply) {
           mux.remove(channel);
           this.#hooks.emit({ type: "startRefused", channel, reason: reason! });
@@ -121,6 +124,7 @@ export class Manager {
         if (!offered.includes(profile.uri)) {
           throw invalid("the profile isn't one of those that were offered");
         }
+        mux.output.paused ||= xml.saysForTls(profile, "proceed");
         channel.open = channel.announced = true;
         mux.output.wake(channel);
         this.#hooks.emit({ type: "started", channel, profile });
@@ -165,18 +169,30 @@ export class Manager {
     });
   }
 
-  acceptStart(request: Request, profile: Profile, onSent?: () => void): void {
-    const { channel } = request;
+  acceptStart(
+    request: Request & xml.Start,
+    profile: Profile,
+    onSent?: () => void,
+  ): void {
+    const { channel, servername } = request;
+    const { output } = this.#mux;
     this.#reply(request.msgno, "rpy", xml.writeProfile(profile), () => {
+      // Starts may be accepted in any order, but their replies leave in that of arrival.
+      if (!this.#hasConfirmed) this.name(servername);
       channel.announced = channel.open;
-      this.#mux.output.wake(channel);
+      output.paused ||= xml.saysForTls(profile, "proceed");
+      output.wake(channel);
       onSent?.();
     });
     channel.open = true;
-    if (!this.#hasStarted && request.kind === "start") {
-      this.servername = request.servername;
-    }
-    this.#hasStarted = true;
+    if (!this.named) this.servername = servername;
+    this.named = true;
+  }
+
+  /** Sets the server name for good. */
+  name(servername: string | undefined): void {
+    this.servername = servername;
+    this.named = this.#hasConfirmed = true;
   }
 
   acceptClose({ channel, msgno }: Request): void {
@@ -288,7 +304,7 @@ export class Manager {
 
   #ask(
     text: string,
-    onSent: (() => void) | undefined,
+    onSent: () => void,
     expectation: Expectation,
   ): void {
     const chunks = xmlPayload(text);

@@ -19,6 +19,7 @@ export interface Incoming {
 export interface MultiplexerHooks {
   received(frame: Incoming): void;
   sent(channel: Channel): void;
+  acknowledged(channel: Channel): void;
 }
 
 /** The channels of a session, and the frames that travel on them. */
@@ -34,6 +35,8 @@ export class Multiplexer implements FrameSink {
   readonly #hooks: MultiplexerHooks;
   #highestOpened = 0;
   #openAnswers = 0;
+  /** What the peer may have left to read of channels that are gone. */
+  #unread = 0;
 
   constructor(settings: Settings, hooks: MultiplexerHooks, reuse: boolean) {
     this.#settings = settings;
@@ -46,6 +49,16 @@ export class Multiplexer implements FrameSink {
     }, reuse);
     this.zero = this.add(0);
     this.zero.open = this.zero.announced = true;
+  }
+
+  /**
+   * Whether the peer may have replies left to read. Up to a first window doesn't
+   * count: it fits any socket's buffer, and no peer acknowledges its last bytes.
+   */
+  get peerIsBehind(): boolean {
+    let unread = this.#unread;
+    for (const { outbox } of this.channels.values()) unread += outbox.unread;
+    return unread > INITIAL_WINDOW;
   }
 
   add(chno: number): Channel {
@@ -63,6 +76,7 @@ export class Multiplexer implements FrameSink {
       this.#highestOpened = Math.max(this.#highestOpened, channel.number);
     }
     this.#openAnswers -= channel.openAnswers.size;
+    if (channel.ourClose !== "sent") this.#unread += channel.outbox.unread;
     channel.open = channel.announced = false;
     channel.outbox.abandon();
     return true;
@@ -86,6 +100,12 @@ export class Multiplexer implements FrameSink {
     }
     this.output.wake(channel);
     return ansno;
+  }
+
+  /** Holds back new messages and SEQ frames, or lets them go again. */
+  setRepliesOnly(repliesOnly: boolean): void {
+    this.backlog.repliesOnly = repliesOnly;
+    for (const channel of this.channels.values()) this.output.wake(channel);
   }
 
   release(channel: Channel, size: number): void {
@@ -144,7 +164,9 @@ export class Multiplexer implements FrameSink {
   seq({ chno, ackno, window }: SeqHeader): void {
     const channel = this.channels.get(this.reading = chno);
     if (channel?.open || (channel && ackno === 0)) {
-      channel.outbox.acknowledge(ackno, window);
+      if (channel.outbox.acknowledge(ackno, window)) {
+        this.#hooks.acknowledged(channel);
+      }
       this.output.wake(channel);
     } else if (chno > this.#highestOpened) {
       // Anything lower may be a late SEQ for a channel that has closed.
@@ -169,6 +191,7 @@ export class Multiplexer implements FrameSink {
    * keeps the channel alive. The window is left ajar, so that one can begin.
    */
   #mayAcknowledge(channel: Channel): boolean {
+    if (this.backlog.repliesOnly) return false;
     const closeSent = this.#closeSent(channel);
     if (!closeSent && !channel.peerClose && !this.zero.peerClose) return true;
     const ownClose = closeSent && channel === this.zero ? 1 : 0;

@@ -29,12 +29,14 @@ class Entry {
   }
 }
 
-/** Totals for all the channels of a session. */
+/** What the outboxes of a session share. */
 export class Backlog {
   messageBytes = 0;
   replyBytes = 0;
   /** The peer's messages whose reply hasn't been sent in full. */
   owed = 0;
+  /** While it is set, no further message begins to leave. */
+  repliesOnly = false;
 }
 
 /** A frame to send. */
@@ -84,6 +86,8 @@ export class Outbox {
   readonly #messages = new Queue<Entry>();
   readonly #replies = new Queue<Entry>();
   readonly #owed = new Map<number, Entry>();
+  /** Bytes that the peer's SEQ frames have acknowledged. */
+  #acknowledged = 0;
   /** The message that the next part continues. */
   #writing: Entry | undefined;
   /** A message that the peer refused while it was being written. */
@@ -107,6 +111,13 @@ export class Outbox {
 
   get hasMessages(): boolean {
     return this.#messages.first !== undefined;
+  }
+
+  /** The most bytes of replies that the peer may have left to read. */
+  get unread(): number {
+    return this.repliesSent + this.owed > 0
+      ? this.sent - this.#acknowledged
+      : 0;
   }
 
   owes(msgno: number): boolean {
@@ -173,13 +184,16 @@ export class Outbox {
     this.#refused = entry;
   }
 
-  /** Takes a SEQ from the peer. */
-  acknowledge(ackno: number, window: number): void {
+  /** Takes a SEQ from the peer, and says whether it tells of progress. */
+  acknowledge(ackno: number, window: number): boolean {
     const behind = (this.sent - ackno) >>> 0;
     if (behind > Math.min(this.sent, MAX_NUMBER)) {
       throw poorlyFormed("SEQ acknowledges bytes that were never sent");
     }
+    const [before, edge] = [this.#acknowledged, this.edge];
+    this.#acknowledged = Math.max(before, this.sent - behind);
     this.edge = this.sent - behind + window;
+    return this.#acknowledged > before || this.edge > edge;
   }
 
   /** Whether {@linkcode next} has a frame. */
@@ -238,6 +252,9 @@ export class Outbox {
   #canSend(lane: Queue<Entry>): boolean {
     const part = lane.first?.parts.first;
     if (!part) return false;
+    if (this.#backlog.repliesOnly && lane === this.#messages && !this.#midway) {
+      return false;
+    }
     return this.edge > this.sent || sizeOf(part.chunks) === 0;
   }
 

@@ -1,3 +1,4 @@
+import { type Bytes, toBytes } from "../../internal/bytes.ts";
 import {
   ProtocolError,
   type ProtocolErrorDetails,
@@ -7,12 +8,16 @@ import {
 export interface BeepErrorDetails extends ProtocolErrorDetails {
   /** The language of the text, such as `"en"`. */
   lang?: string;
+  /** The MIME headers of a negative reply in the profile's own format. */
+  headers?: Record<string, string>;
+  /** The body of such a reply. */
+  body?: Bytes;
 }
 
 /**
  * A BEEP peer refused a request, broke a rule or went past a limit. A handler
  * throws one to refuse a message: the peer gets its code, 550 by default, and
- * its message.
+ * its message. If it has `headers` or a `body`, the peer gets those instead.
  *
  * @example Usage
  * ```ts
@@ -28,10 +33,17 @@ export class BeepError extends ProtocolError {
   override name = "BeepError";
   /** The language of the text, if it is known. */
   readonly lang: string | undefined;
+  /** The MIME headers of the negative reply to a message. */
+  readonly headers: Record<string, string> | undefined;
+  /** The body of the negative reply to a message. */
+  readonly body: Uint8Array | undefined;
 
   /** Makes an error with a message and any details. */
   constructor(message: string, details: BeepErrorDetails = {}) {
     super(message, details);
-    this.lang = details.lang;
+    const { lang, headers, body } = details;
+    this.lang = lang;
+    this.headers = headers;
+    this.body = body === undefined ? body : toBytes(body, "body");
   }
 }

@@ -5,21 +5,30 @@ import { checkWait } from "../../socket/_call_queue.ts";
 import { abortedBy, timedOut } from "../../socket/_fail.ts";
 import { show } from "../../socket/_target.ts";
 import { SocketError } from "../../socket/error.ts";
-import type { Request } from "../kernel/_manager.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import { ecodes } from "../kernel/ecodes.ts";
-import type { Profile } from "../kernel/types.ts";
+import type { Profile, Reason } from "../kernel/types.ts";
 import type {
   Channel,
+  CloseOptions,
   Content,
   Message,
   Session,
   StreamedMessage,
 } from "../types.ts";
 import { toEntity } from "./_content.ts";
-import { failure, refusal } from "./_errors.ts";
+import {
+  ABORTED,
+  checkClose,
+  closedError,
+  closeFailure,
+  failure,
+  isFailure,
+  refusal,
+} from "./_errors.ts";
 import type { Exchange, Style } from "./_exchange.ts";
 import type { Line } from "./_line.ts";
+import { ReadAhead } from "./_read_ahead.ts";
 import { Requester } from "./_requester.ts";
 import { Responder } from "./_responder.ts";
 import { countdown } from "./_waits.ts";
@@ -34,8 +43,13 @@ export class SessionChannel implements Channel {
   readonly #line: Line;
   readonly #requester: Requester;
   readonly #responder: Responder;
+  readonly #readAhead: ReadAhead;
   readonly #closers = new Set<object>();
   #closing = false;
+  /** The reason of the peer's close, once that is agreed. */
+  #peerReason: Reason | undefined;
+  /** The failure that ended it, until a `close` has reported that. */
+  #unreported: Error | undefined;
   #abort: AbortController | undefined;
 
   constructor(session: Session, line: Line, { uri, content }: Profile) {
@@ -45,9 +59,11 @@ export class SessionChannel implements Channel {
     this.#session = session;
     this.#line = line;
     this.#requester = new Requester(line);
+    this.#readAhead = new ReadAhead(line, () => this.#requester.busy);
     this.#responder = new Responder(
       line,
       this,
+      this.#readAhead,
       line.shared.config.offers.get(uri),
     );
   }
@@ -117,21 +133,23 @@ export class SessionChannel implements Channel {
     }
   }
 
-  async close(options?: WaitOptions): Promise<void> {
-    checkWait(options);
-    if (this.closed) return;
+  async close(options?: CloseOptions): Promise<void> {
+    const reason = checkClose(options);
     const key = {};
     try {
+      if (this.#unreported) throw this.#unreported;
+      if (this.closed) return;
       if (options?.signal?.aborted) throw abortedBy(options.signal);
-      const { stuck } = this.#requester;
-      this.leave();
-      if (stuck) return;
+      const { stuck } = this;
+      this.leave(reason);
+      if (stuck && options?.timeout === undefined) return;
       this.#closers.add(key);
       await this.#line.waits.wait(key, options);
     } catch (error) {
       throw failure(`close ${this}`, error as Error);
     } finally {
       this.#closers.delete(key);
+      this.#unreported = undefined;
     }
   }
 
@@ -149,6 +167,11 @@ export class SessionChannel implements Channel {
   get busy(): boolean {
     return this.#requester.busy || this.#responder.working !== undefined ||
       this.#line.replies.parts > 0;
+  }
+
+  /** Whether a reply is due that nobody waits for, and that may never come. */
+  get stuck(): boolean {
+    return this.#requester.stuck;
   }
 
   /** Resolves once the peer's messages have had their replies. */
@@ -178,20 +201,27 @@ export class SessionChannel implements Channel {
   }
 
   /** Asks the peer to close the channel. */
-  leave(): Promise<void> {
+  async leave(reason: Reason = { ecode: ecodes.success }): Promise<void> {
     const { channel, shared: { engine } } = this.#line;
-    return this.seal(() =>
-      engine.manager.close(channel, { ecode: ecodes.success })
-    );
+    if (isFailure(reason)) {
+      // In the middle of answers, such a close would mean that they were broken off.
+      await this.seal();
+      await this.replied();
+    }
+    await this.seal(() => engine.manager.close(channel, reason));
   }
 
-  /** Agrees to the peer's close. */
-  release(request: Request & { kind: "close" }): void {
-    const { reason } = request;
-    if (reason.ecode >= 400) {
+  /** The peer asks for a close, which may be its way to break off its answers. */
+  noteClose(reason: Reason): void {
+    if (isFailure(reason)) {
       this.#requester.cutShort(refusal(reason, "broken off"));
     }
-    this.seal(() => this.#line.shared.engine.manager.acceptClose(request));
+  }
+
+  /** Gets ready to agree to the peer's close. */
+  release(reason: Reason): Promise<void> {
+    this.#peerReason = reason;
+    return this.seal();
   }
 
   stayOpen(refusal: Error): void {
@@ -199,9 +229,11 @@ export class SessionChannel implements Channel {
     for (const key of this.#closers) this.#line.waits.wake(key, refusal);
   }
 
-  /** Without an `error`, the channel has closed as agreed. */
-  end(error?: Error): void {
-    const why = error ?? new SocketError("closed", "the channel is closed");
+  /** Without an `error`, it has closed as agreed: by itself, or for the session's `reason`. */
+  end(error?: Error, reason?: Reason): void {
+    const why = error ??
+      closedError("channel", closeFailure(this.#peerReason ?? reason));
+    if (error !== ABORTED) this.#unreported = error;
     for (const key of this.#closers) this.#line.waits.wake(key, error);
     this.#line.end(why);
     this.#requester.end(why);
@@ -222,7 +254,11 @@ export class SessionChannel implements Channel {
     if (this.#closing) {
       why ??= new SocketError("closed", "the channel is closing");
     }
-    if (!why) return this.#requester.begin(entity, style);
+    if (!why) {
+      const exchange = this.#requester.begin(entity, style);
+      this.#readAhead.advance();
+      return exchange;
+    }
     if (!(entity.body instanceof Uint8Array)) {
       entity.body.cancel(why).catch(ignore);
     }

@@ -34,6 +34,7 @@ export interface Config {
   readonly maxHeaderSize: number;
   readonly allowCleartext: boolean;
   readonly onError: (error: unknown) => void;
+  readonly onClose: SessionOptions["onClose"];
 }
 
 export const SESSION_OPTIONS: readonly string[] = [
@@ -43,11 +44,12 @@ export const SESSION_OPTIONS: readonly string[] = [
   "maxHeaderSize",
   "allowCleartext",
   "onError",
+  "onClose",
   ...WAIT_OPTIONS,
   ...PROTOCOL_OPTIONS,
 ];
 
-const HANDLERS = ["onStart", "onMessage", "onStream"] as const;
+const HANDLERS = ["onStart", "onMessage", "onStream", "onClose"] as const;
 
 function toOffer(uri: string, service: Handler | Service): Offer {
   writeProfile({ uri });
@@ -80,11 +82,13 @@ export function toConfig(options: SessionOptions): Config {
     maxHeaderSize = 2 ** 14,
     allowCleartext = false,
     onError = (error) => console.error(error),
+    onClose,
   } = options;
   if (typeof profiles !== "object" || !profiles || Array.isArray(profiles)) {
     throw wrongType("profiles", "an object of handlers by URI", profiles);
   }
   checkFunction("onError", onError);
+  if (onClose !== undefined) checkFunction("onClose", onClose);
   return {
     settings: toSettings({ ...options, windowSize }),
     offers: new Map(
@@ -97,6 +101,7 @@ export function toConfig(options: SessionOptions): Config {
     maxBuffered: checkLimit("maxBuffered", maxBuffered),
     maxHeaderSize: checkLimit("maxHeaderSize", maxHeaderSize),
     allowCleartext: checkBoolean("allowCleartext", allowCleartext),
+    onClose,
     onError(error) {
       // A report that fails must not take the session with it.
       try {

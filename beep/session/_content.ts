@@ -20,7 +20,7 @@ export function isSource(value: unknown): value is Source {
   return typeof (value as Source | undefined)?.getReader === "function";
 }
 
-function toHead(headers: Record<string, string> = {}): Uint8Array {
+export function toHead(headers: Record<string, string> = {}): Uint8Array {
   if (typeof headers !== "object" || !headers || Symbol.iterator in headers) {
     throw wrongType("headers", "a plain object", headers);
   }

@@ -1,32 +1,79 @@
-// The errors of calls, and the negative replies that stand for errors.
+// The errors of calls, and the reasons that travel in refusals and closes.
 import { toText } from "../../internal/bytes.ts";
+import { checkInteger, checkString } from "../../internal/check.ts";
+import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
+import { checkWait } from "../../socket/_call_queue.ts";
 import { fail } from "../../socket/_fail.ts";
 import { SocketError } from "../../socket/error.ts";
 import { readReason } from "../kernel/_elements.ts";
 import { describeReason } from "../kernel/_engine.ts";
-import { parseBody } from "../kernel/_xml.ts";
+import { checkAttribute, parseBody } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Reason } from "../kernel/types.ts";
-import type { Message } from "../types.ts";
+import type { CloseOptions, Message } from "../types.ts";
 
 /** The most of a negative reply that is parsed, and shown in a message. */
 const LONGEST_XML = 2 ** 16;
 const LONGEST_SHOWN = 200;
 
+/** How a session ends that its own user has dropped. */
+export const ABORTED = new SocketError("closed", "the session was aborted");
+
 /** Words a failure as that of the call that tried `what`. */
 export function failure(what: string, why: Error): Error {
   if (why instanceof SocketError) return fail(what, why);
   if (!(why instanceof BeepError)) return why;
-  const { code, reply, lang, cause } = why;
-  const message = `Cannot ${what}: ${why.message}`;
-  return new BeepError(message, { code, reply, lang, cause });
+  return new BeepError(`Cannot ${what}: ${why.message}`, why);
 }
 
-export function refusal(reason: Reason, verb = "refused"): BeepError {
+export function refusal(
+  reason: Reason,
+  verb = "refused",
+  message?: Message,
+): BeepError {
   const { ecode: code, emsg: reply, elang: lang } = reason;
   const shown = describeReason(reason).slice(0, LONGEST_SHOWN);
-  return new BeepError(`${verb} with ${shown}`, { code, reply, lang });
+  return new BeepError(`${verb} with ${shown}`, {
+    ...message,
+    code,
+    reply,
+    lang,
+  });
+}
+
+/** Whether the reason of a close reports a failure. */
+export function isFailure({ ecode }: Reason): boolean {
+  return ecode >= 400;
+}
+
+/** The failure that the peer's close reported, if any. */
+export function closeFailure(
+  reason: Reason | undefined,
+): BeepError | undefined {
+  return reason && isFailure(reason)
+    ? refusal(reason, "the peer closed it")
+    : undefined;
+}
+
+/** What calls fail with after an agreed close. */
+export function closedError(
+  what: "channel" | "session",
+  cause: BeepError | undefined,
+): SocketError {
+  const why = cause ? `: ${cause.message}` : "";
+  return new SocketError("closed", `the ${what} is closed${why}`, { cause });
+}
+
+/** Checks the options of a close, and gives its reason. */
+export function checkClose(options: CloseOptions | undefined): Reason {
+  checkWait(options, [...WAIT_OPTIONS, "code", "text", "lang"]);
+  const { code = ecodes.success, text = "", lang } = options ?? {};
+  return {
+    ecode: checkInteger("code", code, 100, 999),
+    emsg: checkString("text", text),
+    elang: lang === undefined ? lang : checkAttribute("lang", lang),
+  };
 }
 
 /** The error in a negative reply. Only some profiles put `<error>` in theirs. */
@@ -34,13 +81,15 @@ export function negativeReply(message: Message, maxDepth: number): BeepError {
   try {
     const node = message.body.length <= LONGEST_XML &&
       parseBody(message, maxDepth);
-    if (node && node.name === "error") return refusal(readReason(node));
+    if (node && node.name === "error") {
+      return refusal(readReason(node), "refused", message);
+    }
   } catch {
     // It is reported as text.
   }
   const reply = toText(message.body);
   const shown = JSON.stringify(reply.slice(0, LONGEST_SHOWN));
-  return new BeepError(`refused with ${shown}`, { reply });
+  return new BeepError(`refused with ${shown}`, { ...message, reply });
 }
 
 /** What the peer is told of a handler's error. Only a `BeepError` is meant for it. */

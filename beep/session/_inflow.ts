@@ -72,6 +72,18 @@ export class Inflow {
     this.#letGo();
   }
 
+  /** Discards it if it is over a limit for gathering, by itself or with the others. */
+  checkSize(limit: number = this.#line.shared.config.maxBodySize): void {
+    const { config: { maxBuffered }, buffered } = this.#line.shared;
+    const { size } = this.#body;
+    const total = this.#counted > 0 ? buffered : size;
+    if (size > limit) {
+      this.discard(tooMuch("a body", "maxBodySize", limit));
+    } else if (total > maxBuffered) {
+      this.discard(tooMuch("the bodies under way", "maxBuffered", maxBuffered));
+    }
+  }
+
   /** Gives the message that has been gathered. */
   take(): Message {
     if (this.error) throw this.error;
@@ -143,15 +155,10 @@ export class Inflow {
   #count(): void {
     if (this.error) return;
     const { shared } = this.#line;
-    const { maxBuffered } = shared.config;
     const size = this.#body.size + (this.#reader?.size ?? 0);
     shared.buffered += size - this.#counted;
     this.#counted = size;
-    if (this.#body.size > this.#limit!) {
-      this.discard(tooMuch("a body", "maxBodySize", this.#limit!));
-    } else if (shared.buffered > maxBuffered) {
-      this.discard(tooMuch("the bodies under way", "maxBuffered", maxBuffered));
-    }
+    this.checkSize(this.#limit);
   }
 
   #uncount(): void {

@@ -6,6 +6,7 @@ import type { Channel } from "../kernel/_channel.ts";
 import type { Engine } from "../kernel/_engine.ts";
 import type { FrameType } from "../kernel/types.ts";
 import type { Config } from "./_config.ts";
+import type { ReadAhead } from "./_read_ahead.ts";
 import { Waits } from "./_waits.ts";
 
 /** What the channels of a session share. */
@@ -14,6 +15,9 @@ export interface Shared {
   readonly config: Config;
   /** The bytes gathered so far of the bodies that are taken whole. */
   buffered: number;
+  /** The bytes that are read ahead of handlers, and the channels that need more. */
+  readAhead: number;
+  readonly starved: Set<ReadAhead>;
   /** Notes that an exchange which someone waits for has moved. */
   progress(): void;
   /** Drops the connection. */

@@ -34,6 +34,20 @@ export function isSignal(error: unknown): error is SocketError {
   return error instanceof SocketError && error.code === "signal";
 }
 
+/**
+ * Closes a connection once the peer has closed it too, or has been silent for
+ * `timeout` seconds. A SEQ that reached a closed socket would reset the
+ * connection, and lose what the peer hasn't read yet.
+ */
+export async function linger(client: Client, timeout: number): Promise<void> {
+  try {
+    await client.shutdown("send", { timeout });
+    for (;;) await receiveBorrowed(client, { timeout });
+  } catch {
+    client.close();
+  }
+}
+
 /** Carries an engine's bytes over a connection. */
 export class Link {
   readonly #client: Client;

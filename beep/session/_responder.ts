@@ -9,10 +9,11 @@ import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Channel, Content, Origin, Outcome } from "../types.ts";
 import type { Offer } from "./_config.ts";
-import { isSource, toEntity } from "./_content.ts";
-import { reasonFor } from "./_errors.ts";
+import { isSource, toEntity, toHead } from "./_content.ts";
+import { isFailure, reasonFor } from "./_errors.ts";
 import { Inflow } from "./_inflow.ts";
 import type { Line } from "./_line.ts";
+import type { ReadAhead } from "./_read_ahead.ts";
 
 /** A message of the peer's, and how far its reply has come. */
 interface Job {
@@ -38,27 +39,38 @@ export class Responder {
   working: Promise<void> | undefined;
   readonly #line: Line;
   readonly #channel: Channel;
+  readonly #readAhead: ReadAhead;
   readonly #offer: Offer;
   readonly #jobs = new Queue<Job>();
   #arriving: Inflow | undefined;
 
-  constructor(line: Line, channel: Channel, offer: Offer = {}) {
+  constructor(
+    line: Line,
+    channel: Channel,
+    readAhead: ReadAhead,
+    offer: Offer = {},
+  ) {
     this.#line = line;
     this.#channel = channel;
+    this.#readAhead = readAhead;
     this.#offer = offer;
   }
 
   receive(frame: Incoming): void {
-    const { msgno, more } = frame.header;
+    const { msgno, more, size } = frame.header;
     let inflow = this.#arriving;
     if (!inflow) {
-      inflow = new Inflow(this.#line);
+      inflow = new Inflow(this.#line, this.#readAhead.release);
       this.#jobs.push({ msgno, inflow, sent: "nothing" });
     }
     this.#arriving = more ? inflow : undefined;
+    this.#readAhead.hold(size);
     inflow.add(frame);
     this.#line.progress();
     if (!this.working) this.#work();
+    // A message that will be refused needn't keep its room until its turn.
+    else if (!this.#offer.onStream) inflow.checkSize(this.#offer.maxBodySize);
+    this.#readAhead.advance();
   }
 
   end(error: Error): void {
@@ -152,6 +164,19 @@ export class Responder {
     }
   }
 
+  /** The negative reply of an error that brings its own headers or body. */
+  #ownFormat(error: unknown): Uint8Array[] | undefined {
+    if (!(error instanceof BeepError)) return undefined;
+    const { headers, body } = error;
+    if (headers === undefined && body === undefined) return undefined;
+    try {
+      return [toHead(headers), body ?? EMPTY];
+    } catch (wrong) {
+      this.#line.shared.config.onError(wrong);
+      return xmlPayload(writeError(reasonFor(wrong)));
+    }
+  }
+
   /** Tells the peer of a failure, in the way that is still open. */
   async #recover({ msgno, inflow, sent }: Job, error: unknown): Promise<void> {
     const { replies, shared, channel } = this.#line;
@@ -168,7 +193,8 @@ export class Responder {
     if (sent === "nothing") {
       // The kernel drops the rest of a message that is refused.
       if (this.#arriving === inflow) this.#arriving = undefined;
-      return replies.send("err", msgno, xmlPayload(writeError(reason)), false);
+      const payload = this.#ownFormat(error) ?? xmlPayload(writeError(reason));
+      return replies.send("err", msgno, payload, false);
     }
     // No ERR may follow ANS, and NUL alone would mean success. So the failure
     // goes ahead of NUL as the reason of a close.
@@ -176,7 +202,7 @@ export class Responder {
     if (sent === "part" || channel.closing || channel.outbox.writing) {
       return shared.drop("a reply was broken off", error);
     }
-    const ecode = reason.ecode < 400 ? ecodes.aborted : reason.ecode;
+    const ecode = isFailure(reason) ? reason.ecode : ecodes.aborted;
     shared.engine.manager.close(channel, { ...reason, ecode }, () => {
       queueMicrotask(() => replies.send("nul", msgno, [], false));
     });

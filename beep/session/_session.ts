@@ -1,9 +1,10 @@
 import { deferred } from "../../internal/deferred.ts";
-import { ignore } from "../../internal/error.ts";
+import { ignore, type MoonsockError } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { SaslIdentity } from "../../protocols/sasl/server.ts";
 import { checkWait } from "../../socket/_call_queue.ts";
+import { withDeadline } from "../../socket/_deadline.ts";
 import { abortedBy } from "../../socket/_fail.ts";
 import { show } from "../../socket/_target.ts";
 import { SocketError } from "../../socket/error.ts";
@@ -12,7 +13,6 @@ import type { Channel as KernelChannel } from "../kernel/_channel.ts";
 import { type Ending, Engine, type EngineEvent } from "../kernel/_engine.ts";
 import type { Request } from "../kernel/_manager.ts";
 import { toProfiles } from "../kernel/_start_request.ts";
-import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type {
   Greeting,
@@ -20,26 +20,36 @@ import type {
   Reason,
   StartRequest,
 } from "../kernel/types.ts";
-import type { Channel, Session } from "../types.ts";
+import type { Channel, CloseOptions, Session } from "../types.ts";
 import { SessionChannel } from "./_channel.ts";
 import type { Config } from "./_config.ts";
-import { failure, reasonFor, refusal } from "./_errors.ts";
+import {
+  ABORTED,
+  checkClose,
+  closedError,
+  closeFailure,
+  failure,
+  reasonFor,
+  refusal,
+} from "./_errors.ts";
 import { Line, type Shared } from "./_line.ts";
-import { Link } from "./_link.ts";
-import { Waits } from "./_waits.ts";
+import { linger, Link } from "./_link.ts";
+import { countdown, Waits } from "./_waits.ts";
 
 export interface SessionSetup {
   il: "I" | "L";
   config: Config;
   /** The name to ask for, until a start has succeeded. */
   servername?: string;
+  /** The name that the peer asked for before TLS. */
+  servedAs?: string;
   /** Sent instead of the greeting. */
   refusal?: Reason;
   /** Whether the session may hand its connection over to TLS. */
   detachable?: boolean;
 }
 
-/** The seconds between two looks at a closing session. If it is idle at both, it is dropped. */
+/** The seconds between looks at a closing session. Two with no reason to wait drop it. */
 const GRACE = 1;
 
 export class SocketSession implements Session {
@@ -48,6 +58,8 @@ export class SocketSession implements Session {
   identity: SaslIdentity | undefined;
   /** Whether it has ended so that TLS can begin, which leaves the connection open. */
   detached = false;
+  /** After its end: resolves when the peer has read the rest, if it was behind. */
+  lingering: Promise<void> | undefined;
   readonly #client: Client;
   readonly #engine: Engine;
   readonly #link: Link;
@@ -59,11 +71,19 @@ export class SocketSession implements Session {
   >();
   /** The starts that a caller waits for. */
   readonly #starts = new Set<KernelChannel>();
-  readonly #closers = new Set<object>();
+  /** The peer's requests that are being decided, in the order of their arrival. */
+  readonly #undecided = new Map<Request, Promise<void>>();
+  /** The calls that wait for the close. Each says whether it waits through silence. */
+  readonly #closers = new Set<() => boolean>();
   readonly #finished = deferred<Error | undefined>();
   #servername: string | undefined;
   #error: Error | undefined;
+  /** The failure that ended it, until a `close` has reported that. */
+  #unreported: Error | undefined;
+  /** The reason of the peer's close, once that is agreed. */
+  #peerReason: Reason | undefined;
   #closing = false;
+  #progressed = false;
   #cancelGrace = ignore;
 
   constructor(client: Client, setup: SessionSetup) {
@@ -82,13 +102,16 @@ export class SocketSession implements Session {
       refusal,
       reuseOutput: true,
       listener: (event) => this.#onEvent(event),
-      onSent: (channel) => this.#channels.get(channel)?.line.progress(),
+      onProgress: (channel) => this.#channels.get(channel)?.line.progress(),
     });
+    if (setup.servedAs !== undefined) engine.manager.name(setup.servedAs);
     this.#shared = {
       engine,
       config,
       buffered: 0,
-      progress: () => this.#waits.progress(),
+      readAhead: 0,
+      starved: new Set(),
+      progress: () => this.#progress(),
       drop: (why, cause) =>
         this.fail(new SocketError("aborted", why, { cause })),
     };
@@ -100,7 +123,8 @@ export class SocketSession implements Session {
   }
 
   get servername(): string | undefined {
-    return this.#engine.manager.servername;
+    const { named, servername } = this.#engine.manager;
+    return named ? servername : this.#proposedNames()[0];
   }
 
   get closed(): boolean {
@@ -139,30 +163,16 @@ export class SocketSession implements Session {
     }
   }
 
-  async close(options?: WaitOptions): Promise<void> {
-    checkWait(options);
-    if (this.closed) return;
-    const key = {};
-    this.#closers.add(key);
-    try {
-      const closed = this.#waits.wait(key, options);
-      this.#leave();
-      await closed;
-    } catch (error) {
-      if (error instanceof SocketError) this.fail(error);
-      throw failure(`close ${this}`, error as Error);
-    } finally {
-      this.#closers.delete(key);
-    }
+  close(options?: CloseOptions): Promise<void> {
+    return this.#close(options, () => !this.#open.some(({ stuck }) => stuck));
   }
 
   abort(): void {
-    this.fail(new SocketError("closed", "the session was aborted"));
+    this.fail(ABORTED);
   }
 
-  async [Symbol.asyncDispose](): Promise<void> {
-    await this.close().catch(ignore);
-    this.abort();
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.dispose();
   }
 
   toString(): string {
@@ -176,11 +186,27 @@ export class SocketSession implements Session {
     if (!this.greeting) await this.#waits.wait(this, undefined);
   }
 
-  /** Resolves once the messages on every other channel have had their replies. */
+  /** Resolves once all that the peer asked before has had its reply, but on one channel. */
   async replied(except: Channel): Promise<void> {
-    for (const { channel } of [...this.#channels.values()]) {
+    const channels = this.#open;
+    for (const [{ chno }, decided] of [...this.#undecided]) {
+      if (chno === except.number) break;
+      await decided;
+    }
+    for (const channel of channels) {
       if (channel !== except) await channel.replied();
     }
+  }
+
+  /** Between the peer's `<ready />` and the reply to it, only earlier replies may leave. */
+  setRepliesOnly(repliesOnly: boolean): void {
+    this.#engine.mux.setRepliesOnly(repliesOnly);
+    this.#engine.flush();
+  }
+
+  /** Closes it, or else drops it, and leaves the outcome to `finished`. */
+  async dispose(options?: CloseOptions): Promise<void> {
+    await this.#close(options, () => false).catch((error) => this.fail(error));
   }
 
   /** Ends the session after the output so far, and leaves the connection to TLS. */
@@ -190,40 +216,75 @@ export class SocketSession implements Session {
     this.#link.detach();
   }
 
-  fail(error: SocketError): void {
+  fail(error: MoonsockError): void {
+    if (this.lingering) this.#client.close();
     this.detached = false;
     this.#engine.fail(error);
     this.#engine.flush();
   }
 
-  async #leave(): Promise<void> {
+  async #close(
+    options: CloseOptions | undefined,
+    patient: () => boolean,
+  ): Promise<void> {
+    const reason = checkClose(options);
+    const left = countdown(options);
+    const closer = (): boolean => options?.timeout !== undefined || patient();
+    this.#closers.add(closer);
+    try {
+      if (this.#unreported) throw this.#unreported;
+      if (!this.closed) {
+        const closed = this.#waits.wait(closer, options);
+        this.#leave(reason);
+        await closed;
+      }
+      const { lingering } = this;
+      if (lingering) {
+        await withDeadline("wait for the peer", left() ?? {}, () => lingering);
+      }
+    } catch (error) {
+      if (error instanceof SocketError) this.fail(error);
+      throw failure(`close ${this}`, error as Error);
+    } finally {
+      this.#closers.delete(closer);
+      this.#unreported = undefined;
+    }
+  }
+
+  async #leave(reason: Reason): Promise<void> {
     if (this.#closing) return;
     this.#closing = true;
     const engine = this.#engine;
-    if (!this.greeting) return this.#giveUp();
+    if (!this.greeting) return this.abort();
     this.#watch(0);
-    await Promise.all(
-      [...this.#channels.values()].map(({ channel }) => channel.leave()),
-    );
-    if (!engine.ending) {
-      engine.manager.close(engine.mux.zero, { ecode: ecodes.success });
-    }
+    await Promise.all(this.#open.map((channel) => channel.leave()));
+    if (!engine.ending) engine.manager.close(engine.mux.zero, reason);
     engine.flush();
   }
 
-  /** A reply that nobody waits for may never come, so it gets only a short grace. */
+  /** Spares a caller the session's whole timeout where a drop loses nothing. */
   #watch(idle: number): void {
-    if (idle === 2) return this.#giveUp();
+    if (idle === 2) {
+      return this.fail(
+        new SocketError("timeout", "the peer hasn't agreed to the close"),
+      );
+    }
+    this.#progressed = false;
     this.#cancelGrace = after(GRACE, () => {
-      const busy = this.#starts.size > 0 ||
-        [...this.#channels.values()].some(({ channel }) => channel.busy);
-      this.#watch(busy ? 0 : idle + 1);
+      const waits = this.#progressed || this.#starts.size > 0 ||
+        this.#open.some(({ busy }) => busy) || this.#engine.mux.peerIsBehind ||
+        [...this.#closers].some((patient) => patient());
+      this.#watch(waits ? 0 : idle + 1);
     });
   }
 
-  #giveUp(): void {
-    this.#engine.end({ status: "closed" });
-    this.abort();
+  get #open(): SessionChannel[] {
+    return [...this.#channels.values()].map(({ channel }) => channel);
+  }
+
+  #progress(): void {
+    this.#progressed = true;
+    this.#waits.progress();
   }
 
   #onEvent(event: EngineEvent): void {
@@ -250,7 +311,7 @@ export class SocketSession implements Session {
         if (channel) return channel.stayOpen(refusal(event.reason));
         return this.#stayOpen(refusal(event.reason));
       case "closed":
-        this.#waits.progress();
+        this.#progress();
         this.#channels.delete(event.channel);
         return channel?.end();
       case "ended":
@@ -274,35 +335,47 @@ export class SocketSession implements Session {
   #onStarted(started: KernelChannel, profile: Profile): void {
     this.#servername = undefined;
     const channel = this.#add(started, profile);
-    this.#waits.progress();
+    this.#progress();
     if (this.#starts.delete(started)) {
       this.#waits.wake(started, undefined, channel);
     } else channel.leave();
   }
 
-  async #onRequest(request: Request): Promise<void> {
-    const engine = this.#engine;
-    if (engine.ending) return;
-    if (request.kind === "start") {
-      await this.#onStart(request);
-    } else if (request.chno > 0) {
-      this.#channels.get(request.channel)?.channel.release(request);
-    } else {
-      this.#closing = true;
-      await Promise.all(
-        [...this.#channels.values()].map(({ channel }) => channel.seal()),
-      );
-      if (!engine.ending) engine.manager.acceptClose(request);
-    }
-    engine.flush();
+  /** The server names of the starts that are being decided. */
+  #proposedNames(): (string | undefined)[] {
+    return [...this.#undecided.keys()].flatMap((request) =>
+      request.kind === "start" ? [request.servername] : []
+    );
   }
 
-  async #onStart(request: Request & { kind: "start" }): Promise<void> {
-    const { engine, config: { offers, onError } } = this.#shared;
+  async #onRequest(request: Request): Promise<void> {
+    const engine = this.#engine;
+    // A start is decided under one name, so it waits for those that may set another.
+    const earlier = request.kind === "start" && !engine.manager.named &&
+      this.#proposedNames().some((name) => name !== request.servername) &&
+      Promise.all(this.#undecided.values());
+    const decided = deferred();
+    this.#undecided.set(request, decided.promise);
+    try {
+      if (earlier) await earlier;
+      if (engine.ending) return;
+      if (request.kind === "close") await this.#onClose(request);
+      else await this.#onStart(request, decided.promise);
+    } finally {
+      this.#undecided.delete(request);
+      decided.resolve();
+      engine.flush();
+    }
+  }
+
+  async #onStart(
+    request: Request & { kind: "start" },
+    decided: Promise<void>,
+  ): Promise<void> {
+    const { engine, config: { offers } } = this.#shared;
     const profile = request.profiles.find(({ uri }) => offers.has(uri));
     const channel = profile && this.#add(request.channel, profile);
-    const decided = deferred();
-    channel?.holdUntil(decided.promise);
+    channel?.holdUntil(decided);
     try {
       if (!channel) throw new BeepError("no acceptable profile");
       if (this.#closing) throw new BeepError("the session is closing");
@@ -313,14 +386,40 @@ export class SocketSession implements Session {
         engine.manager.acceptStart(request, { uri, content }, onSent);
       }
     } catch (error) {
-      if (!(error instanceof BeepError)) onError(error);
-      if (engine.ending) return;
-      engine.manager.reject(request, reasonFor(error));
-      this.#channels.delete(request.channel);
-      channel?.end();
-    } finally {
-      decided.resolve();
+      this.#refuse(request, error);
+      if (this.#channels.delete(request.channel)) channel?.end();
     }
+  }
+
+  async #onClose(request: Request & { kind: "close" }): Promise<void> {
+    const { engine, config } = this.#shared;
+    const { ecode: code, emsg: text, elang: lang } = request.reason;
+    const own = this.#channels.get(request.channel)?.channel;
+    const ofSession = request.chno === 0;
+    own?.noteClose(request.reason);
+    try {
+      for (const channel of ofSession ? this.#open : own ? [own] : []) {
+        const onClose = config.offers.get(channel.uri)?.onClose;
+        if (onClose) await onClose(channel, { code, text, lang });
+      }
+      if (ofSession && config.onClose) {
+        await config.onClose(this, { code, text, lang });
+      }
+    } catch (error) {
+      return this.#refuse(request, error);
+    }
+    if (ofSession) {
+      this.#closing = true;
+      this.#peerReason = request.reason;
+      await Promise.all(this.#open.map((channel) => channel.seal()));
+    } else await own?.release(request.reason);
+    if (!engine.ending) engine.manager.acceptClose(request);
+  }
+
+  #refuse(request: Request, error: unknown): void {
+    const { engine, config } = this.#shared;
+    if (!(error instanceof BeepError)) config.onError(error);
+    if (!engine.ending) engine.manager.reject(request, reasonFor(error));
   }
 
   #onEnded(ending: Ending): void {
@@ -329,13 +428,21 @@ export class SocketSession implements Session {
       : ending.status === "refused"
       ? refusal(ending.reason)
       : undefined;
-    this.#error = error ?? new SocketError("closed", "the session is closed");
+    const reported = closeFailure(this.#peerReason);
+    this.#error = error ?? closedError("session", reported);
+    if (error !== ABORTED) this.#unreported = error;
     this.#cancelGrace();
-    if (!this.detached) this.#client.close();
+    if (!this.detached) this.#disconnect();
     for (const key of this.#closers) this.#waits.wake(key, error);
     this.#waits.close(this.#error);
-    for (const { channel } of this.#channels.values()) channel.end(error);
+    for (const channel of this.#open) channel.end(error, this.#peerReason);
     this.#channels.clear();
-    this.#finished.resolve(error);
+    this.#finished.resolve(reported ?? error);
+  }
+
+  #disconnect(): void {
+    if (!this.#engine.mustLinger) return this.#client.close();
+    this.lingering = linger(this.#client, this.#shared.config.timeout)
+      .then(() => this.lingering = undefined);
   }
 }

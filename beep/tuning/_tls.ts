@@ -1,7 +1,9 @@
 // The TLS profile (RFC 3080, section 3.1). It ends the session that asks for it.
-// What follows the handshake is a new session, which inherits nothing.
+// What follows the handshake is a new session, which inherits only the server name.
+import { ignore } from "../../internal/error.ts";
 import type { Client } from "../../socket/mod.ts";
 import { EngineCore } from "../kernel/_core.ts";
+import { TLS } from "../kernel/_elements.ts";
 import type { Settings } from "../kernel/_settings.ts";
 import { invalid } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
@@ -12,7 +14,8 @@ import type { SocketSession } from "../session/_session.ts";
 import type { Channel } from "../types.ts";
 import { readElement, xmlMessage } from "./_element.ts";
 
-export const TLS = "http://iana.org/beep/TLS";
+/** No SEQ may follow `<ready />`, so its reply needs room behind the listener's own starts. */
+const LAST_WINDOW = 2 ** 20;
 
 /**
  * Takes a new connection to the point where the client's handshake can begin. It
@@ -29,8 +32,11 @@ export async function requestTls(
     ...settings,
     onConnected(core, profiles) {
       if (!profiles.includes(TLS)) throw new BeepError("TLS isn't offered");
+      core.setWindowSize(0, LAST_WINDOW);
       core.start({ profiles: { uri: TLS, content: "<ready />" }, servername });
     },
+    // The handshake ends the listener's starts. It might give up over a refusal.
+    onStart: ignore,
     onConnectErr(ecode, emsg, elang) {
       throw refusal({ ecode, emsg, elang });
     },
@@ -42,15 +48,11 @@ export async function requestTls(
       proceed = true;
     },
   });
-  // Nothing may be sent between <ready /> and its reply.
   while (!proceed) {
-    const asked = core.greeting !== undefined;
     for (let bytes; (bytes = core.pull());) {
       core.pulled(await client.send(bytes, 0, bytes.length, { signal }));
     }
-    do core.push(await client.receiveany(Infinity, { signal })); while (
-      asked && !proceed
-    );
+    core.push(await client.receiveany(Infinity, { signal }));
   }
 }
 
@@ -69,8 +71,10 @@ export function offerTls(settings: Settings): Offer {
     if (!/^1(\.[0-2])?$/.test(version)) {
       throw invalid("that version of TLS can't be promised");
     }
+    session.setRepliesOnly(true);
     await session.replied(channel);
     if (session.identity) {
+      session.setRepliesOnly(false);
       throw new BeepError("TLS can't follow authentication", {
         code: ecodes.transactionFailed,
       });

@@ -306,6 +306,49 @@ it("onClosed for the session comes once <ok /> has been pulled", () => {
   assertEquals([log, core.status().status], [[["closed", 0]], "closed"]);
 });
 
+it("a core is silent from <ready /> to a refusal, and for good after <proceed />", () => {
+  const TLS = "http://iana.org/beep/TLS";
+  const answer = (content) =>
+    `${XML}<profile uri='${TLS}'><![CDATA[${content}]]></profile>`;
+  const cases = [
+    ["ERR", `${XML}<error code='550' />`, ["SEQ", "RPY"]],
+    ["RPY", answer("<error code='501' />"), ["SEQ", "RPY"]],
+    ["RPY", answer("<proceed />"), []],
+  ];
+  for (const [keyword, reply, after] of cases) {
+    const peer = scripted();
+    peer.send("RPY", 0, 0, `${XML}<greeting />`);
+    peer.core.start(TLS, "<ready />");
+    peer.read();
+    peer.send("MSG", 0, 1, startXml(2).padEnd(3000));
+    assertEquals(peer.read(), []);
+    peer.send(keyword, 0, 1, reply);
+    assertEquals(peer.read().map((frame) => frame.keyword), after);
+  }
+
+  const listener = opened({
+    onStart: (ch0) =>
+      ch0.accept(undefined, ch0.channelno === 3 ? "<proceed />" : ""),
+  });
+  listener.send("MSG", 0, 2, startXml(3, TLS));
+  listener.core.sendMsg(1, "late");
+  assertEquals(listener.read().map(({ text }) => text), [
+    answer("<proceed />"),
+  ]);
+});
+
+it("the server name is that of the first start to arrive, in whatever order they are accepted", () => {
+  const starts = [];
+  const { i, l, run } = pair({}, { onStart: (ch0) => starts.push(ch0) });
+  for (const servername of ["first", "second"]) {
+    i.core.start({ profiles: ECHO, servername });
+  }
+  run();
+  for (const ch0 of starts.reverse()) ch0.accept();
+  run();
+  assertEquals(l.core.servername, "first");
+});
+
 it("ecodes has a description for each name", () => {
   const codes = [...new Set(Object.values(ecodes).filter(Number.isInteger))];
   assertEquals(codes.map(String), Object.keys(ecodes).filter((key) => +key));

@@ -56,6 +56,7 @@ export function byHand(socket) {
   };
   return {
     socket,
+    frame,
     any,
     send: (...parts) => socket.send(frame(...parts)),
     async next() {

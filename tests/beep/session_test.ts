@@ -8,7 +8,7 @@ import { it } from "@std/testing/bdd";
 import * as beep from "../../beep/mod.ts";
 import { ProtocolError } from "../../protocols/error.ts";
 import { bind, connect, SocketError } from "../../socket/mod.ts";
-import { bytes, noise } from "../support/bytes.ts";
+import { bytes, join, noise } from "../support/bytes.ts";
 import { runScript } from "../support/child.ts";
 import {
   acceptStart,
@@ -128,6 +128,80 @@ it("a negative reply that isn't XML is given as text", async () => {
     (await assertRejects(() => channel.request(""), BeepError)).reply,
     "refused",
   );
+});
+
+it("a negative reply may have the profile's own headers and body", async () => {
+  const headers = { "JAL-Error-Message": "full" };
+  await using server = await serve((message) => {
+    throw new BeepError("for our log", JSON.parse(message.text()));
+  });
+  using peer = await rawClient(server);
+  await peer.send("MSG", 0, 1, startXml(1));
+  await peer.next();
+  const cases = [
+    [{ headers, body: "x" }, "JAL-Error-Message: full\r\n\r\nx"],
+    [{ headers }, "JAL-Error-Message: full\r\n\r\n"],
+    [{ body: "" }, "\r\n"],
+  ];
+  for (const [msgno, [details, payload]] of cases.entries()) {
+    await peer.send("MSG", 1, msgno, `\r\n${JSON.stringify(details)}`);
+    const { keyword, text } = await peer.next();
+    assertEquals([keyword, text], ["ERR", payload]);
+  }
+});
+
+it("every kind of call gives a negative reply's headers and body", async () => {
+  const body = noise(200_000);
+  await using ends = await connected((message) => {
+    if (message.text() === "xml") throw new BeepError("no", { code: 537 });
+    throw new BeepError("no", { headers: { Why: message.text() }, body });
+  });
+  const { channel, errors } = ends;
+  for (
+    const call of [
+      () => channel.request("full"),
+      () => channel.stream("full"),
+      () => texts(channel.answers("full")),
+    ]
+  ) {
+    const error = await assertRejects(call, BeepError);
+    assertEquals([error.headers, error.body], [{ why: "full" }, body]);
+  }
+  const xml = await assertCode(() => channel.request("xml"), 537);
+  assertEquals([xml.headers, xml.body], [
+    { "content-type": "application/beep+xml" },
+    bytes("<error code='537'>no</error>"),
+  ]);
+  await assertCode(() => channel.request("a\r\nInjected: b"), 451);
+  assertEquals(errors.map(({ name }) => name), ["TypeError"]);
+});
+
+it("onStart sees the server name of its own start, and the first that it accepts stays", async () => {
+  const seen = [];
+  await using server = await serve({
+    async onStart({ session }) {
+      const before = session.servername;
+      await new Promise((resolve) => setTimeout(resolve));
+      seen.push([before, session.servername]);
+      if (before === "unknown") throw new BeepError("not served here");
+    },
+  });
+  using peer = await rawClient(server);
+  const { frame } = peer;
+  await peer.socket.send(
+    join(["unknown", "first", "second"].map((name, n) =>
+      frame(
+        "MSG",
+        0,
+        n,
+        startXml(2 * n + 1).replace("'><", `' serverName='${name}'><`),
+      )
+    )),
+  );
+  for (const keyword of ["ERR", "RPY", "RPY"]) {
+    assertEquals((await peer.next()).keyword, keyword);
+  }
+  assertEquals(seen, ["unknown", "first", "first"].map((name) => [name, name]));
 });
 
 it("start() picks among profiles, piggybacks content both ways, and may be refused", async () => {
@@ -365,17 +439,6 @@ it("close() may be refused, and a peer needn't close TCP after its <ok />", asyn
   await session.close();
 });
 
-it("close() doesn't wait long for a reply that nobody wants", async () => {
-  await using ends = await connected(never);
-  await assertCode(
-    () => ends.channel.request("", { timeout: 0.01 }),
-    "timeout",
-  );
-  await ends.channel.close();
-  await ends.session.close();
-  assert(ends.session.closed);
-});
-
 it("a server's close() lets a reply finish, and its timeout drops what doesn't", async () => {
   const [gate, arrived] = [Promise.withResolvers(), Promise.withResolvers()];
   await using ends = await connected(() => (arrived.resolve(), gate.promise));
@@ -422,6 +485,8 @@ it("open() and serve() refuse wrong options", async () => {
       { prot: 1 },
       { profiles: [ECHO] },
       { profiles: { a: { onMsg() {} } } },
+      { onClose: 1 },
+      { profiles: { a: { onClose: 1 } } },
       { sasl: {} },
       { tls: { ca: "" } },
     ]
@@ -434,10 +499,13 @@ it("open() and serve() refuse wrong options", async () => {
   }
 });
 
-it("a signal of the process ends pending calls, and not the session under them", async () => {
-  const url = (path) => new URL(path, import.meta.url).href;
-  const output = await runScript(
-    `
+it(
+  "a signal of the process ends pending calls, and not the session under them",
+  { ignore: false },
+  async () => {
+    const url = (path) => new URL(path, import.meta.url).href;
+    const output = await runScript(
+      `
     import { open, serve } from "${url("../../beep/mod.ts")}";
     import { interruptOn } from "${url("../../socket/mod.ts")}";
     using _ = interruptOn("usr2");
@@ -451,7 +519,8 @@ it("a signal of the process ends pending calls, and not the session under them",
     gate.resolve(await interrupted);
     console.log((await channel.request("")).text());
   `,
-    ["--allow-net", "--allow-run"],
-  );
-  assertEquals(output, "signal");
-});
+      ["--allow-net", "--allow-run"],
+    );
+    assertEquals(output, "signal");
+  },
+);

@@ -235,3 +235,96 @@ it("a body can be read into the reader's own buffer", async () => {
   }
   assertEquals(join(pieces), noise(300_000));
 });
+
+const ask = async (channel) => (await channel.request("may I?")).text();
+const agreeing = { profiles: { [ECHO]: () => "yes" } };
+
+it("a handler's own request gets past the messages that wait behind it", async () => {
+  const handlers = [
+    async ({ channel, body }) => `${await ask(channel)} ${body.length}`,
+    async function* ({ channel, body }) {
+      const answer = await toText((await channel.stream("may I?")).body);
+      yield `${answer} ${body.length}`;
+    },
+    {
+      onStream: async ({ channel, body }) =>
+        `${await ask(channel)} ${(await toBytes(body)).length}`,
+    },
+  ];
+  const pipelines = [[5, 70_000], [900_000, 5, 900_000], Array(300).fill(1000)];
+  for (const handler of handlers) {
+    for (const windowSize of [1000, 65_536]) {
+      await using ends = await connected(handler, { windowSize }, agreeing);
+      for (const sizes of pipelines) {
+        const replies = sizes.map((size) =>
+          texts(ends.channel.answers(noise(size)))
+        );
+        assertEquals(
+          await Promise.all(replies),
+          sizes.map((size) => [`yes ${size}`]),
+        );
+      }
+    }
+  }
+});
+
+it("a waiting message that is over a limit is refused, and holds up no reply", async () => {
+  for (const limit of ["maxBodySize", "maxBuffered"]) {
+    await using ends = await connected(({ channel }) => ask(channel), {
+      [limit]: 100_000,
+    }, agreeing);
+    const first = ends.channel.request("");
+    await assertCode(() => ends.channel.request(noise(1_000_000)), 554, limit);
+    assertEquals((await first).text(), "yes");
+  }
+});
+
+it("reading ahead stops at maxBuffered, and goes on when another channel makes room", async () => {
+  const [flood, gate] = [endless(), Promise.withResolvers()];
+  await using ends = await connected(
+    {
+      async onStream({ channel, headers }) {
+        if (!headers.flood) return headers.ask ? ask(channel) : "pong";
+        ask(channel).catch(() => {});
+        await gate.promise;
+        throw new BeepError("enough");
+      },
+    },
+    { maxBuffered: 300_000 },
+    agreeing,
+  );
+  const refused = assertCode(
+    () => ends.channel.request({ headers: { flood: "1" }, body: flood.body }),
+    550,
+  );
+  await dawdle(ends.session);
+  const other = await ends.session.start(ECHO);
+  const starved = other.request({
+    headers: { ask: "1" },
+    body: noise(200_000),
+  });
+  await dawdle(ends.session);
+  assert(flood.taken < 1_300_000, `${flood.taken}`);
+  gate.resolve();
+  await refused;
+  assertEquals((await starved).text(), "yes");
+});
+
+it("reading ahead holds short messages back before they reach maxPending", async () => {
+  const gate = Promise.withResolvers();
+  await using ends = await connected(
+    {
+      onStart: (channel) => void ask(channel).catch(() => {}),
+      onMessage: (message) => message.text() === "ping" ? "" : gate.promise,
+    },
+    { windowSize: 4096, maxPending: 200 },
+    { profiles: { [ECHO]: () => gate.promise } },
+  );
+  const replies = Array.from(
+    { length: 1000 },
+    () => ends.channel.request(noise(100)),
+  );
+  await dawdle(ends.session);
+  gate.resolve("done");
+  assertEquals(await texts(replies), Array(1000).fill("done"));
+});

@@ -2,6 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { encodeBase64 } from "@std/encoding";
 import { it } from "@std/testing/bdd";
 import { BeepError, sasl } from "../../beep/mod.ts";
+import { bind } from "../../socket/mod.ts";
 import { bytes, join, noise } from "../support/bytes.ts";
 import { makeAuthority } from "../support/certificates.ts";
 import {
@@ -10,12 +11,13 @@ import {
   byHand,
   connected,
   echo,
+  host,
   open,
   rawClient,
   rawServer,
   serve,
 } from "./loopback.ts";
-import { ECHO, framer, startXml, XML } from "./wire.ts";
+import { closeXml, ECHO, startXml, XML } from "./wire.ts";
 
 const TLS = "http://iana.org/beep/TLS";
 const SASL = "http://iana.org/beep/SASL/";
@@ -128,8 +130,7 @@ it("what is sent behind <ready /> has no effect on the secured session", async (
     sasl: { plain: users.plain, anonymous: true },
   });
   using peer = await rawClient(server);
-  const frame = framer();
-  frame("RPY", 0, 0, `${XML}<greeting />`);
+  const { frame } = peer;
   await peer.socket.send(join([
     frame("MSG", 0, 1, tuningStart(1, TLS, "<ready />")),
     frame("MSG", 0, 2, tuningStart(3, `${SASL}ANONYMOUS`, "<blob />")),
@@ -141,6 +142,133 @@ it("what is sent behind <ready /> has no effect on the secured session", async (
   await secured.next();
   await secured.send("MSG", 0, 1, startXml(1));
   assertMatch((await secured.next()).text, /code='530'/);
+});
+
+it("nothing follows <ready />, whatever comes with the listener's greeting", async () => {
+  using listener = await bind(host, 0);
+  const opening = open(listener.getsockname(), { tls: trust });
+  using peer = byHand(await listener.accept());
+  const { frame } = peer;
+  await peer.socket.send(join([
+    frame("RPY", 0, 0, `${XML}<greeting><profile uri='${TLS}' /></greeting>`),
+    frame("MSG", 0, 1, `${XML}<nonsense />`.padEnd(3000)),
+    frame("MSG", 0, 2, startXml(2)),
+  ]));
+  while (!(await peer.next()).text.includes("<ready"));
+  await peer.socket.send(join([
+    frame("MSG", 0, 3, closeXml(6).padEnd(20_000)),
+    frame(
+      "RPY",
+      0,
+      1,
+      `${XML}<profile uri='${TLS}'><![CDATA[<proceed />]]></profile>`,
+    ),
+  ]));
+  await peer.socket.starttls({ ...keys, server: true });
+  await byHand(peer.socket).send("RPY", 0, 0, `${XML}<greeting />`);
+  const session = await opening;
+  assert(session.tls);
+  session.abort();
+});
+
+it("TLS opens although the listener starts channels as soon as it is greeted", async () => {
+  for (const count of [1, 300]) {
+    const [called, errors] = [Promise.withResolvers(), []];
+    await using server = await serve(echo, {
+      tls: keys,
+      onError: (error) => errors.push(error),
+      async onSession(session) {
+        await Promise.all(
+          Array.from({ length: count }, () => session.start(ECHO)),
+        );
+        called.resolve(session.tls);
+      },
+    });
+    await using _ = await open(server, {
+      tls: trust,
+      profiles: { [ECHO]: echo },
+    });
+    assert(await called.promise);
+    assertEquals(errors, []);
+  }
+});
+
+it("after <ready />, a listener sends only the replies that it owes", async () => {
+  for (const byMessage of [false, true]) {
+    const slowly = () => new Promise((resolve) => setTimeout(resolve, 50));
+    await using server = await serve({
+      onStart: ({ content }) => content && slowly(),
+      async onMessage({ channel, session }) {
+        await slowly();
+        session.start(ECHO).catch(() => {});
+        channel.request("").catch(() => {});
+        await slowly();
+      },
+    }, { tls: keys });
+    using peer = await rawClient(server);
+    await peer.send("MSG", 0, 1, startXml(1));
+    await peer.next();
+    if (byMessage) {
+      await peer.send("MSG", 0, 2, startXml(3, TLS));
+      await peer.next();
+    }
+    await peer.socket.send(join([
+      peer.frame("MSG", 1, 1, "\r\n"),
+      peer.frame("MSG", 0, 3, tuningStart(5, ECHO, "slow")),
+      byMessage
+        ? peer.frame("MSG", 3, 1, `${XML}<ready />`)
+        : peer.frame("MSG", 0, 4, tuningStart(3, TLS, "<ready />")),
+    ]));
+    const frames = [await peer.next(), await peer.next(), await peer.next()];
+    assertEquals(frames.map(({ keyword }) => keyword), ["RPY", "RPY", "RPY"]);
+    assertMatch(frames[2].text, /<proceed/);
+    await peer.socket.starttls(trust);
+  }
+});
+
+it("the server name of the TLS start outlives the handshake", async () => {
+  await using server = await serve({
+    onStart: ({ session }) => session.servername,
+  }, { tls: keys });
+  const named = (xml, name) =>
+    name ? xml.replace("'><", `' serverName='${name}'><`) : xml;
+  for (
+    const [before, after] of [["a.test"], ["a.test", "b.test"], [
+      undefined,
+      "b.test",
+    ]]
+  ) {
+    using peer = await rawClient(server);
+    await peer.send(
+      "MSG",
+      0,
+      1,
+      named(tuningStart(1, TLS, "<ready />"), before),
+    );
+    await peer.next();
+    await peer.socket.starttls(trust);
+    const secured = byHand(peer.socket);
+    await secured.send("RPY", 0, 0, `${XML}<greeting />`);
+    await secured.next();
+    await secured.send("MSG", 0, 1, named(startXml(1), after));
+    assertEquals(
+      (await secured.next()).text,
+      `${XML}<profile uri='${ECHO}'>${before ?? after}</profile>`,
+    );
+  }
+});
+
+it("SASL and onSession see the server name of the start that authenticates", async () => {
+  const seen = [];
+  await using server = await serve(echo, {
+    sasl: { external: ({ servername }) => (seen.push(servername), "user") },
+    onSession: ({ servername }) => void seen.push(servername),
+  });
+  await using _ = await open(server, {
+    servername: "a.test",
+    sasl: sasl.external(),
+  });
+  assertEquals(seen, ["a.test", "a.test"]);
 });
 
 it("each mechanism gives its identity to the handlers", async () => {

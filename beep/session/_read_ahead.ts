@@ -1,0 +1,63 @@
+import type { Line } from "./_line.ts";
+
+/**
+ * The room that the peer's unread messages take up in a channel's window.
+ *
+ * The peer's messages and its replies share that window, so messages that wait
+ * for a handler can keep out the very reply that the handler waits for. While a
+ * reply is wanted, their room is therefore given back before they are read. At
+ * the session's limits that stops, and the peer is held back as usual.
+ */
+export class ReadAhead {
+  readonly #line: Line;
+  readonly #wantsReply: () => boolean;
+  #unread = 0;
+  /** How much of that has been given back already, and the most that ever was. */
+  #ahead = 0;
+  #peak = 0;
+
+  constructor(line: Line, wantsReply: () => boolean) {
+    this.#line = line;
+    this.#wantsReply = wantsReply;
+  }
+
+  /** Bytes of a message have arrived. */
+  hold(size: number): void {
+    this.#unread += size;
+  }
+
+  /** Bytes of a message have been read, or dropped. */
+  readonly release = (size: number): void => {
+    const given = Math.min(size, this.#ahead);
+    this.#unread -= size;
+    this.#count(-given);
+    this.#line.release(size - given);
+    if (given === 0) return;
+    for (const each of [...this.#line.shared.starved]) each.advance();
+  };
+
+  /** Makes room for a reply, if one is wanted and the window is half full. */
+  advance(): void {
+    const { shared } = this.#line;
+    const { maxBuffered, settings } = shared.config;
+    const held = this.#unread - this.#ahead;
+    shared.starved.delete(this);
+    if (held < settings.windowSize / 2 || !this.#wantsReply()) return;
+    // Too many short messages would end the session before they fill the buffer.
+    const crowded = shared.engine.mux.backlog.owed > settings.maxPending / 2;
+    const size = Math.min(
+      held,
+      maxBuffered - shared.readAhead,
+      crowded ? this.#peak - this.#ahead : Infinity,
+    );
+    if (size < held) shared.starved.add(this);
+    this.#count(size);
+    this.#line.release(size);
+  }
+
+  #count(size: number): void {
+    this.#ahead += size;
+    this.#peak = Math.max(this.#peak, this.#ahead);
+    this.#line.shared.readAhead += size;
+  }
+}
