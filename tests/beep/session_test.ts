@@ -10,6 +10,7 @@ import { ProtocolError } from "../../protocols/error.ts";
 import { bind, connect, SocketError } from "../../socket/mod.ts";
 import { bytes, join, noise } from "../support/bytes.ts";
 import { runScript } from "../support/child.ts";
+import { onWindows } from "../support/system.ts";
 import {
   acceptStart,
   assertCode,
@@ -501,7 +502,7 @@ it("open() and serve() refuse wrong options", async () => {
 
 it(
   "a signal of the process ends pending calls, and not the session under them",
-  { ignore: false },
+  { ignore: onWindows },
   async () => {
     const url = (path) => new URL(path, import.meta.url).href;
     const output = await runScript(
