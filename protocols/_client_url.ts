@@ -54,8 +54,10 @@ export function readClientUrl(
   if (!/^\d*$/.test(parts.port ?? "") || port < 1 || port > 65535) {
     throw refuse("has an invalid port");
   }
+  // As in browsers, "@" or ":@" before the host is no login.
+  const hasLogin = parts.user || parts.password;
   const secret = (part: "user" | "password") =>
-    parts[part] === undefined
+    !hasLogin || parts[part] === undefined
       ? undefined
       : checkLine(`The ${part} in ${name}`, unescape(parts[part]));
   const { path, params, query, fragment } = parts;

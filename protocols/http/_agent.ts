@@ -1,14 +1,15 @@
+import { checkChoice } from "../../internal/check.ts";
 import { checkSink } from "../../ltn12/_to_sink.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/error.ts";
 import { credentialsOf } from "../_client_url.ts";
 import { Alarm } from "../../internal/alarm.ts";
-import { type Form, optionsOf, release } from "./_arguments.ts";
+import { type Form, readArguments, release } from "./_arguments.ts";
 import { Call } from "./_call.ts";
 import type { Exchange } from "./_exchange.ts";
 import { negotiate } from "./_negotiate.ts";
-import { FORM_TYPE, hasPayload, payloadOf } from "./_payload.ts";
+import { FORM_TYPE, hasPayload, labelled, payloadOf } from "./_payload.ts";
 import { type Bounds, Pool } from "./_pool.ts";
 import { checkToken, withField } from "./_request_fields.ts";
 import { Roster } from "../../internal/roster.ts";
@@ -39,12 +40,12 @@ export class Agent {
     this.#pool = new Pool(bounds);
   }
 
-  request(form: Form, given: unknown): Promise<Response> {
-    return this.#run(form, optionsOf(given), wholeResponse);
+  request(form: Form, given: unknown[]): Promise<Response> {
+    return this.#run(form, given, wholeResponse);
   }
 
-  stream(form: Form, given: unknown): Promise<StreamResponse> {
-    return this.#run(form, optionsOf(given), streamResponse);
+  stream(form: Form, given: unknown[]): Promise<StreamResponse> {
+    return this.#run(form, given, streamResponse);
   }
 
   close(): void {
@@ -58,7 +59,7 @@ export class Agent {
 
   async #run<T>(
     form: Form,
-    options: RequestOptions,
+    given: unknown[],
     respond: (
       call: Call,
       exchange: Exchange,
@@ -67,7 +68,9 @@ export class Agent {
   ): Promise<T> {
     let call: Call | undefined;
     let exchange: Exchange | undefined;
+    let { options, bareBody, refusal } = readArguments(given);
     try {
+      if (refusal) throw refusal;
       call = this.#begin(form, options);
       if (hasPayload(options, call.hop.fields)) {
         // The first source is made now, to learn its length, and released like any other.
@@ -79,7 +82,8 @@ export class Agent {
             source: checkSource("The result of source", again()),
           };
         }
-        await addPayload(call, form, options, again);
+        const isForm = bareBody || form.method === "POST";
+        await this.#addPayload(call, options, isForm, again);
       }
       exchange = await negotiate(this.#pool, call);
       return await respond(call, exchange, options);
@@ -93,7 +97,8 @@ export class Agent {
 
   #begin(form: Form, options: RequestOptions): Call {
     const settings = settle(this.#defaults, options, form.keys);
-    const { url, sink, body, source } = options;
+    const { url, sink, body, source, duplex } = options;
+    if (duplex !== undefined) checkChoice("duplex", duplex, ["half"]);
     if (sink !== undefined && checkSink("sink", sink).locked) {
       throw new TypeError("sink is already being written to");
     }
@@ -121,24 +126,24 @@ export class Agent {
     else call.standAlone();
     return call;
   }
+
+  /** With `isForm`, a string is labelled as a form. `again` makes the source anew. */
+  async #addPayload(
+    call: Call,
+    options: RequestOptions,
+    isForm: boolean,
+    again: (() => Source) | undefined,
+  ): Promise<void> {
+    const { body } = options;
+    const making = payloadOf(options, call.hop.fields, again);
+    const inMemory = typeof body === "string" || body instanceof Uint8Array;
+    const payload = await (inMemory ? making : call.race(making));
+    const fields = labelled(call.hop.fields, this.#defaults.headers, payload);
+    if (isForm && typeof body === "string") payload.type = FORM_TYPE;
+    call.hop = { ...call.hop, fields, payload };
+  }
 }
 
 function closedError(): SocketError {
   return new SocketError("closed", "the client is closed");
-}
-
-async function addPayload(
-  call: Call,
-  form: Form,
-  options: RequestOptions,
-  again: (() => Source) | undefined,
-): Promise<void> {
-  const making = payloadOf(options, call.hop.fields, again);
-  const inMemory = typeof options.body === "string" ||
-    options.body instanceof Uint8Array;
-  const payload = await (inMemory ? making : call.race(making));
-  if (form.method === "POST" && typeof options.body === "string") {
-    payload.type = FORM_TYPE;
-  }
-  call.hop = { ...call.hop, payload };
 }

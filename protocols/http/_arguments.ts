@@ -1,6 +1,9 @@
 // What each call takes, and the release of the streams among its arguments.
 import { ignore } from "../../internal/error.ts";
+import { toSource } from "../../ltn12/_to_source.ts";
 import { all } from "../../ltn12/pump/all.ts";
+import type { Source } from "../../ltn12/types.ts";
+import { isRecord } from "./_request_fields.ts";
 import { keysWith } from "./_settings.ts";
 import type { RequestOptions } from "./options.ts";
 
@@ -10,41 +13,105 @@ export interface Form {
   readonly method?: string;
 }
 
+const CONTENT = ["body", "source", "duplex"];
+
 export const GET: Form = { keys: keysWith("url", "sink"), method: "GET" };
 export const POST: Form = {
-  keys: keysWith("url", "body", "source", "sink"),
+  keys: keysWith("url", ...CONTENT, "sink"),
   method: "POST",
 };
 export const REQUEST: Form = {
-  keys: keysWith("url", "method", "body", "source", "sink"),
+  keys: keysWith("url", "method", ...CONTENT, "sink"),
 };
-export const STREAM: Form = {
-  keys: keysWith("url", "method", "body", "source"),
-};
+export const STREAM: Form = { keys: keysWith("url", "method", ...CONTENT) };
 
-/** A URL alone stands for options that have only that. */
-export function optionsOf(given: unknown): RequestOptions {
-  const isOptions = typeof given === "object" && given &&
-    !(given instanceof URL);
-  return (isOptions ? given : { url: given }) as RequestOptions;
+/** The arguments of a call, put together. */
+export interface Arguments {
+  readonly options: RequestOptions;
+  /** Whether the body was an argument of its own. */
+  readonly bareBody?: boolean;
+  /** What is wrong with them. It isn't thrown here, so that the streams among the options can be released. */
+  readonly refusal?: TypeError;
 }
 
-/** The options that the arguments of `post` stand for. */
-export function postOptions(given: unknown, body: unknown): unknown {
-  if (body === undefined) return given;
-  const options = optionsOf(given);
-  // With two bodies, this makes the call refuse them.
-  return { ...options, [options.body === undefined ? "body" : "source"]: body };
+/** Options that have yet to be checked. */
+type Given = { [Key in keyof RequestOptions]?: unknown };
+
+function isAsyncIterable(value: unknown): value is AsyncIterable<Uint8Array> {
+  return typeof value === "object" && value !== null &&
+    Symbol.asyncIterator in value;
+}
+
+function isOptions(value: unknown): value is Given {
+  return isRecord(value) && !isAsyncIterable(value);
+}
+
+/** Reads a URL or options, then perhaps a body, then perhaps more options. */
+export function readArguments(given: readonly unknown[]): Arguments {
+  const [first, second, third] = given;
+  const head: Given = isOptions(first) ? first : { url: first };
+  // `urls.map(get)` adds an index and the array.
+  const mapped = typeof second === "number" && Array.isArray(third) &&
+    third[second] === first;
+  if (mapped || given.length === 1 && !isAsyncIterable(head.body)) {
+    return { options: head as RequestOptions };
+  }
+  const bareBody = !isOptions(second) && (second ?? null) !== null;
+  const [more = {}, ...surplus] = given.slice(isOptions(second) ? 1 : 2);
+  let why = !isOptions(more) || surplus.some((item) => item !== undefined)
+    ? "The arguments must be a URL, any body, and any options, in that order"
+    : undefined;
+  const options: Given = {};
+  for (const part of [head, bareBody && { body: second }, more]) {
+    if (!isOptions(part)) continue;
+    for (const name in part) {
+      const key = name as keyof Given;
+      if (options[key] === undefined) options[key] = part[key];
+      else if (part[key] !== undefined) {
+        why ??= `Give ${key} in one argument, not both`;
+      }
+    }
+  }
+  if (isAsyncIterable(options.body)) options.body = streamOf(options.body);
+  return {
+    options: options as RequestOptions,
+    bareBody,
+    refusal: why ? new TypeError(why) : undefined,
+  };
+}
+
+function streamOf(chunks: AsyncIterable<Uint8Array>): Source {
+  if (chunks instanceof ReadableStream) return chunks;
+  const iterator = chunks[Symbol.asyncIterator]();
+  // Until it is read, a stream of Node's has no listener for its errors, and can't be released.
+  const early = [iterator.next()];
+  Promise.resolve(early[0]).catch(ignore);
+  return toSource({
+    async read() {
+      const { done, value } = await (early.pop() ?? iterator.next());
+      if (done) return null;
+      return value ?? Promise.reject(new TypeError("body gave no bytes"));
+    },
+    release: (outcome) => outcome === "ended" || iterator.return?.(),
+  });
+}
+
+/** Refuses the arguments of a function that takes no more. A listener's event isn't the caller's argument. */
+export function checkNoMore(name: string, surplus: readonly unknown[]): void {
+  if (surplus.every((item) => item === undefined || item instanceof Event)) {
+    return;
+  }
+  throw new TypeError(`${name} was given more arguments than it takes`);
 }
 
 /** Cancels the caller's source and aborts the sink, as a pump that fails does, unless a pump has them. */
 export async function release(
-  { source, sink }: Partial<RequestOptions>,
+  { body, source, sink }: Partial<RequestOptions>,
   reason: unknown,
 ): Promise<void> {
-  const from = source instanceof ReadableStream && !source.locked
-    ? source
-    : undefined;
+  const from = [source, body].find((item): item is Source =>
+    item instanceof ReadableStream && !item.locked
+  );
   const to = sink instanceof WritableStream && !sink.locked ? sink : undefined;
   if (!from && !to) return;
   await all(from ?? new ReadableStream(), to ?? new WritableStream(), {
@@ -53,6 +120,6 @@ export async function release(
 }
 
 /** Cancels a source that the server had no use for. */
-export function releaseUnsent({ source }: RequestOptions): Promise<void> {
-  return release({ source }, undefined);
+export function releaseUnsent({ body, source }: RequestOptions): Promise<void> {
+  return release({ body, source }, undefined);
 }

@@ -4,7 +4,7 @@ import { all } from "../../ltn12/pump/all.ts";
 import type { Sink } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/error.ts";
 import type { Call } from "./_call.ts";
-import { decompressed, type Read } from "./_decompress.ts";
+import { codingsOf, decompressed, type Read } from "./_decompress.ts";
 import type { Exchange, Piece } from "./_exchange.ts";
 
 const MEMORY_LIMIT = 256 * 1024 * 1024;
@@ -40,14 +40,19 @@ export function bodyOf(call: Call, exchange: Exchange, limit: number): Read {
       return piece;
     };
   };
-  const raw = counted(() => exchange.read(), "maxBodySize", limit, onProgress);
-  const plain = decompress
-    ? decompressed(call, head.headers["content-encoding"], raw)
-    : raw;
-  if (plain === raw) return raw;
-  return limit < maxDecompressedSize
-    ? counted(plain, "maxBodySize", limit)
-    : counted(plain, "maxDecompressedSize", maxDecompressedSize);
+  let read = counted(() => exchange.read(), "maxBodySize", limit, onProgress);
+  const { headers } = head;
+  const applied = [
+    decompress ? headers["content-encoding"] : "",
+    framing === "chunked" ? headers["transfer-encoding"] : "",
+  ];
+  for (const coding of framing === 0 ? [] : codingsOf(call, applied.join())) {
+    const plain = decompressed(call, coding, read);
+    read = limit < maxDecompressedSize
+      ? counted(plain, "maxBodySize", limit)
+      : counted(plain, "maxDecompressedSize", maxDecompressedSize);
+  }
+  return read;
 }
 
 /**

@@ -1,4 +1,5 @@
 // Opens a connection along a route: the socket, any tunnel, and TLS.
+import { ignore } from "../../internal/error.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
 import { connect } from "../../socket/connect.ts";
@@ -13,7 +14,8 @@ import type { Route } from "./_route.ts";
 async function tunnel(socket: Client, route: Route, call: Call): Promise<void> {
   const options = { signal: call.signal };
   const { origin } = route.proxy!;
-  await socket.send(toLatin1(tunnelHead(route)), options);
+  // If this fails, so does the receive, unless the proxy has said why.
+  socket.send(toLatin1(tunnelHead(route)), options).catch(ignore);
   const heads = new Heads(origin, call.settings);
   let head;
   do head = await receiverOf(socket).receive(heads.next, options); while (

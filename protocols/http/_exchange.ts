@@ -1,4 +1,6 @@
+import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
 import type { Pattern } from "../../socket/_patterns.ts";
 import { isTruncation } from "../../socket/driver/errors.ts";
 import { SocketError } from "../../socket/error.ts";
@@ -23,6 +25,9 @@ import type { ResponseHead } from "./response.ts";
 /** Content up to this size goes out with the head, in one write. */
 const SMALL_CONTENT = 32 * 1024;
 
+/** The bytes and the seconds that `setAside` spends on a body, to save its connection. */
+const READ_AHEAD = 64 * 1024, READ_AHEAD_TIME = 0.2;
+
 export type Piece = Uint8Array<ArrayBuffer>;
 
 /**
@@ -40,6 +45,8 @@ export class Exchange {
   readonly #heads: Heads;
   #decoder!: BodyDecoder;
   #upload: Upload | undefined;
+  /** The reads that `setAside` has begun, and `read` has yet to give. */
+  #ahead: Promise<Piece | null>[] | undefined;
   #sent = false;
   #borrowed = true;
 
@@ -81,14 +88,32 @@ export class Exchange {
     }
   }
 
-  /** Whether `read` has nothing left to give or to wait for. */
-  get done(): boolean {
-    return this.trailers !== undefined;
+  /** The next piece of the body, or `null` at its end. */
+  read(): Promise<Piece | null> {
+    return this.#ahead?.shift() ?? this.#read();
   }
 
-  /** The next piece of the body, or `null` at its end. */
-  async read(): Promise<Piece | null> {
-    if (this.done) return null;
+  /**
+   * Frees the connection's place in the pool, and keeps the body readable. A
+   * short body is read now; any other stays on a connection that no longer counts.
+   */
+  async setAside(): Promise<void> {
+    const late = deferred<null>();
+    const cancel = after(READ_AHEAD_TIME, () => late.resolve(null));
+    this.#ahead = [];
+    for (let size = 0; size < READ_AHEAD;) {
+      const next = this.#read();
+      this.#ahead.push(next);
+      const piece = await Promise.race([next.catch(ignore), late.promise]);
+      if (!piece) break;
+      size += piece.length;
+    }
+    cancel();
+    if (this.#borrowed) this.#pool.detach(this.#connection);
+  }
+
+  async #read(): Promise<Piece | null> {
+    if (this.trailers) return null;
     let piece: Piece | null = null;
     try {
       this.#call.check();
@@ -109,7 +134,9 @@ export class Exchange {
   /** Does all of the reading at once, if the body's `length` bytes are there and nothing is being sent. */
   takeArrived(length: number): Piece | undefined {
     const { receiver } = this.#connection;
-    if (this.#upload || receiver.buffered < length) return undefined;
+    if (this.#upload || this.#ahead || receiver.buffered < length) {
+      return undefined;
+    }
     const body = receiver.poll(this.#body) ?? new Uint8Array();
     this.#finish();
     return body;
@@ -118,8 +145,10 @@ export class Exchange {
   /** Drops the body. The connection is kept only if all of that has arrived. */
   async skip(): Promise<void> {
     try {
-      this.#connection.receiver.poll(this.#body);
-      if (this.#decoder.done) this.#finish();
+      if (!this.#ahead) {
+        this.#connection.receiver.poll(this.#body);
+        if (this.#decoder.done) this.#finish();
+      }
     } catch {
       // Nobody wanted this body.
     }
@@ -169,7 +198,7 @@ export class Exchange {
 
   #expectBody(): void {
     const { hop, settings } = this.#call;
-    this.framing = framingOf(hop.method, this.head);
+    this.framing = framingOf(hop.method, this.head, valueOf(hop.fields, "te"));
     this.#decoder = new BodyDecoder(this.framing, settings.maxHeadSize);
     const upload = this.#upload;
     if (!upload || upload.complete) return;
@@ -213,6 +242,7 @@ export class Exchange {
     } catch (error) {
       throw call.failure(error);
     }
+    if (!this.#borrowed) return;
     const { method, fields } = call.hop;
     const reusable = (this.#upload?.complete ?? this.#sent) &&
       this.framing !== "until-closed" &&

@@ -24,7 +24,12 @@ function leavesHttp(method: string, code: number): boolean {
   return code === 101 || method === "CONNECT" && code < 300;
 }
 
-export function framingOf(method: string, head: ResponseHead): Framing {
+/** `accepted` is the request's header TE, without which a server may not compress a transfer. */
+export function framingOf(
+  method: string,
+  head: ResponseHead,
+  accepted?: string,
+): Framing {
   const { code, headers, status } = head;
   if (
     method === "HEAD" || code === 204 || code === 304 ||
@@ -36,10 +41,15 @@ export function framingOf(method: string, head: ResponseHead): Framing {
       reply: status,
     });
   const length = headers["content-length"];
-  const coding = headers["transfer-encoding"]?.toLowerCase();
+  const coding = headers["transfer-encoding"];
   // RFC 2616 had "identity" for no coding.
-  if (coding !== undefined && coding !== "identity") {
-    if (listOf(coding).join() !== "chunked") {
+  if (coding !== undefined && !/^identity(?:[ \t,]+identity)*$/i.test(coding)) {
+    const codings = listOf(coding);
+    // A script and its server may both say "chunked", of one layer of chunks.
+    const isKnown = (name: string) =>
+      name === "chunked" || name === "identity" ||
+      /^(?:gzip|deflate)$/.test(name) && /gzip|deflate/i.test(accepted ?? "");
+    if (codings.at(-1) !== "chunked" || !codings.every(isKnown)) {
       throw doubt("Transfer-Encoding is not just chunked");
     }
     if (isOld(head)) throw doubt("HTTP/1.0 has no chunks");

@@ -23,6 +23,11 @@ export async function negotiate(pool: Pool, call: Call): Promise<Exchange> {
       route = routeOf(hop.target, hop.fields, settings);
       connection = (fresh ? undefined : pool.reuse(route)) ??
         await pool.open(route, call, fresh);
+      // Content may be a source, which is spent by the first try.
+      const oneTry = !mayRepeat(hop) || hop.payload !== undefined;
+      if (pool.lend(connection) && oneTry) {
+        connection = await pool.confirm(connection, route, call);
+      }
     } catch (error) {
       throw error instanceof TypeError ? error : call.failure(error);
     }
@@ -47,6 +52,8 @@ export async function negotiate(pool: Pool, call: Call): Promise<Exchange> {
       // Something on the way doesn't know expectations (RFC 9110 section 10.1.1).
       next = { ...hop, fields: without(hop.fields, ["expect"]) };
     } else if (settings.redirect && isRedirect(head)) {
+      // The hook may make requests of its own, and wait for them.
+      if (settings.onRedirect) await exchange.setAside();
       next = await follow(call, head, ++redirects);
     }
     if (!next) return exchange;

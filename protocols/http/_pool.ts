@@ -3,10 +3,14 @@ import { deferred } from "../../internal/deferred.ts";
 import type { Receiver } from "../../socket/_receiver.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
 import type { Client } from "../../socket/client.ts";
+import { afterIo } from "../../socket/_turn.ts";
 import { Alarm } from "../../internal/alarm.ts";
 import type { Call } from "./_call.ts";
 import { dial } from "./_dial.ts";
 import type { Route } from "./_route.ts";
+
+/** A connection that was lent within so many milliseconds is taken to be open: to look would slow a busy client. */
+const RECENT = 2;
 
 export interface Bounds {
   maxConnections: number;
@@ -20,6 +24,10 @@ export interface Connection {
   readonly lane: Lane;
   /** Whether it has served a request before. */
   reused: boolean;
+  /** Whether it has given up its place in the lane. */
+  detached: boolean;
+  /** When it was last lent. Whatever has happened to it since may be unreported. */
+  lent: number;
   /** Since when it has been idle, and when it is to be closed for that. */
   since: number;
   expires: number;
@@ -92,20 +100,45 @@ export class Pool {
       if (used && !fresh) return used;
       used?.socket.close({ linger: 0 });
     }
-    try {
-      const socket = await dial(route, call);
-      const receiver = receiverOf(socket);
-      return { socket, receiver, lane, reused: false, since: 0, expires: 0 };
-    } catch (error) {
-      this.#vacate(lane);
-      throw error;
+    return await this.#dial(lane, route, call);
+  }
+
+  /** Notes that a connection is about to be used. Tells whether a close by the server may have gone unreported. */
+  lend(connection: Connection): boolean {
+    const previous = connection.lent;
+    connection.lent = performance.now();
+    return connection.reused && connection.lent - previous >= RECENT;
+  }
+
+  /** Replaces a lent connection if the server has closed it, even while a busy thread kept that from being reported. */
+  async confirm(
+    connection: Connection,
+    route: Route,
+    call: Call,
+  ): Promise<Connection> {
+    const { socket, receiver, lane } = connection;
+    receiver.listen();
+    // Each layer of TLS may take as long again to pass on a loss.
+    for (const layer of [true, route.proxy?.secure, route.target.secure]) {
+      if (layer) await new Promise<void>(afterIo);
     }
+    if (!receiver.ready) return connection;
+    socket.close({ linger: 0 });
+    return await this.#dial(lane, route, call);
+  }
+
+  /** Gives a lent connection's place to other requests. It will be closed after its response. */
+  detach(connection: Connection): void {
+    if (!connection.detached) this.#vacate(connection.lane);
+    connection.detached = true;
   }
 
   /** Takes back a connection that the server lets idle for so many seconds. */
   release(connection: Connection, seconds: number): void {
     const { receiver, lane } = connection;
-    if (seconds === 0 || !this.keepsAlive || receiver.ready) {
+    if (
+      seconds === 0 || !this.keepsAlive || connection.detached || receiver.ready
+    ) {
       return this.discard(connection);
     }
     connection.reused = true;
@@ -123,13 +156,35 @@ export class Pool {
 
   discard(connection: Connection): void {
     connection.socket.close({ linger: 0 });
-    this.#vacate(connection.lane);
+    this.detach(connection);
   }
 
   /** Closes the idle connections. */
   close(): void {
     this.#sweep(Infinity);
     this.#alarm.clear();
+  }
+
+  /** Fills a place that has been taken in the lane, or else frees it. */
+  async #dial(lane: Lane, route: Route, call: Call): Promise<Connection> {
+    try {
+      const socket = await dial(route, call);
+      const receiver = receiverOf(socket);
+      const lent = performance.now();
+      return {
+        socket,
+        receiver,
+        lane,
+        reused: false,
+        detached: false,
+        lent,
+        since: 0,
+        expires: 0,
+      };
+    } catch (error) {
+      this.#vacate(lane);
+      throw error;
+    }
   }
 
   #idle(): Connection[] {

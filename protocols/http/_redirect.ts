@@ -12,7 +12,7 @@ import {
 } from "./_request_fields.ts";
 import type { Hop } from "./_request_head.ts";
 import { securityOf } from "./_settings.ts";
-import { basic, escapeUnsafe, readTarget } from "./_target.ts";
+import { basic, escapeUnsafe, readTarget, type Target } from "./_target.ts";
 import type { Redirect } from "./options.ts";
 import type { ResponseHead } from "./response.ts";
 
@@ -43,24 +43,31 @@ function refusal(
   return call.failure(new ProtocolError(why, { code, reply: status }));
 }
 
-function nextHop(call: Call, response: ResponseHead): Hop {
+/** The request that a redirect asks for. If its URL is none that we can request, `target` is the reason. */
+interface Next extends Omit<Hop, "target"> {
+  readonly url: string;
+  readonly target: Target | string;
+}
+
+function nextOf(call: Call, response: ResponseHead): Next {
   const { code, rawHeaders } = response;
   let { method, fields, payload } = call.hop;
   const [, location] = rawHeaders.find(([name]) => /^location$/i.test(name))!;
   // Servers put raw bytes here, in whatever charset, and expect them back.
-  const url = absolute(response.url, escapeUnsafe(toLatin1(location)));
-  let target, authorization;
+  let url = absolute(response.url, escapeUnsafe(toLatin1(location)));
+  let target, origin, authorization;
   try {
     target = readTarget("the redirect's Location", url);
     authorization = basic(target.parts);
+    ({ url, origin } = target);
   } catch (error) {
-    throw refusal(call, response, messageOf(error));
+    target = messageOf(error);
   }
   if (code === 303 ? method !== "HEAD" : code < 303 && method === "POST") {
     [method, payload] = ["GET", undefined];
     fields = without(fields, ABOUT_CONTENT);
   }
-  if (target.origin !== call.hop.target.origin) {
+  if (origin !== call.hop.target.origin) {
     const { sensitiveHeaders, proxy } = call.settings;
     // A proxy that is named stays the same, and only it gets its header.
     const kept = typeof proxy === "object" ? "proxy-authorization" : "";
@@ -70,14 +77,14 @@ function nextHop(call: Call, response: ResponseHead): Hop {
     ]);
   }
   if (authorization) fields = withField(fields, "Authorization", authorization);
-  return { method, target, fields, payload };
+  return { method, url, target, fields, payload };
 }
 
 /** Shows the hook a request, and gives the fields as it leaves them, or nothing if it declines. */
 async function consult(
   call: Call,
   response: ResponseHead,
-  { method, target, fields }: Hop,
+  { method, url, fields }: Next,
 ): Promise<Fields | undefined> {
   const { onRedirect } = call.settings;
   if (!onRedirect) return fields;
@@ -85,7 +92,8 @@ async function consult(
   for (const [key, { values }] of fields) {
     headers[key] = values.length > 1 ? [...values] : values[0] ?? null;
   }
-  const next = { response, url: target.url, method, headers };
+  const next = { response, url, method, headers };
+  call.check();
   if (await call.race(onRedirect(next)) === false) return undefined;
   // A name that the hook wrote in another case replaces the lower-case one.
   const kept = new Map(
@@ -103,18 +111,20 @@ export async function follow(
   count: number,
 ): Promise<Hop | undefined> {
   const { maxredirects, allowDowngrade } = call.settings;
-  const hop = nextHop(call, response);
-  const fields = await consult(call, response, hop);
+  const next = nextOf(call, response);
+  const fields = await consult(call, response, next);
   if (!fields) return undefined;
+  const { method, target, payload } = next;
+  if (typeof target === "string") throw refusal(call, response, target);
   const why = count > maxredirects
     ? `there are more redirects than maxredirects, ${maxredirects}`
-    : call.hop.target.secure && !hop.target.secure && !allowDowngrade
-    ? `a redirect to ${hop.target.origin} would leave https, which needs allowDowngrade`
-    : hop.payload?.spent
+    : call.hop.target.secure && !target.secure && !allowDowngrade
+    ? `a redirect to ${target.origin} would leave https, which needs allowDowngrade`
+    : payload?.spent
     ? "a redirect wants the content again: give body, or a function as source"
     : undefined;
   if (why) throw refusal(call, response, why);
-  return { ...hop, fields };
+  return { method, target, fields, payload };
 }
 
 /** Turns a call to its next request. A name to verify and a TLS session belong to the host that it leaves. */

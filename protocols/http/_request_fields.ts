@@ -1,5 +1,4 @@
 // The header fields that a caller gives.
-import { wrongType } from "../../internal/check.ts";
 import { checkLine } from "../_check_line.ts";
 import { trimmed } from "./_response_fields.ts";
 import type { RequestHeaders } from "./options.ts";
@@ -30,10 +29,16 @@ function checkValue(name: string, value: unknown): string {
   );
 }
 
+/** Whether a value keeps what it holds in its properties, as a Map, a promise or a URL doesn't. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}
+
 export function checkFields(headers: RequestHeaders): Map<string, Field> {
-  if (typeof headers !== "object" || headers === null) {
-    throw wrongType("headers", "a record or pairs", typeof headers);
-  }
+  if (
+    typeof headers !== "object" ||
+    !(Symbol.iterator in Object(headers) || isRecord(headers))
+  ) throw new TypeError("headers must be a record or pairs");
   const fields = new Map<string, Field>();
   const pairs = Symbol.iterator in headers ? headers : Object.entries(headers);
   for (const pair of pairs) {

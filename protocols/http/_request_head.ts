@@ -61,7 +61,9 @@ export function requestHead(
     head += line("Proxy-Authorization", route.proxyAuthorization);
   }
   if (decompress && !fields.has("accept-encoding")) {
-    head += line("Accept-Encoding", "gzip, deflate");
+    // A range would be one of the compressed bytes, which can't be undone alone.
+    const codings = valueOf(fields, "range") ? "identity" : "gzip, deflate, br";
+    head += line("Accept-Encoding", codings);
   }
   if (close && !fields.has("connection")) head += line("Connection", "close");
   if (payload) {

@@ -1,6 +1,6 @@
 import { toSource } from "../../ltn12/_to_source.ts";
 import { SocketError } from "../../socket/error.ts";
-import { releaseUnsent } from "./_arguments.ts";
+import { checkNoMore, releaseUnsent } from "./_arguments.ts";
 import { bodyOf } from "./_body.ts";
 import type { Call } from "./_call.ts";
 import type { Exchange } from "./_exchange.ts";
@@ -24,8 +24,10 @@ export async function streamResponse(
     releaseUnsent(options)
   );
   const trailers = toRecord([]);
-  const close = () =>
+  const close = (...surplus: unknown[]) => {
+    checkNoMore("close", surplus);
     call.interrupt(new SocketError("closed", "the response is closed"));
+  };
   const body = toSource({
     read,
     release(outcome, reason) {

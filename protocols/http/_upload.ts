@@ -12,6 +12,9 @@ import type { Call } from "./_call.ts";
 import type { Payload } from "./_payload.ts";
 import { expectsContinue } from "./_request_head.ts";
 
+/** The most bytes between two reports of progress. A Blob gives all of a part as one chunk. */
+const SLICE = 256 * 1024;
+
 /**
  * Sends a request with its content, while the response is being read.
  *
@@ -90,14 +93,19 @@ export class Upload {
       new MoonsockError(
         `The source gave ${how} than its length, ${length} bytes`,
       );
+    const sendSlice = async (slice: Uint8Array) => {
+      taken += slice.length;
+      if (taken === length) last = Uint8Array.of(slice.at(-1)!);
+      const now = taken === length ? slice.subarray(0, -1) : slice;
+      await this.#send(length === undefined ? frameChunk(now) : now);
+      if (taken !== length) report();
+    };
     return toSink({
       write: async (chunk) => {
-        taken += chunk.length;
-        if (taken > (length ?? Infinity)) throw mismatch("more");
-        if (taken === length) last = Uint8Array.of(chunk.at(-1)!);
-        const now = taken === length ? chunk.subarray(0, -1) : chunk;
-        await this.#send(length === undefined ? frameChunk(now) : now);
-        if (taken !== length) report();
+        if (taken + chunk.length > (length ?? Infinity)) throw mismatch("more");
+        for (let at = 0; at < chunk.length; at += SLICE) {
+          await sendSlice(chunk.subarray(at, at + SLICE));
+        }
       },
       close: async () => {
         if (taken < (length ?? 0)) throw mismatch("less");

@@ -1,15 +1,14 @@
+import { checkString } from "../../internal/check.ts";
 import { charsetOf } from "../../mime/_charset.ts";
-import { decodeParameters } from "../../mime/decode_parameters.ts";
 import { ProtocolError } from "../error.ts";
-import { releaseUnsent } from "./_arguments.ts";
+import { checkNoMore, releaseUnsent } from "./_arguments.ts";
 import { arrivedBody, takeBody } from "./_body.ts";
 import type { Call } from "./_call.ts";
 import type { Exchange, Piece } from "./_exchange.ts";
 import { type Pairs, toRecord } from "./_response_fields.ts";
+import { decodeBody } from "./_text.ts";
 import type { RequestOptions } from "./options.ts";
 import type { Response, ResponseHead, ResponseHeaders } from "./response.ts";
-
-const utf8 = new TextDecoder();
 
 /** Reads the body, and ends the call. */
 export function wholeResponse(
@@ -21,8 +20,9 @@ export function wholeResponse(
     call.end();
     return new WholeResponse(exchange.head, body, exchange.trailers!);
   };
-  const { source, sink } = options;
-  const arrived = source || sink ? undefined : arrivedBody(call, exchange);
+  const { body, source, sink } = options;
+  const streams = source || sink || body instanceof ReadableStream;
+  const arrived = streams ? undefined : arrivedBody(call, exchange);
   if (arrived) return finish(arrived);
   return takeBody(call, exchange, sink).then(async (body) => {
     await releaseUnsent(options);
@@ -53,18 +53,21 @@ class WholeResponse implements Response {
     this.trailers = toRecord(trailers);
   }
 
-  text(): string {
-    const type = this.headers["content-type"] ?? "";
-    if (!/charset=(?!"?utf-8)/i.test(type)) return utf8.decode(this.body);
-    const charset = charsetOf(decodeParameters(type).parameters.charset ?? "");
-    const decoder = new TextDecoder(charset ?? "utf-8");
-    // Unless it streams, Node 20 reads windows-1252 as ISO-8859-1.
-    return decoder.decode(this.body, { stream: true }) + decoder.decode();
+  text(label?: string, ...surplus: unknown[]): string {
+    checkNoMore("text", surplus);
+    const charset = label === undefined
+      ? label
+      : charsetOf(checkString("charset", label));
+    if (charset === null) {
+      throw new RangeError(`charset ${JSON.stringify(label)} is unknown`);
+    }
+    return decodeBody(this.body, this.headers["content-type"], charset);
   }
 
-  json<T = unknown>(): T {
+  json<T = unknown>(...surplus: unknown[]): T {
+    checkNoMore("json", surplus);
     try {
-      return JSON.parse(utf8.decode(this.body));
+      return JSON.parse(this.text());
     } catch (cause) {
       const { code, status, url } = this;
       throw new ProtocolError(

@@ -4,7 +4,8 @@ import {
   checkTimeout,
 } from "../../internal/check.ts";
 import { Agent } from "./_agent.ts";
-import { GET, POST, postOptions, REQUEST, STREAM } from "./_arguments.ts";
+import { checkNoMore, GET, POST, REQUEST, STREAM } from "./_arguments.ts";
+import { isRecord } from "./_request_fields.ts";
 import { DEFAULTS, keysWith, settle } from "./_settings.ts";
 import { baseOf } from "./_target.ts";
 import type {
@@ -26,12 +27,44 @@ const KEYS = keysWith(
 
 /** The calls of this module, with defaults, over connections that are kept alive. */
 export interface Client extends Disposable {
+  /** Takes the options after the URL, as `fetch` does. */
+  request(
+    url: string | URL,
+    options: Omit<RequestOptions, "url">,
+  ): Promise<Response>;
+  /** Takes the content, and then any options, after the URL. A string is sent as a form by default. */
+  request(
+    url: string | URL | RequestOptions,
+    body: Body | undefined,
+    options?: Omit<RequestOptions, "url" | "body" | "source">,
+  ): Promise<Response>;
   /** Makes a request, and reads the whole response. */
   request(options: string | URL | RequestOptions): Promise<Response>;
+  /** Takes the options after the URL, as `fetch` does. */
+  get(url: string | URL, options: Omit<GetOptions, "url">): Promise<Response>;
   /** Makes a GET request. */
   get(options: string | URL | GetOptions): Promise<Response>;
+  /** Takes the options after the URL, as `fetch` does. */
+  post(url: string | URL, options: Omit<PostOptions, "url">): Promise<Response>;
+  /** Takes the content and then the options after the URL. A string is sent as a form by default. */
+  post(
+    url: string | URL | PostOptions,
+    body: Body | undefined,
+    options: Omit<PostOptions, "url" | "body" | "source">,
+  ): Promise<Response>;
   /** Makes a POST request. */
   post(options: string | URL | PostOptions, body?: Body): Promise<Response>;
+  /** Takes the options after the URL, as `fetch` does. */
+  stream(
+    url: string | URL,
+    options: Omit<StreamOptions, "url">,
+  ): Promise<StreamResponse>;
+  /** Takes the content, and then any options, after the URL. A string is sent as a form by default. */
+  stream(
+    url: string | URL | StreamOptions,
+    body: Body | undefined,
+    options?: Omit<StreamOptions, "url" | "body" | "source">,
+  ): Promise<StreamResponse>;
   /** Makes a request, and resolves at the head of the response. */
   stream(options: string | URL | StreamOptions): Promise<StreamResponse>;
   /** Closes every connection, and ends pending calls with `"closed"`. It may be called twice. */
@@ -57,7 +90,15 @@ export interface Client extends Disposable {
  * assertEquals(first.json(), second.json());
  * ```
  */
-export function client(defaults: ClientOptions = {}): Client {
+export function client(defaults?: ClientOptions): Client;
+export function client(
+  defaults: ClientOptions = {},
+  ...surplus: unknown[]
+): Client {
+  checkNoMore("client", surplus);
+  if (!isRecord(defaults as unknown)) {
+    throw new TypeError("client takes options, such as { url }");
+  }
   const settings = settle(DEFAULTS, defaults, KEYS);
   const {
     url,
@@ -74,12 +115,15 @@ export function client(defaults: ClientOptions = {}): Client {
     maxIdleConnections: checkLimit("maxIdleConnections", maxIdleConnections),
     keepAliveTimeout: checkTimeout("keepAliveTimeout", keepAliveTimeout),
   }, base);
-  const close = () => agent.close();
+  const close = (...surplus: unknown[]) => {
+    checkNoMore("close", surplus);
+    agent.close();
+  };
   return {
-    request: (options) => agent.request(REQUEST, options),
-    get: (options) => agent.request(GET, options),
-    post: (options, body) => agent.request(POST, postOptions(options, body)),
-    stream: (options) => agent.stream(STREAM, options),
+    request: (...given: unknown[]) => agent.request(REQUEST, given),
+    get: (...given: unknown[]) => agent.request(GET, given),
+    post: (...given: unknown[]) => agent.request(POST, given),
+    stream: (...given: unknown[]) => agent.stream(STREAM, given),
     close,
     [Symbol.dispose]: close,
   };

@@ -13,14 +13,26 @@ export type RequestHeaders =
   | Record<string, string | number | readonly string[] | null | undefined>
   | Iterable<readonly [name: string, value: string]>;
 
-/** A request's content. All but bytes and strings bring a Content-Type. */
-export type Body = Bytes | URLSearchParams | Blob | FormData;
+/**
+ * A request's content: what `fetch` takes. URLSearchParams, a Blob and FormData
+ * bring a Content-Type. A stream or an async iterable is sent as a `source` is.
+ */
+export type Body =
+  | Bytes
+  | ArrayBuffer
+  | ArrayBufferView
+  | URLSearchParams
+  | Blob
+  | FormData
+  | Source
+  | AsyncIterable<Bytes>
+  | null;
 
 /** The request that a redirect leads to. */
 export interface Redirect {
   /** The response that asks for it. */
   readonly response: ResponseHead;
-  /** Where it goes. */
+  /** Where it goes. If that is no http or https URL, the hook must stay or the call fails. */
   readonly url: string;
   /** Its method. */
   readonly method: string;
@@ -46,7 +58,7 @@ export interface CommonOptions extends WaitOptions {
   proxy?: string | URL | false;
   /** A unix socket to connect to, whatever host the URL or a redirect names. */
   socketPath?: string;
-  /** Asks for gzip or deflate, and undoes it. */
+  /** Asks for gzip, deflate or Brotli, and undoes them. */
   decompress?: boolean;
   /** `false` gives a redirect as the response, instead of following it. */
   redirect?: boolean;
@@ -67,7 +79,7 @@ export interface CommonOptions extends WaitOptions {
   maxDecompressedSize?: number;
   /** The most interim (1xx) responses before a final one. The default is 10,000. */
   maxInterimResponses?: number;
-  /** Is called before each redirect is followed, and awaited. With the result `false`, the redirect is the response. */
+  /** Is called at each redirect, and awaited. It may use the same client. With the result `false`, the redirect is the response. */
   onRedirect?: (next: Redirect) => unknown;
   /** Is given each interim (1xx) response. */
   onInterim?: (response: ResponseHead) => void;
@@ -95,6 +107,8 @@ export interface PostOptions extends GetOptions {
    * source lets a redirect or a retry send it again.
    */
   source?: Source | (() => Source);
+  /** What `fetch` demands beside a stream as `body`. Here a stream may come with it or without. */
+  duplex?: "half";
 }
 
 /** Options of {@linkcode request}. */

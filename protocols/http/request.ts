@@ -1,5 +1,5 @@
 import { Agent } from "./_agent.ts";
-import { GET, POST, postOptions, REQUEST, STREAM } from "./_arguments.ts";
+import { GET, POST, REQUEST, STREAM } from "./_arguments.ts";
 import { DEFAULTS } from "./_settings.ts";
 import type {
   Body,
@@ -17,6 +17,17 @@ const agent = new Agent(DEFAULTS, {
   keepAliveTimeout: 0,
 });
 
+/** Takes the options after the URL, as `fetch` does. */
+export function request(
+  url: string | URL,
+  options: Omit<RequestOptions, "url">,
+): Promise<Response>;
+/** Takes the content, and then any options, after the URL. A string is sent as a form by default. */
+export function request(
+  url: string | URL | RequestOptions,
+  body: Body | undefined,
+  options?: Omit<RequestOptions, "url" | "body" | "source">,
+): Promise<Response>;
 /**
  * Makes a request on a connection of its own, follows redirects, and reads the
  * response into memory or into `sink`. A 4xx or 5xx is a response; a body that
@@ -40,10 +51,16 @@ const agent = new Agent(DEFAULTS, {
  */
 export function request(
   options: string | URL | RequestOptions,
-): Promise<Response> {
-  return agent.request(REQUEST, options);
+): Promise<Response>;
+export function request(...given: unknown[]): Promise<Response> {
+  return agent.request(REQUEST, given);
 }
 
+/** Takes the options after the URL, as `fetch` does. */
+export function get(
+  url: string | URL,
+  options: Omit<GetOptions, "url">,
+): Promise<Response>;
 /**
  * Makes a GET request, as {@linkcode request} does.
  *
@@ -57,10 +74,22 @@ export function request(
  * assertEquals([response.code, response.text()], [200, "Hello"]);
  * ```
  */
-export function get(options: string | URL | GetOptions): Promise<Response> {
-  return agent.request(GET, options);
+export function get(options: string | URL | GetOptions): Promise<Response>;
+export function get(...given: unknown[]): Promise<Response> {
+  return agent.request(GET, given);
 }
 
+/** Takes the options after the URL, as `fetch` does. */
+export function post(
+  url: string | URL,
+  options: Omit<PostOptions, "url">,
+): Promise<Response>;
+/** Takes the content and then the options after the URL. A string is sent as a form by default. */
+export function post(
+  url: string | URL | PostOptions,
+  body: Body | undefined,
+  options: Omit<PostOptions, "url" | "body" | "source">,
+): Promise<Response>;
 /**
  * Makes a POST request, as {@linkcode request} does. Without a Content-Type, a
  * string is sent as a form (`application/x-www-form-urlencoded`).
@@ -81,10 +110,22 @@ export function get(options: string | URL | GetOptions): Promise<Response> {
 export function post(
   options: string | URL | PostOptions,
   body?: Body,
-): Promise<Response> {
-  return agent.request(POST, postOptions(options, body));
+): Promise<Response>;
+export function post(...given: unknown[]): Promise<Response> {
+  return agent.request(POST, given);
 }
 
+/** Takes the options after the URL, as `fetch` does. */
+export function stream(
+  url: string | URL,
+  options: Omit<StreamOptions, "url">,
+): Promise<StreamResponse>;
+/** Takes the content, and then any options, after the URL. A string is sent as a form by default. */
+export function stream(
+  url: string | URL | StreamOptions,
+  body: Body | undefined,
+  options?: Omit<StreamOptions, "url" | "body" | "source">,
+): Promise<StreamResponse>;
 /**
  * Makes a request, as {@linkcode request} does, and resolves at the head of the
  * final response. Its body is a source, over which `timeout` and `signal` still
@@ -104,6 +145,7 @@ export function post(
  */
 export function stream(
   options: string | URL | StreamOptions,
-): Promise<StreamResponse> {
-  return agent.stream(STREAM, options);
+): Promise<StreamResponse>;
+export function stream(...given: unknown[]): Promise<StreamResponse> {
+  return agent.stream(STREAM, given);
 }

@@ -28,9 +28,12 @@ export interface Response extends ResponseHead {
   readonly body: Uint8Array<ArrayBuffer>;
   /** The fields that followed a chunked body. */
   readonly trailers: ResponseHeaders;
-  /** The body as text, in the charset that Content-Type names, or else UTF-8. */
-  text(): string;
-  /** The body parsed as JSON. Anything else is a `ProtocolError`. */
+  /**
+   * The body as text. A byte-order mark decides its charset, then `charset`,
+   * then Content-Type; without any it is UTF-8.
+   */
+  text(charset?: string): string;
+  /** The body's text parsed as JSON. Anything else is a `ProtocolError`. */
   json<T = unknown>(): T;
 }
 

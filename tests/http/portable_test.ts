@@ -1,11 +1,31 @@
-import { gzipSync } from "node:zlib";
-import { assertEquals } from "@std/assert";
+// What runs on Node and Bun too.
+import { Buffer } from "node:buffer";
+import { once } from "node:events";
+import { Readable } from "node:stream";
+import { Worker } from "node:worker_threads";
+import {
+  brotliCompressSync,
+  constants,
+  deflateRawSync,
+  deflateSync,
+  gzipSync,
+} from "node:zlib";
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import * as ltn12 from "../../ltn12/mod.ts";
+import { ProtocolError } from "../../protocols/error.ts";
 import * as http from "../../protocols/http/mod.ts";
-import { text } from "../support/bytes.ts";
+import { bytes, noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
-import { drain, redirect, reply, scripted } from "./support.ts";
+import { fails } from "../support/sockets.ts";
+import {
+  drain,
+  redirect,
+  reply,
+  scripted,
+  spySink,
+  spySource,
+} from "./support.ts";
 
 it("client() uploads, follows a redirect and decompresses, over one https connection", async () => {
   const { caCerts, ...tls } = await makeCertificates();
@@ -45,5 +65,552 @@ it("post() gives the refusal of a server that closes in the middle of an upload"
     assertEquals([response.code, response.text()], [413, "too large"]);
   } finally {
     server.close();
+  }
+});
+
+const echo = async (request) => reply(await request.body());
+/** Serves one answer, and gives what a request makes of it. */
+async function getting(answer, options = {}) {
+  using server = await scripted(answer);
+  return await http.request(server.url, { timeout: 20, ...options });
+}
+
+it("every call takes options and content after its URL", async () => {
+  using server = await scripted(async (request) => {
+    const { method, headers } = request;
+    return reply(
+      [method, headers.a, await request.body(), headers["content-type"]].join(),
+    );
+  });
+  using client = http.client();
+  const { url } = server;
+  const headers = { a: "1" };
+  const FORM = "application/x-www-form-urlencoded";
+  for (const calls of [http, client]) {
+    for (
+      const [names, given, sent] of [
+        ["request stream", [url, { method: "DELETE" }], "DELETE,,,"],
+        ["request stream get", [new URL(url), { headers }], "GET,1,,"],
+        [
+          "request stream get",
+          [{ url }, Object.create({ headers })],
+          "GET,1,,",
+        ],
+        ["request stream get", [url, undefined, { headers }], "GET,1,,"],
+        ["request stream", [url, { method: "PUT", body: "a" }], "PUT,,a,"],
+        ["request stream", [url, null], "GET,,,"],
+        ["request stream post", [url, "a=1"], `POST,,a=1,${FORM}`],
+        ["request stream post", [url, bytes("a"), { headers }], "POST,1,a,"],
+        ["post", [url, { headers, body: "a" }], `POST,1,a,${FORM}`],
+        ["post", [url, null], "POST,,,"],
+      ]
+    ) {
+      for (const name of names.split(" ")) {
+        const { body } = await calls[name](...given);
+        assertEquals(await new Response(body).text(), sent, name);
+      }
+    }
+    const mapped = await Promise.all([url, url].map(calls.get));
+    assertEquals(mapped.map(({ code }) => code), [200, 200]);
+  }
+});
+
+it("every call refuses an argument that it has no use for, and releases the streams among them", async () => {
+  using server = await scripted(reply());
+  using client = http.client();
+  const { url } = server;
+  for (const calls of [http, client]) {
+    for (const name of ["request", "get", "post", "stream"]) {
+      for (
+        const rest of [
+          [5],
+          [() => {}],
+          [["a"]],
+          [{ size: 42 }],
+          [{ url }],
+          [{}, {}],
+          [{}, "a"],
+          ["a", "b"],
+          ["a", {}, 1],
+          ["a", { body: "b" }],
+          [new Headers({ a: "1" })],
+          [new Map()],
+          [new AbortController().signal],
+          [Promise.resolve({})],
+          [{ headers: Promise.resolve({}) }],
+          [{ duplex: "full" }],
+        ]
+      ) await assertRejects(() => calls[name](url, ...rest), TypeError);
+      const [from, to] = [spySource("a"), spySink()];
+      await assertRejects(
+        () => calls[name](url, from.source, { sink: to.sink }, 1),
+        TypeError,
+      );
+      assertEquals([from.cancelled, to.state], [true, "aborted"]);
+    }
+    await assertRejects(() => calls.get(url, "a"), TypeError, "body");
+  }
+  assertEquals(server.peers.length, 0);
+
+  const whole = await client.get(url);
+  using streamed = await client.stream(url);
+  for (
+    const misuse of [
+      () => http.client(url),
+      () => http.client(new Map()),
+      () => http.client({ url }, { timeout: 1 }),
+      () => client.close({ linger: 1 }),
+      () => streamed.close("why"),
+      () => whole.text({ fatal: true }),
+      () => whole.text("utf-8", 1),
+      () => whole.json(() => {}),
+    ]
+  ) assertThrows(misuse, TypeError);
+  const controller = new AbortController();
+  controller.signal.addEventListener("abort", client.close);
+  controller.abort();
+  await fails("closed", client.get(url));
+});
+
+it("body is whatever fetch takes", async () => {
+  using server = await scripted(echo);
+  const { buffer } = bytes("abcdef").slice();
+  async function* chunks() {
+    yield "a";
+    yield bytes("b");
+  }
+  for (
+    const [body, sent, length] of [
+      [null, "", "0"],
+      [buffer, "abcdef", "6"],
+      [new DataView(buffer, 1, 2), "bc", "2"],
+      [new Uint16Array(buffer, 2, 1), "cd", "2"],
+      [ltn12.source.string("ab"), "ab", "2"],
+      [spySource("a", "b").source, "ab"],
+      [chunks(), "ab"],
+      [Readable.from(chunks()), "ab"],
+    ]
+  ) {
+    const response = await http.request(server.url, {
+      method: "PUT",
+      body,
+      duplex: "half",
+    });
+    assertEquals([
+      response.text(),
+      server.requests.at(-1).headers["content-length"],
+    ], [sent, length]);
+  }
+  const failing = new Readable().destroy(new Error("disk"));
+  await assertRejects(() => http.post(server.url, failing), Error, "disk");
+});
+
+it("a stream that has been read is not sent as empty content", async () => {
+  using server = await scripted(echo);
+  for (const key of ["body", "source"]) {
+    const options = { [key]: ltn12.source.string("a") };
+    assertEquals((await http.post(server.url, options)).text(), "a");
+    await assertRejects(
+      () => http.post(server.url, options),
+      TypeError,
+      `${key} has already been read`,
+    );
+  }
+  const { source } = spySource("a", "b");
+  const reader = source.getReader();
+  await reader.read();
+  reader.releaseLock();
+  assertEquals((await http.post(server.url, { source })).text(), "b");
+});
+
+it("onUploadProgress follows content that comes as one chunk", async () => {
+  using server = await scripted(echo);
+  const data = bytes("0123456".repeat(150_000));
+  for (const body of [new Blob([data]), spySource(data).source]) {
+    const seen = [];
+    const response = await http.post(server.url, body, {
+      onUploadProgress: (count) => seen.push(count),
+    });
+    assertEquals([response.body, seen.at(-1)], [data, data.length]);
+    assert(seen.length >= 4, String(seen));
+  }
+});
+
+it("content that brings a type is labelled so that it can be read", async () => {
+  using server = await scripted(echo);
+  const typed = (type) => ({ headers: { "content-type": type } });
+  const sent = async (defaults, body, options) => {
+    using client = http.client(defaults);
+    const response = await client.post(server.url, body, options);
+    return [server.requests.at(-1).headers["content-type"], response.text()];
+  };
+  const JSON_TYPE = "application/json";
+  const FORM = "application/x-www-form-urlencoded";
+  const form = new FormData();
+  form.set("k", "v");
+  for (
+    const type of [
+      JSON_TYPE,
+      null,
+      "multipart/form-data",
+      'multipart/form-data; Boundary="x"',
+    ]
+  ) {
+    for (
+      const [label, content] of [
+        await sent(typed(type), form),
+        await sent({}, form, typed(type)),
+      ]
+    ) {
+      assertEquals(
+        (await new Response(content, typed(label)).formData()).get("k"),
+        "v",
+      );
+    }
+  }
+  const [label, content] = await sent(
+    {},
+    form,
+    typed("multipart/related; type=a"),
+  );
+  assertEquals(
+    label,
+    `multipart/related; type=a; boundary=${content.split("\r\n")[0].slice(2)}`,
+  );
+
+  const image = new Blob(["a"], { type: "image/png" });
+  for (
+    const [byDefault, body, options, type] of [
+      [JSON_TYPE, new URLSearchParams("a=1"), {}, FORM],
+      [
+        `${FORM}; charset=UTF-8`,
+        new URLSearchParams("a=1"),
+        {},
+        `${FORM}; charset=UTF-8`,
+      ],
+      [JSON_TYPE, image, {}, "image/png"],
+      [JSON_TYPE, image, typed("a/b"), "a/b"],
+      [JSON_TYPE, new Blob(["1"]), {}, JSON_TYPE],
+      [JSON_TYPE, "1", {}, JSON_TYPE],
+    ]
+  ) assertEquals((await sent(typed(byDefault), body, options))[0], type);
+});
+
+it("text() and json() go by a byte-order mark, and then by the charset", async () => {
+  const [utf8, latin, little, big] = [
+    '"\xc3\xa9"',
+    '"\xe9"',
+    '"\0\xe9\0"\0',
+    '\0"\0\xe9\0"',
+  ];
+  const typed = (types, body) =>
+    getting(reply(body, ["200 OK", ...types].join("\r\nContent-Type: ")));
+  for (
+    const [body, ...types] of [
+      [latin, "application/json; charset=ISO-8859-1"],
+      [latin, "text/plain;Charset='windows-1252'"],
+      [latin, 'a/b; x="1, charset=utf-8"; charset="latin1"'],
+      [latin, "a/b; charset=latin1", "a/b; charset=latin1"],
+      [latin, "a/b; charset=utf-8", "c/d; charset=latin1"],
+      [latin, "a/b; charset=latin1", "A/B", "*/*", ""],
+      [utf8, "a/b; charset=latin1", "c/d"],
+      [`\xef\xbb\xbf${utf8}`, "a/b; charset=latin1"],
+      [`\xfe\xff${big}`, "a/b; charset=utf-16"],
+      [`\xfe\xff${big}`],
+      [`\xff\xfe${little}`, "a/b; charset=utf-8"],
+      [little, "a/b; charset=utf-16"],
+      [big, "a/b; charset=UTF-16BE"],
+    ]
+  ) {
+    const response = await typed(types, body);
+    assertEquals([response.text(), response.json()], ['"é"', "é"], `${types}`);
+  }
+  const mislabelled = await typed(["a/b; charset=utf-8"], "\x80");
+  assertEquals(mislabelled.text("windows-1252"), "€");
+  assertThrows(() => mislabelled.text("unheard-of"), RangeError);
+});
+
+it("empty userinfo is no login, in a URL, a Location or a proxy", async () => {
+  for (const userinfo of ["@", ":@"]) {
+    using server = await scripted(({ path, headers }) =>
+      path === "/from"
+        ? redirect(302, `http://${userinfo}${headers.host}/to`)
+        : reply(`${headers.authorization} ${headers["proxy-authorization"]}`)
+    );
+    const url = server.url.replace("//", `//${userinfo}`);
+    const headers = { Authorization: "Bearer t" };
+    assertEquals(
+      (await http.get(`${server.url}/from`, { headers })).text(),
+      "Bearer t undefined",
+    );
+    assertEquals(
+      (await http.get(url, { proxy: url })).text(),
+      "undefined undefined",
+    );
+  }
+});
+
+it("onRedirect may use its own client, and then follow or stay, however the redirect's body comes", async () => {
+  for (
+    const [early, late, connections] of [["moved", "", 1], ["mo", "ved", 2], [
+      "m".repeat(500_000),
+      "",
+      2,
+    ]]
+  ) {
+    for (const follows of [true, false]) {
+      const whole = reply(early + late, "302 Found\r\nLocation: /to");
+      using server = await scripted(({ path }) =>
+        path === "/" ? whole.slice(0, whole.length - late.length) : reply(path)
+      );
+      using client = http.client({
+        url: server.url,
+        maxConnections: 1,
+        timeout: 20,
+      });
+      const response = await client.get("/", {
+        async onRedirect() {
+          assertEquals((await client.get("/token")).text(), "/token");
+          if (late) await server.peers[0].send(late);
+          return follows;
+        },
+      });
+      assertEquals(response.text(), follows ? "/to" : early + late);
+      await Promise.all([client.get("/a"), client.get("/b")]);
+      assertEquals(server.peers.length, connections);
+    }
+  }
+});
+
+it("onRedirect may stay at a redirect that can't be followed", async () => {
+  for (
+    const location of [
+      "app://done?code=1#state",
+      "com.example.app:/done",
+      "http://127.0.0.1:x/",
+    ]
+  ) {
+    const answer = redirect(302, location);
+    let seen;
+    const response = await getting(answer, {
+      user: "u",
+      onRedirect: (
+        { url, headers },
+      ) => (seen = [url, headers.authorization], false),
+    });
+    assertEquals([response.text(), ...seen], ["moved", location, undefined]);
+    await assertRejects(
+      () => getting(answer, { onRedirect() {} }),
+      ProtocolError,
+      "Location",
+    );
+  }
+});
+
+it("a redirect's body that is cut off fails only a call that stays there", async () => {
+  const answer = (
+    { path },
+  ) => [path === "/" ? redirect(302, "/to").slice(0, -1) : reply()];
+  assertEquals((await getting(answer, { onRedirect() {} })).text(), "ok");
+  await fails("closed", getting(answer, { onRedirect: () => false }));
+});
+
+const WORDS = "socks and shoes ".repeat(20_000);
+const packed = (coding, ...parts) =>
+  reply(
+    Buffer.concat(parts.map((part) => Buffer.from(part))).toString("latin1"),
+    `200 OK\r\nContent-Encoding: ${coding}`,
+  );
+const brotli = (data) =>
+  brotliCompressSync(data, { params: { [constants.BROTLI_PARAM_QUALITY]: 4 } });
+const PACKERS = [["gzip", gzipSync], ["deflate", deflateSync], [
+  "deflate",
+  deflateRawSync,
+], ["br", brotli]];
+
+it("decompress undoes each coding, and drops what follows its data", async () => {
+  for (const [coding, pack] of PACKERS) {
+    for (
+      const tail of ["", "\n", "\r\n", "\0\0\0", "<!-- served in 2 ms -->"]
+    ) {
+      const response = await getting(packed(coding, pack(WORDS), tail), {
+        decompress: true,
+      });
+      assert(response.text() === WORDS, coding + JSON.stringify(tail));
+    }
+    const data = noise(400_000);
+    assertEquals(
+      (await getting(packed(coding, pack(data)), { decompress: true })).body,
+      data,
+    );
+  }
+});
+
+it("decompress undoes a list of codings, and passes over names that are none", async () => {
+  const plain = gzipSync(WORDS);
+  // Every optional field: two extra bytes, a name, a comment and the header's checksum.
+  const fields = "\x02\0xyname\0comment\0cc";
+  for (
+    const answer of [
+      ...["UTF-8", "binary", "7bit", ""].map((name) => packed(name, WORDS)),
+      packed("aws-chunked,GZIP, utf-8", plain),
+      packed(
+        "deflate, identity\r\nContent-Encoding: br",
+        brotli(deflateSync(WORDS)),
+      ),
+      packed("gzip, gzip", gzipSync(plain)),
+      packed(
+        "gzip",
+        plain.subarray(0, 3),
+        [30],
+        plain.subarray(4, 10),
+        fields,
+        plain.subarray(10),
+      ),
+      packed("gzip", gzipSync(""), plain, gzipSync(""), "\r\n"),
+    ]
+  ) assert((await getting(answer, { decompress: true })).text() === WORDS);
+});
+
+it("decompress fails on data that is cut off or changed, and on a coding that it lacks", async () => {
+  const refused = (answer, why) =>
+    assertRejects(
+      () => getting(answer, { decompress: true }),
+      ProtocolError,
+      why,
+    );
+  for (const [coding, pack] of PACKERS) {
+    const whole = pack("socks and shoes, socks and shoes");
+    for (let size = 1; size < whole.length; size++) {
+      await refused(packed(coding, whole.subarray(0, size)), "damaged");
+    }
+  }
+  const whole = gzipSync("socks");
+  await refused(packed("gzip", whole, whole.subarray(0, 12)), "ends too early");
+  for (const at of [whole.length - 1, whole.length - 5]) {
+    await refused(
+      packed("gzip", whole.map((byte, i) => i === at ? ~byte : byte)),
+      "checksum",
+    );
+  }
+  await refused(packed("zstd", "data"), "zstd");
+  await refused(packed("gzip,".repeat(6), whole), "more than 5 codings");
+});
+
+it("decompress asks for no coding of a range", async () => {
+  const answer = ({ headers }) => reply(headers["accept-encoding"]);
+  const options = { decompress: true, headers: { Range: "bytes=5-" } };
+  assertEquals((await getting(answer, options)).text(), "identity");
+});
+
+it("request() reads chunks under each Transfer-Encoding that leaves no doubt", async () => {
+  const chunked = (coding, data = "ok") =>
+    `HTTP/1.1 200 OK\r\nTransfer-Encoding: ${coding}\r\n\r\n${
+      data.length.toString(16)
+    }\r\n${data}\r\n0\r\n\r\n`;
+  const zipped = chunked("gzip, chunked", gzipSync("ok").toString("latin1"));
+  for (
+    const [answer, headers] of [
+      [chunked("chunked, Chunked")],
+      [chunked("chunked\r\nTransfer-Encoding: chunked")],
+      [chunked("identity, chunked")],
+      [reply("ok", "200 OK\r\nTransfer-Encoding: identity, identity")],
+      [zipped, { TE: "gzip", Connection: "TE" }],
+    ]
+  ) assertEquals((await getting(answer, { headers })).text(), "ok");
+  for (
+    const answer of [
+      zipped,
+      chunked("chunked, identity"),
+      chunked("chunked, chunked\r\nContent-Length: 2"),
+      chunked(""),
+    ]
+  ) {
+    await assertRejects(() => getting(answer), ProtocolError, "in doubt");
+  }
+});
+
+/**
+ * A server in a thread of its own, which goes on while ours is busy. It refuses a
+ * PUT at once and closes with the content unread. `closeIdle` blocks until it has
+ * closed its connections.
+ */
+async function threaded(tls?) {
+  const closed = new Int32Array(new SharedArrayBuffer(4));
+  const worker = new Worker(
+    `
+    const { parentPort, workerData: { closed, tls } } = require("node:worker_threads");
+    const sockets = new Set();
+    const server = require(tls ? "node:tls" : "node:net").createServer(tls ?? {}, (socket) => {
+      sockets.add(socket);
+      socket.on("error", () => {}).on("close", () => sockets.delete(socket)).on("data", (data) => {
+        const [method] = /GET|POST|PUT/.exec(data.toString("latin1")) ?? [];
+        if (method && method !== "PUT") socket.write(${
+      JSON.stringify(reply())
+    });
+        if (method === "PUT") socket.pause().write(${
+      JSON.stringify(reply("no", "413 Too Large"))
+    }, () => socket.destroy());
+      });
+    }).listen(0, "127.0.0.1", () => parentPort.postMessage(server.address().port));
+    parentPort.on("message", async () => {
+      await Promise.all([...sockets].map((socket) => new Promise((done) => socket.on("close", done).destroy())));
+      setTimeout(() => { Atomics.store(closed, 0, 1); Atomics.notify(closed, 0); }, 20);
+    });
+  `,
+    { eval: true, workerData: { closed, tls } },
+  );
+  const [port] = await once(worker, "message");
+  return {
+    url: `${tls ? "https" : "http"}://127.0.0.1:${port}/`,
+    closeIdle() {
+      Atomics.store(closed, 0, 0);
+      worker.postMessage("close");
+      Atomics.wait(closed, 0, 0, 20_000);
+    },
+    [Symbol.asyncDispose]: () => worker.terminate(),
+  };
+}
+
+it("client() reuses no connection that the server closed while the thread was busy", async () => {
+  const { caCerts, ...pair } = await makeCertificates();
+  for (const tls of [undefined, pair]) {
+    await using server = await threaded(tls);
+    using client = http.client({
+      url: server.url,
+      tls: { caCerts },
+      maxConnections: 1,
+      timeout: 20,
+    });
+    for (const body of [undefined, "a", spySource("a").source]) {
+      await client.get("/");
+      server.closeIdle();
+      assertEquals((await client.post("/", body)).text(), "ok");
+    }
+    // This one is handed its connection by the request before it.
+    const first = await client.stream("/");
+    const waiting = client.post("/");
+    server.closeIdle();
+    await drain(first.body);
+    assertEquals((await waiting).text(), "ok");
+  }
+});
+
+it("request() gives the refusal of a server that closes with the content unread", async () => {
+  const { caCerts, ...pair } = await makeCertificates();
+  for (const tls of [undefined, pair]) {
+    await using server = await threaded(tls);
+    for (const size of [300_000, 20_000_000]) {
+      const body = new Uint8Array(size);
+      for (let i = 0; i < 5; i++) {
+        const response = await http.request(server.url, {
+          method: "PUT",
+          body,
+          tls: { caCerts },
+          timeout: 20,
+        });
+        assertEquals([response.code, response.text()], [413, "no"]);
+      }
+    }
   }
 });

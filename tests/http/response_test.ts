@@ -382,7 +382,7 @@ it("decompress asks for and undoes gzip and both kinds of deflate", async () => 
       );
       assertEquals(
         server.requests[0].headers["accept-encoding"],
-        "gzip, deflate",
+        "gzip, deflate, br",
       );
     }
   }

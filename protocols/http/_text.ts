@@ -1,0 +1,46 @@
+// A body as text, by the WHATWG's Encoding and Fetch standards.
+import { charsetOf } from "../../mime/_charset.ts";
+import { decodeParameters } from "../../mime/decode_parameters.ts";
+
+const utf8 = new TextDecoder();
+
+const MARKS: readonly [charset: string, mark: number[]][] = [
+  ["utf-8", [0xef, 0xbb, 0xbf]],
+  ["utf-16be", [0xfe, 0xff]],
+  ["utf-16le", [0xff, 0xfe]],
+];
+
+/** One value of a repeated header: up to a comma that isn't in quotes. */
+const MEMBER = /(?:"(?:\\.|[^"\\])*"?|[^",])+/g;
+
+/** Of several types the last counts, and it keeps the charset of an equal one before it. */
+function declaredCharset(contentType: string): string | null {
+  if (!/charset/i.test(contentType)) return null;
+  if (/^[^,;]*; ?charset=utf-8$/i.test(contentType)) return "utf-8";
+  let type, label;
+  for (const [member] of contentType.matchAll(MEMBER)) {
+    const { value, parameters: { charset } } = decodeParameters(member);
+    const named = value.toLowerCase();
+    if (!charset && (!named.includes("/") || named === "*/*")) continue;
+    label = charset || (named === type ? label : undefined);
+    type = named;
+  }
+  return label ? charsetOf(label.replace(/^'(.*)'$/, "$1")) : null;
+}
+
+/** A byte-order mark wins, then the caller's charset, then the header's. Without any, it is UTF-8. */
+export function decodeBody(
+  body: Uint8Array,
+  contentType = "",
+  given?: string,
+): string {
+  const marked = MARKS.find(([, mark]) =>
+    mark.every((b, at) => body[at] === b)
+  );
+  const charset = marked?.[0] ?? given ?? declaredCharset(contentType) ??
+    "utf-8";
+  if (charset === "utf-8") return utf8.decode(body);
+  const decoder = new TextDecoder(charset);
+  // Unless it streams, Node 20 reads windows-1252 as ISO-8859-1.
+  return decoder.decode(body, { stream: true }) + decoder.decode();
+}
