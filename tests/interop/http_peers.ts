@@ -1,6 +1,8 @@
-// nginx and tinyproxy, each on loopback, with its configuration in a temporary folder.
+// nginx, Apache, tinyproxy and squid, each on loopback, with its configuration in a temporary folder.
+import { bytes } from "../support/bytes.ts";
 import { makeAuthority } from "../support/certificates.ts";
 import { freePort, startServer, tempDir } from "../support/child.ts";
+import { unpacked } from "../support/system.ts";
 
 /** Disposes of a server, and then of its folder. */
 function owning(dir, server, facts) {
@@ -11,6 +13,16 @@ function owning(dir, server, facts) {
       await dir[Symbol.asyncDispose]();
     },
   };
+}
+
+async function writeFiles(folder, files) {
+  await Deno.mkdir(folder, { recursive: true });
+  for (const [name, data] of Object.entries(files)) {
+    await Deno.writeFile(
+      `${folder}/${name}`,
+      typeof data === "string" ? bytes(data) : data,
+    );
+  }
 }
 
 /** Serves `files` over http, https, https with a client certificate, and a unix socket. It takes PUT too. */
@@ -52,7 +64,6 @@ export async function nginx(files = {}) {
         return 200 $ssl_client_s_dn;
       }
     }`;
-  await Deno.mkdir(`${dir.path}/www`);
   const own = {
     "nginx.conf": config,
     "cert.pem": cert,
@@ -60,12 +71,8 @@ export async function nginx(files = {}) {
     "ca.pem": authority.cert,
     users: "u@x:{PLAIN}p@ü\n",
   };
-  for (const [name, text] of Object.entries(own)) {
-    await Deno.writeTextFile(`${dir.path}/${name}`, text);
-  }
-  for (const [name, data] of Object.entries(files)) {
-    await Deno.writeFile(`${dir.path}/www/${name}`, data);
-  }
+  await writeFiles(dir.path, own);
+  await writeFiles(`${dir.path}/www`, files);
   const server = await startServer("/usr/sbin/nginx", [
     "-p",
     dir.path,
@@ -83,6 +90,120 @@ export async function nginx(files = {}) {
     authority,
     tls: { caCerts: [authority.cert] },
   });
+}
+
+/** Answers with the request's type and content. Its query is a header to add. */
+const ECHO = `#!/bin/sh
+[ -z "$QUERY_STRING" ] || echo "$QUERY_STRING"
+printf 'Content-Type: %s\\n\\n' "\${CONTENT_TYPE:-text/plain}"
+cat
+`;
+
+/** Serves `files` over http and https, with WebDAV, compression and a CGI script. */
+export async function apache(files = {}) {
+  const dir = await tempDir();
+  const authority = await makeAuthority();
+  const { cert, key } = await authority.issue();
+  const [port, tlsPort] = [await freePort(), await freePort()];
+  const modules =
+    "mpm_event authz_core alias mime dir filter deflate brotli dav dav_fs cgi ssl"
+      .split(" ").map((name) =>
+        `LoadModule ${name}_module ${
+          unpacked(`usr/lib/apache2/modules/mod_${name}.so`)
+        }`
+      );
+  // Started by root, it serves as this user.
+  const config = `${modules.join("\n")}
+    User nobody
+    Group nogroup
+    ServerName 127.0.0.1
+    HostnameLookups Off
+    Listen 127.0.0.1:${port}
+    Listen 127.0.0.1:${tlsPort}
+    DefaultRuntimeDir .
+    PidFile pid
+    ErrorLog errors
+    TypesConfig /dev/null
+    DocumentRoot www
+    DavLockDB www/locks
+    LimitRequestBody 10000000
+    AddType text/plain .txt
+    AddCharset ISO-8859-1 .latin1
+    AddOutputFilterByType BROTLI_COMPRESS;DEFLATE text/plain
+    ScriptAlias /echo ${dir.path}/echo
+    Redirect 308 /again /copy
+    <Directory ${dir.path}/www>
+      Dav On
+    </Directory>
+    <VirtualHost 127.0.0.1:${tlsPort}>
+      SSLEngine on
+      SSLCertificateFile cert.pem
+      SSLCertificateKeyFile key.pem
+    </VirtualHost>
+  `;
+  await writeFiles(dir.path, {
+    "httpd.conf": config,
+    "cert.pem": cert,
+    "key.pem": key,
+    echo: ECHO,
+  });
+  await writeFiles(`${dir.path}/www`, files);
+  await Deno.chmod(dir.path, 0o755);
+  await Deno.chmod(`${dir.path}/echo`, 0o755);
+  await Deno.chmod(`${dir.path}/www`, 0o777);
+  // Unlike FOREGROUND, NO_DETACH gives it a process group of its own, all of which it ends as it stops.
+  const server = await startServer(unpacked("usr/sbin/apache2"), [
+    "-d",
+    dir.path,
+    "-f",
+    "httpd.conf",
+    "-DNO_DETACH",
+  ], tlsPort);
+  return owning(dir, server, {
+    plain: `http://127.0.0.1:${port}`,
+    secure: `https://127.0.0.1:${tlsPort}`,
+    tls: { caCerts: [authority.cert] },
+  });
+}
+
+/** A caching proxy for the user "me" with any password. It reaches only these origins, which are on 127.0.0.1. */
+export async function squid(...origins) {
+  const dir = await tempDir();
+  const port = await freePort();
+  // It can't run without a name server's address, but is given no name to look up.
+  const config = `
+    http_port 127.0.0.1:${port}
+    visible_hostname localhost
+    dns_nameservers 127.0.0.1
+    udp_incoming_address 127.0.0.1
+    pinger_enable off
+    netdb_filename none
+    pid_filename none
+    access_log none
+    cache_log /dev/null
+    shutdown_lifetime 0 seconds
+    mime_table ${unpacked("usr/share/squid/mime.conf")}
+    icon_directory ${unpacked("usr/share/squid/icons")}
+    error_directory ${unpacked("usr/share/squid/errors/templates")}
+    unlinkd_program ${unpacked("usr/lib/squid/unlinkd")}
+    logfile_daemon ${unpacked("usr/lib/squid/log_file_daemon")}
+    auth_param basic program ${unpacked("usr/lib/squid/basic_fake_auth")}
+    acl me proxy_auth me
+    acl loopback dst -n 127.0.0.1
+    acl origins port ${origins.map((url) => new URL(url).port).join(" ")}
+    http_access allow loopback origins me
+    http_access deny all
+  `;
+  await writeFiles(dir.path, { "squid.conf": config });
+  // The service's name keeps its shared memory apart from another squid's.
+  const server = await startServer(unpacked("usr/sbin/squid"), [
+    "-N",
+    "-n",
+    `moonsock${port}`,
+    "-f",
+    `${dir.path}/squid.conf`,
+  ], port);
+  return owning(dir, server, { url: `http://me:secret@127.0.0.1:${port}` });
 }
 
 /** A proxy for the user "me" with the password "secret". */

@@ -3,15 +3,21 @@ import { it } from "@std/testing/bdd";
 import * as ltn12 from "../../ltn12/mod.ts";
 import { ProtocolError } from "../../protocols/error.ts";
 import * as http from "../../protocols/http/mod.ts";
-import { drain, scripted } from "../http/support.ts";
+import { drain, latin1, scripted } from "../http/support.ts";
 import { bytes, noise } from "../support/bytes.ts";
 import { run } from "../support/child.ts";
 import { fails } from "../support/sockets.ts";
-import { nginx, tinyproxy } from "./http_peers.ts";
+import { apache, nginx, squid, tinyproxy } from "./http_peers.ts";
 
 const data = noise(3_000_000);
 const words = bytes("socks and shoes ".repeat(50_000));
-const files = { data, words, "a ü": bytes("named") };
+const files = {
+  data,
+  words,
+  "a ü": "named",
+  "words.txt": words,
+  "name.txt.latin1": latin1('"Müller"'),
+};
 
 it("nginx serves files in each framing, over http, https and a unix socket", async () => {
   await using server = await nginx(files);
@@ -189,6 +195,127 @@ it("tinyproxy relays http and tunnels https", async () => {
   assertEquals(error.code, 407);
 });
 
+it("Apache serves files plain, compressed, in ranges and in their charset", async () => {
+  await using server = await apache(files);
+  for (const url of [server.plain, server.secure]) {
+    using client = http.client({
+      url,
+      tls: server.tls,
+      decompress: true,
+      timeout: 60,
+    });
+    assertEquals((await client.get("/data")).body, data);
+    assertEquals((await client.get("/a ü")).text(), "named");
+    assertEquals((await client.get("/name.txt.latin1")).json(), "Müller");
+    for (
+      const [headers, coding, content] of [
+        [{}, "br", words],
+        [{ "Accept-Encoding": "gzip" }, "gzip", words],
+        [{ Range: "bytes=6-" }, undefined, words.slice(6)],
+      ]
+    ) {
+      const response = await client.get("/words.txt", { headers });
+      assertEquals([response.headers["content-encoding"], response.body], [
+        coding,
+        content,
+      ]);
+    }
+    // It closes a connection after 100 requests.
+    for (let i = 0; i < 110; i++) {
+      assertEquals((await client.post("/a ü", "a=1")).text(), "named");
+    }
+  }
+});
+
+it("Apache takes uploads and forms, and its refusal of a large one arrives", async () => {
+  await using server = await apache();
+  for (const url of [server.plain, server.secure]) {
+    const { tls } = server;
+    using client = http.client({
+      url,
+      tls,
+      headers: { "Content-Type": "application/json" },
+      timeout: 60,
+    });
+    for (
+      const [path, body, headers] of [
+        ["/copy", data.buffer],
+        ["/copy", new Blob([data]).stream()],
+        ["/copy", data, { Expect: "100-continue" }],
+        ["/again", new Blob([data])],
+      ]
+    ) {
+      assertEquals(
+        (await client.request(path, { method: "PUT", body, headers })).code,
+        201,
+      );
+      assertEquals((await client.get("/copy")).body, data);
+      assertEquals(
+        (await client.request("/copy", { method: "DELETE" })).code,
+        204,
+      );
+    }
+    const form = new FormData();
+    form.set("k", "ü");
+    const { body, headers } = await client.post("/echo", form);
+    assertEquals(
+      (await new Response(body, { headers }).formData()).get("k"),
+      "ü",
+    );
+    const labelled = await client.post("/echo?Content-Encoding:UTF-8", "1", {
+      decompress: true,
+    });
+    assertEquals([labelled.headers["content-encoding"], labelled.json()], [
+      "UTF-8",
+      1,
+    ]);
+    const large = { method: "PUT", body: new Uint8Array(20_000_000), tls };
+    assertEquals((await http.request(`${url}/large`, large)).code, 413);
+  }
+});
+
+it("squid relays and caches http, tunnels https, and its refusals arrive", async () => {
+  await using server = await apache(files);
+  await using proxy = await squid(server.plain, server.secure);
+  using client = http.client({
+    proxy: proxy.url,
+    tls: server.tls,
+    decompress: true,
+    timeout: 60,
+  });
+  for (const origin of [server.plain, server.secure]) {
+    const response = await client.get(`${origin}/words.txt`);
+    assertEquals([response.body, /squid/.test(response.headers.via)], [
+      words,
+      origin === server.plain,
+    ]);
+    for (const headers of [{}, { Expect: "100-continue" }]) {
+      const body = new Blob([data]).stream();
+      await client.request(`${origin}/copy`, { method: "PUT", body, headers });
+      assertEquals((await client.get(`${origin}/copy`)).body, data);
+      assertEquals(
+        (await client.request(`${origin}/copy`, { method: "DELETE" })).code,
+        204,
+      );
+    }
+  }
+  for (const outcome of ["MISS", "HIT"]) {
+    const { headers } = await client.get(
+      `${server.plain}/echo?Cache-Control:max-age=600`,
+    );
+    assertEquals(headers["x-cache"], `${outcome} from localhost`);
+  }
+  for (const [login, code] of [["", 407], ["you:secret@", 403]]) {
+    const options = { proxy: proxy.url.replace("me:secret@", login) };
+    assertEquals((await client.post(server.plain, data, options)).code, code);
+    const error = await assertRejects(
+      () => client.get(server.secure, options),
+      ProtocolError,
+    );
+    assertEquals(error.code, code);
+  }
+});
+
 it("curl reads the responses of odd servers as we do", async () => {
   for (
     const answer of [
@@ -205,6 +332,8 @@ it("curl reads the responses of odd servers as we do", async () => {
       "HTTP/2.0 200 OK\r\n\r\nwrong version",
       "HTTP/1.1 200 OK\r\ncontent-length:\t002  \r\n\r\nokEXTRA",
       "HTTP/1.1 200 OK\r\nTransfer-Encoding: Chunked\r\n\r\n2 \nok\n0\n\n",
+      "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
+      "HTTP/1.1 200 OK\r\nTransfer-Encoding: identity, chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
       "HTTP/1.1 100 Continue\n\nHTTP/1.1 200 OK\n\nafter 100",
     ]
   ) {
