@@ -1,4 +1,5 @@
 import { concat, toBytes } from "../../internal/bytes.ts";
+import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { Pattern } from "../../socket/_patterns.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
@@ -28,6 +29,12 @@ export type Expected = number | readonly number[];
 /** The most characters of a reply that go into a message. `reply` has them all. */
 const QUOTED = 300;
 
+/** The seconds to wait for the reason why a server has hung up. It has arrived, or never will. */
+const REASON_TIME = 0.1;
+
+/** The most unread replies that are searched for that reason. */
+const MOST_UNREAD = 100;
+
 export function isExpected(
   { code }: Pick<Reply, "code">,
   expected: Expected,
@@ -54,21 +61,30 @@ export class Dialog {
   readonly peer: string;
   readonly #encode: (command: string) => Uint8Array;
   readonly #limit: number;
-  readonly #nextReply: Pattern<Reply | Fault>;
+  readonly #parser: ReplyParser;
   readonly #secrets: string[] = [];
+  /** Whether the next reply began before its command was sent, and so isn't the answer. */
+  #early = false;
+  /** The last reply from 300 up that nobody asked for, until a command is answered. */
+  #unasked: Reply | undefined;
 
   constructor(client: Client, format: DialogFormat) {
     this.client = client;
     this.peer = show(client.getpeername());
     this.#encode = format.encode ?? toBytes;
     this.#limit = format.limit ?? REPLY_LIMIT;
-    const parser = new ReplyParser(format);
-    this.#nextReply = (buffer) => {
-      const { used, result } = parser.push(buffer.view());
-      buffer.skip(used);
-      return result;
-    };
+    this.#parser = new ReplyParser(format);
   }
+
+  readonly #nextReply: Pattern<Reply | Fault> = (buffer) => {
+    for (;;) {
+      const { used, result } = this.#parser.push(buffer.view());
+      buffer.skip(used);
+      if (!this.#early || !result || "fault" in result) return result;
+      this.#early = false;
+      if (result.code >= 300) this.#unasked = result;
+    }
+  };
 
   /** Keeps a secret out of every error, even if the server echoes it. Give each form that is sent. */
   conceal(secret: string): void {
@@ -94,7 +110,10 @@ export class Dialog {
   async read(options?: WaitOptions): Promise<Reply> {
     const receiver = receiverOf(this.client);
     const result = await receiver.receive(this.#nextReply, options);
-    if (!("fault" in result)) return result;
+    if (!("fault" in result)) {
+      this.#unasked = undefined;
+      return result;
+    }
     this.client.close({ linger: 0 });
     if (result.fault === "limit") {
       throw new SocketError(
@@ -109,6 +128,45 @@ export class Dialog {
     );
   }
 
+  /**
+   * Drops every reply that has begun to arrive: call it when no command awaits one.
+   * It gives the last such reply from 300 up since a command was answered, such as a 421.
+   */
+  dropUnasked(): Reply | undefined {
+    const receiver = receiverOf(this.client);
+    while (this.client.dirty()) {
+      // The parser keeps a fault, for the next read to report.
+      const result = receiver.poll(this.#nextReply);
+      if (!result || "fault" in result) break;
+      if (result.code >= 300) this.#unasked = result;
+    }
+    this.#early = this.#parser.begun;
+    return this.#unasked;
+  }
+
+  /**
+   * The error to report for a failed send or read. If the server refused something
+   * before the connection was lost, and no read has given that reply, it is the
+   * refusal. Call this before closing the socket, and read nothing afterwards.
+   */
+  async explain(what: string, error: unknown): Promise<unknown> {
+    if (
+      !(error instanceof SocketError) ||
+      ["aborted", "signal", "limit"].includes(error.code)
+    ) return error;
+    const unasked = this.#unasked;
+    let reply: Reply | void = undefined;
+    for (let count = 0; count < MOST_UNREAD; count++) {
+      reply = await this.read({ timeout: REASON_TIME }).catch(ignore);
+      if (!reply || reply.code >= 400) break;
+    }
+    const lastWords = error.code === "timeout"
+      ? [reply]
+      : [reply, this.#parser.end(), this.#unasked, unasked];
+    const reason = lastWords.find((reply) => reply && reply.code >= 400);
+    return reason ? this.refusal(what, reason) : error;
+  }
+
   /** The next reply, which must have an expected code. `what` completes "Cannot ...". */
   async expect(
     what: string,
@@ -120,8 +178,9 @@ export class Dialog {
     throw this.refusal(what, reply);
   }
 
-  /** Sends a command, and gives its reply, whatever the code. */
+  /** Sends a command, and gives its reply, whatever the code. No other command may await one. */
   async ask(command: string, options?: WaitOptions): Promise<Reply> {
+    this.dropUnasked();
     await this.send(command, options);
     return await this.read(options);
   }
@@ -133,6 +192,7 @@ export class Dialog {
     expected: Expected,
     options?: WaitOptions,
   ): Promise<Reply> {
+    this.dropUnasked();
     await this.send(command, options);
     return await this.expect(what, expected, options);
   }

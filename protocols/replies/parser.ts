@@ -70,6 +70,20 @@ export class ReplyParser {
     return { used, result: this.#fault };
   }
 
+  /** Whether a part of a reply has been used, and its end hasn't. */
+  get begun(): boolean {
+    return this.#code !== undefined ||
+      this.#pieces.some((piece) => piece.some((byte) => byte !== CR));
+  }
+
+  /** Ends the input. Gives the reply that was begun, if it got as far as its code. */
+  end(): Reply | undefined {
+    const reply = this.#pieces.length > 0
+      ? this.#addLine(this.#endLine(Uint8Array.of(LF)))
+      : undefined;
+    return reply ?? (this.#code === undefined ? undefined : this.#endReply());
+  }
+
   #endLine(last: Uint8Array): string {
     const line = this.#pieces.length > 0
       ? concat([...this.#pieces.splice(0), last])
@@ -90,11 +104,15 @@ export class ReplyParser {
     }
     this.#raw.push(line);
     this.#lines.push(numbered ? line.slice(prefix.length) : line);
-    if (!numbered || mark === "-") return undefined;
+    return numbered && mark !== "-" ? this.#endReply() : undefined;
+  }
+
+  #endReply(): Reply {
+    const code = Number(this.#code);
     this.#code = undefined;
     this.#size = 0;
     return {
-      code: Number(code),
+      code,
       lines: this.#lines.splice(0),
       text: this.#raw.splice(0).join("\n"),
     };

@@ -2,6 +2,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { ProtocolError } from "../../protocols/error.ts";
 import { Dialog } from "../../protocols/replies/dialog.ts";
+import { SocketError } from "../../socket/mod.ts";
 import { fails, pair } from "../support/sockets.ts";
 
 const smtp = { form: "smtp" };
@@ -62,4 +63,45 @@ it("Dialog closes the socket after what is no reply, or too long", async () => {
   await second.peer.send("250 too long");
   await fails("limit", new Dialog(second.client, { ...smtp, limit: 8 }).read());
   assert(first.client.closed && second.client.closed);
+});
+
+for (const form of ["smtp", "ftp"]) {
+  it(`Dialog takes no reply that began before a command for its answer, in ${form}`, async () => {
+    const surplus = "250 again\r\n550-and\r\n550 again\r\n";
+    for (let cut = surplus.indexOf("550") + 1; cut <= surplus.length; cut++) {
+      using ends = await pair();
+      const dialog = new Dialog(ends.client, { form });
+      await ends.peer.send(`250 one\r\n${surplus.slice(0, cut)}`);
+      await dialog.read();
+      const answer = dialog.ask("TWO");
+      await ends.peer.receive();
+      await ends.peer.send(`${surplus.slice(cut)}250 two\r\n`);
+      assertEquals((await answer).text, "250 two");
+    }
+  });
+}
+
+it("Dialog explains a lost connection by the refusal before it", async () => {
+  for (
+    const [lastWords, expected] of [
+      ["250 fine\r\n554 blocked\r\n", "554 blocked"],
+      ["554 blocked", "554 blocked"],
+      ["554-blocked\r\n", "554-blocked"],
+      ["250 fine\r\n", undefined],
+      ["55", undefined],
+    ]
+  ) {
+    for (const dropped of [false, true]) {
+      using ends = await pair();
+      const dialog = new Dialog(ends.client, smtp);
+      await ends.peer.send(`220 hello\r\n${lastWords}`);
+      ends.peer.close();
+      await dialog.read();
+      if (dropped) dialog.dropUnasked();
+      const loss = new SocketError("reset", "the peer reset the connection");
+      const error = await dialog.explain("go on", loss);
+      if (expected) assertEquals([error.code, error.reply], [554, expected]);
+      else assertEquals(error, loss);
+    }
+  }
 });
