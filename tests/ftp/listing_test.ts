@@ -116,6 +116,83 @@ it("parseListing() reads the Unix format", () => {
   ]);
 });
 
+it("parseListing() reads the dates of many systems and languages", () => {
+  const dates = {
+    "Jun 07 2011 ": "2011-06-07",
+    "Jun  7 2011": "2011-06-07",
+    "Jun  7 08:09:00 2011": "2011-06-07T08:09",
+    "6月 7日 2011年": "2011-06-07",
+    "6월  7일 08:09": "2020-06-07T08:09",
+    "2011年 6月 7日": "2011-06-07",
+    "6 7 08:09": "2020-06-07T08:09",
+    "06-07 2011": "2011-06-07",
+    "2011/06/07 08:09": "2011-06-07T08:09",
+    "07-06-2011 08:09": "2011-06-07T08:09",
+    "2011.06.07  ": "2011-06-07",
+    "2011-06-07 08:09:00.000000000 +0200": "2011-06-07T08:09",
+    "7. Juni, 08:09": undefined,
+  };
+  check(
+    "LIST",
+    Object.entries(dates).map(([date, modified]) => [
+      `-rw-r--r-- 1 0 0 2011 ${date} a b`,
+      { name: "a b", size: 2011, group: "0", modified },
+    ]),
+  );
+  check("LIST", [["-rw-r--r-- 1 0 0 5 Jun 07  2011  a", { name: " a" }]]);
+});
+
+it("parseListing() reads columns that touch, hold blanks or are no plain number", () => {
+  check(
+    "LIST",
+    Object.entries({
+      "drwxr-xr-x@2048 me us 5": { owner: "me", mode: 0o755 },
+      "drwxr-xr-x2048 me us 5": { owner: "me", group: "us" },
+      "brw------- 1 me us 32,1024": { size: undefined, group: "us" },
+      "-rw------- 1 me us 1,234,567": { size: 1234567 },
+      "-rw------- 1 me us 1.5M": { size: undefined, group: "us" },
+      "-rw------- 1 web admin    the staff    5": {
+        owner: "web admin",
+        group: "the staff",
+      },
+      "-rw------- 1 me a b c d e f g h 5": { group: "a b c d e f g h" },
+      "-rw------- 1 1000 team-12 2020": { group: "team-12", size: 2020 },
+      "d [R----F--] me 5": { type: "directory", owner: "me", mode: undefined },
+      "-AR-------TCP A me 7 5": { type: "file", owner: "me", size: 5 },
+    }).map(([start, wanted]) => [
+      `${start} Jun 07  2011 f`,
+      { name: "f", modified: "2011-06-07", ...wanted },
+    ]),
+  );
+});
+
+it("parseListing() tells an arrow in a link's name from that before its target", () => {
+  const link = (size) => `lrwxrwxrwx 1 me us ${size} Jun 07  2011 a -> b -> ç`;
+  check("LIST", [
+    [link(2), { name: "a -> b", target: "ç" }],
+    [link(7), { name: "a", target: "b -> ç" }],
+  ]);
+});
+
+it("parseListing() keeps a CR that ends a name", () => {
+  const names = (text) => parse("MLSD", text).map(({ name }) => name);
+  assertEquals(names(" Icon\r\r\n a\r\n"), ["Icon\r", "a"]);
+  assertEquals(names(" a\r\r\n b\r\r\n"), ["a", "b"]);
+});
+
+it("parseListing() reads EPLF", () => {
+  check("LIST", [
+    ["+i1.2,m86400,r,s5,up640,\ta b", {
+      name: "a b",
+      type: "file",
+      size: 5,
+      modified: "1970-01-02",
+      mode: 0o640,
+    }],
+    ["+/,\td", { type: "directory", modified: undefined }],
+  ]);
+});
+
 it("parseListing() reads the DOS format", () => {
   check("LIST", [
     ["01-02-20  12:04AM       <DIR>          a b", {
@@ -131,6 +208,15 @@ it("parseListing() reads the DOS format", () => {
       modified: "1999-12-31T12:04",
     }],
     ["01-02-2020  15:04  0 f", { size: 0, modified: "2020-01-02T15:04" }],
+    ["2020-01-02  15:04    <DIR>    d", { modified: "2020-01-02T15:04" }],
+    ["02.01.2020  15:04:00  5 f", { modified: "2020-01-02T15:04" }],
+    ["31-01-20  15:04  5 f", { modified: "2020-01-31T15:04" }],
+    ["   5   A    01-02-120  15:04  a b", {
+      name: "a b",
+      size: 5,
+      modified: "2020-01-02T15:04",
+    }],
+    ["   0  DIR  A  01-02-99   15:04  d", { name: "d", type: "directory" }],
   ]);
 });
 

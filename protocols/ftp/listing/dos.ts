@@ -1,22 +1,46 @@
 import { parseSize, utc } from "../_values.ts";
 import type { Entry } from "../entry.ts";
 
-const LINE =
-  /^(\d\d)[-/](\d\d)[-/](\d\d|\d{4}) +(\d\d?):(\d\d)(?: ?([AP])M)? +(?:<([A-Z]+)> +|(\d[\d,]*) )(.+)$/is;
+const r = String.raw;
+const WHEN = r`(?<date>\d\d[-/.]\d\d[-/.]\d{2,4}|\d{4}[-/.]\d\d[-/.]\d\d) +` +
+  r`(?<time>\d\d?:\d\d(?::\d\d)?)(?: ?(?<half>[AP])M)?`;
+const IIS = new RegExp(
+  r`^${WHEN} +(?:<(?<kind>[A-Z]+)> +|(?<size>\d[\d,]*) )(?<name>.+)$`,
+  "is",
+);
+/** OS/2 has the size, the attributes and `DIR` before the date. */
+const OS2 = new RegExp(
+  r`^ *(?<size>\d+) +(?:[AHRS]+ +)?(?:(?<kind>DIR) +(?:[AHRS]+ +)?)?${WHEN}  ?(?<name>.+)$`,
+  "s",
+);
+
+/** The month comes before the day, unless dots part them or it can't be one. */
+function dayOf(date: string): number[] {
+  const [first, second, third] = date.split(/\D/).map(Number) as [
+    number,
+    number,
+    number,
+  ];
+  if (/^\d{4}/.test(date)) return [first, second, third];
+  // OS/2 counts from 1900, so that 2003 is 103.
+  const year = third + (third >= 1000 ? 0 : third >= 70 ? 1900 : 2000);
+  return first > 12 || date.includes(".")
+    ? [year, second, first]
+    : [year, first, second];
+}
 
 /** A line of IIS: `01-02-20  03:04PM  5 name`, with `<DIR>` for a directory's size. */
 export function parseDosLine(raw: string): Entry | undefined {
-  const match = LINE.exec(raw);
-  if (!match) return undefined;
-  const [month, day, year, hour, minute] = match.slice(1, 6).map(Number);
-  const [half, kind, size, name] = match.slice(6);
-  const century = year! >= 100 ? 0 : year! >= 70 ? 1900 : 2000;
+  const { date, time, half, kind, size, name } =
+    (IIS.exec(raw) ?? OS2.exec(raw))?.groups ?? {};
+  if (!name) return undefined;
+  const [hour, ...rest] = time!.split(":").map(Number);
   const hours = half ? hour! % 12 + (/p/i.test(half) ? 12 : 0) : hour;
   return {
-    name: name!,
+    name,
     type: !kind ? "file" : /^dir$/i.test(kind) ? "directory" : "symlink",
     size: parseSize(size?.replaceAll(",", "")),
-    modified: utc(century + year!, month, day, hours, minute),
+    modified: utc(...dayOf(date!), hours, ...rest),
     raw,
   };
 }

@@ -2,6 +2,7 @@ import { CR, LF } from "../../../internal/bytes.ts";
 import type { Charset } from "../_charset.ts";
 import type { Entry } from "../entry.ts";
 import { parseDosLine } from "./dos.ts";
+import { parseEplfLine } from "./eplf.ts";
 import { parseMlsdLine } from "./mlsd.ts";
 import { parseUnixLine } from "./unix.ts";
 
@@ -17,6 +18,14 @@ function tidy(entry: Entry): Entry {
   return Object.fromEntries(known) as unknown as Entry;
 }
 
+/** Some servers end every line with two CRs. One more on a single line is a name's, as in macOS's "Icon\r". */
+function crsOfLineEnd(bytes: Uint8Array): number {
+  for (let lf = -1; (lf = bytes.indexOf(LF, lf + 1)) >= 0;) {
+    if (bytes[lf - 2] !== CR) return 1;
+  }
+  return Infinity;
+}
+
 /** The entries of a listing, or the first line that is in no known format. */
 export function parseListing(
   command: "MLSD" | "LIST",
@@ -25,16 +34,19 @@ export function parseListing(
   now: Date,
 ): Entry[] | string {
   const entries: Entry[] = [];
+  const mostCrs = crsOfLineEnd(bytes);
   for (let start = 0; start < bytes.length;) {
     const lf = bytes.indexOf(LF, start);
     const stop = lf < 0 ? bytes.length : lf;
     let end = stop;
-    while (end > start && bytes[end - 1] === CR) end--;
+    while (end > Math.max(start, stop - mostCrs) && bytes[end - 1] === CR) {
+      end--;
+    }
     const line = charset.decode(bytes.subarray(start, end));
     start = stop + 1;
     const parsed = command === "MLSD"
       ? parseMlsdLine(line)
-      : parseUnixLine(line, now) ?? parseDosLine(line);
+      : parseUnixLine(line, now) ?? parseDosLine(line) ?? parseEplfLine(line);
     if (!parsed && !NO_ENTRY.test(line)) return line;
     const entry = parsed && tidy(parsed);
     if (entry && entry.name !== "." && entry.name !== "..") entries.push(entry);

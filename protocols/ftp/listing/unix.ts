@@ -1,14 +1,28 @@
+import { toBytes } from "../../../internal/bytes.ts";
 import { parseSize, utc } from "../_values.ts";
 import type { Entry } from "../entry.ts";
 
+const r = String.raw;
+/** What follows a number in East Asian dates, such as 年, 月 and 日, in any charset. */
+const UNIT = r`[^ -~][^ \d]*`;
+const MONTH = r`(?:[^ \d]+|\d\d?${UNIT})`;
+const DAY = r`\d\d?(?:[.,]|${UNIT})?`;
+const YEAR = r`\d{4}(?:${UNIT})?`;
+const TIME = r`\d\d?:\d\d`;
+const DATES = [
+  // AIX and IBM i pad a year on its right to the width of a time, and others on its left.
+  r`(?<first>${MONTH}|\d\d?)(?: +|(?<=\d)-)(?<second>${DAY})(?: \d{4} (?= )| +${YEAR}| +${TIME}(?::\d\d \d{4})?)`,
+  r`(?<day>${DAY}) +(?<month>${MONTH}) +(?:${YEAR}|${TIME})`,
+  r`(?<numbers>(?:\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4})` +
+  r`(?: +${TIME}(?::\d\d(?:\.\d+ [-+]\d{4})?)?| *(?= [^ ]))` +
+  r`|${YEAR} +\d\d?${UNIT} +${DAY}(?! +(?:${YEAR}|${TIME}) ))`,
+];
 // The number of columns varies, so the size and the date after it anchor the line.
-const MONTH = "\\d{0,2}[^ \\d]+";
 const LINE = new RegExp(
-  "^(?<kind>[-a-zA-Z])(?<permissions>[-rwxsStTlL]{9})[^ ]? +" +
-    "(?<columns>(?:[^ ]+ +){1,6}?)(?<size>\\d+) +" +
-    "(?:(?<iso>\\d{4}-\\d\\d-\\d\\d +\\d\\d:\\d\\d(?::\\d\\d)?)" +
-    `|(?<date>${MONTH} +\\d\\d?|\\d\\d?\\.? +${MONTH}) +(?<last>\\d\\d?:\\d\\d|\\d{4}))` +
-    " (?<name>.+)$",
+  // NetWare and Connect:Enterprise have rights of their own in place of the permissions.
+  r`^(?<kind>[-a-zA-Z])(?:(?<permissions>[-rwxsStTlL]{9})[^ \d]?| \[[-A-Z]+\]|[-A-Z]{10,13} [A-Z](?= )) *` +
+    r`(?<columns>(?:[^ ]+ +){1,24}?)(?<size>\d[\d,]*|\d+(?:\.\d+)?[kKMGT]) +` +
+    r`(?<date>${DATES.join("|")}) (?<name>.+)$`,
   "s",
 );
 const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split(" ");
@@ -19,6 +33,9 @@ const TYPES: Record<string, Entry["type"]> = {
 };
 /** How far ahead of ours a server's clock and time zone may be, in milliseconds. */
 const AHEAD = 2 * 24 * 3600 * 1000;
+const ARROW = " -> ";
+
+type Groups = Record<string, string | undefined>;
 
 function modeOf(permissions: string): number {
   let mode = 0;
@@ -30,42 +47,65 @@ function modeOf(permissions: string): number {
   return mode;
 }
 
-/** A recent date has a time in place of its year. A month in another language gives no date. */
-function dateOf(date: string, last: string, now: Date): Date | undefined {
-  const words = date.toLowerCase().split(/ +/);
-  if (/^\d+\.?$/.test(words[0]!)) words.reverse();
-  const [month, day] = [MONTHS.indexOf(words[0]!) + 1, parseInt(words[1]!)];
-  if (!last.includes(":")) return utc(Number(last), month, day);
-  const time = last.split(":").map(Number);
+/** A recent date has a time in place of its year. A month's name in another language gives no date. */
+function dateOf(groups: Groups, now: Date): Date | undefined {
+  const date = groups.date!;
+  const time = /\d+:[\d:]+/.exec(date)?.[0].split(":").map(Number) ?? [];
+  const year = /\d{4}/.exec(date)?.[0];
+  if (groups.numbers) {
+    const [first, month, third] = date.match(/\d+/g)!;
+    const day = first === year ? third : first;
+    return utc(Number(year), Number(month), Number(day), ...time);
+  }
+  const word = (groups.month ?? groups.first!).toLowerCase();
+  const month = parseInt(word) || MONTHS.indexOf(word) + 1;
+  const day = parseInt(groups.day ?? groups.second!);
+  if (year) return utc(Number(year), month, day, ...time);
   return [1, 0, -1]
     .map((shift) => utc(now.getUTCFullYear() + shift, month, day, ...time))
     .find((date) => date && date.getTime() <= now.getTime() + AHEAD);
 }
 
+/** Either may hold blanks. Columns are padded, so a wider gap parts them, if there is one. */
+function ownerAndGroup(columns: string): Pick<Entry, "owner" | "group"> {
+  // Before them is the count of links, and after them a device's major number.
+  const text = columns.replace(/^\d+ +| \d+, +$/g, "").trimEnd();
+  const [owner, ...group] = text.split(text.includes("  ") ? / {2,}/ : " ");
+  return { owner: owner || undefined, group: group.join(" ") || undefined };
+}
+
+/** A link's name may hold an arrow too. Its size is the length of its target. */
+function nameAndTarget(text: string, size = 0): Pick<Entry, "name" | "target"> {
+  const [first, ...rest] = text.split(ARROW);
+  if (rest.length === 0) return { name: text };
+  let length = -ARROW.length;
+  const start = rest.findLastIndex((part) =>
+    (length += ARROW.length + toBytes(part).length) === size
+  );
+  const target = rest.splice(Math.max(start, 0)).join(ARROW);
+  return { name: [first, ...rest].join(ARROW), target };
+}
+
 /** A line of `ls -l`: `-rw-r--r-- 1 owner group 5 Jan 02 03:04 name`. */
 export function parseUnixLine(raw: string, now: Date): Entry | undefined {
-  const { kind, permissions, columns, size, iso, date, last, name } =
-    LINE.exec(raw)?.groups ?? {};
-  if (!name) return undefined;
+  const groups: Groups | undefined = LINE.exec(raw)?.groups;
+  if (!groups) return undefined;
+  const { kind, permissions, columns, name } = groups;
   const type = TYPES[kind!] ?? "other";
-  const words = columns!.trimEnd().split(/ +/);
   // A device has "major, minor" where a file has its size.
-  const isDevice = /^\d+,$/.test(words.at(-1)!);
-  if (isDevice) words.pop();
-  const hasLinkCount = /^\d+$/.test(words[0] ?? "");
-  const [owner, ...group] = words.slice(hasLinkCount ? 1 : 0);
-  const arrow = type === "symlink" ? name.indexOf(" -> ") : -1;
+  const isDevice = "bc".includes(kind!) &&
+    (groups.size!.includes(",") || columns!.trimEnd().endsWith(","));
+  const size = isDevice
+    ? undefined
+    : parseSize(groups.size!.replaceAll(",", ""));
   return {
-    name: arrow < 0 ? name : name.slice(0, arrow),
+    name: name!,
     type,
-    size: isDevice ? undefined : parseSize(size),
-    modified: iso
-      ? utc(...iso.split(/\D+/).map(Number))
-      : dateOf(date!, last!, now),
-    mode: modeOf(permissions!),
-    owner,
-    group: group.join(" ") || undefined,
-    target: arrow < 0 ? undefined : name.slice(arrow + 4),
+    size,
+    modified: dateOf(groups, now),
+    mode: permissions ? modeOf(permissions) : undefined,
+    ...ownerAndGroup(columns!),
+    ...type === "symlink" && nameAndTarget(name!, size),
     raw,
   };
 }

@@ -1,0 +1,24 @@
+import { parseSize } from "../_values.ts";
+import type { Entry } from "../entry.ts";
+
+/** A line of publicfile: a plus, facts such as `m825718503,r,s280,`, a tab and the name. */
+export function parseEplfLine(raw: string): Entry | undefined {
+  const [, list, name] = /^\+([^\t]*)\t(.+)$/s.exec(raw) ?? [];
+  if (!name) return undefined;
+  const facts = list!.split(",");
+  const find = (form: RegExp) =>
+    facts.map((fact) => form.exec(fact)?.[1]).find(Boolean);
+  const [seconds, mode] = [find(/^m(\d{1,12})$/), find(/^up([0-7]{3})$/)];
+  return {
+    name,
+    type: facts.includes("/")
+      ? "directory"
+      : facts.includes("r")
+      ? "file"
+      : "other",
+    size: parseSize(find(/^s(\d+)$/)),
+    modified: seconds ? new Date(Number(seconds) * 1000) : undefined,
+    mode: mode ? parseInt(mode, 8) : undefined,
+    raw,
+  };
+}
