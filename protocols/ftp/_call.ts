@@ -1,4 +1,4 @@
-import type { ProtocolError } from "../error.ts";
+import { ProtocolError } from "../error.ts";
 import { type Expected, isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
 import type { Control } from "./_control.ts";
@@ -46,6 +46,18 @@ export class Call {
     );
     if (value !== undefined) return value;
     throw this.refusal(reply, "that is not a valid answer");
+  }
+
+  /** The result of a step, or nothing if the server refused it and the session goes on. */
+  async attempt<T>(step: Promise<T>): Promise<T | undefined> {
+    try {
+      return await step;
+    } catch (error) {
+      if (error instanceof ProtocolError && !this.control.closed) {
+        return undefined;
+      }
+      throw error;
+    }
   }
 
   async setType(type: "a" | "i"): Promise<void> {

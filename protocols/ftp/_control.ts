@@ -1,8 +1,11 @@
+import { deferred } from "../../internal/deferred.ts";
 import { ignore, messageOf } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { abortedBy, fail } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
+import { receiverOf } from "../../socket/_stream_client.ts";
+import { afterIo } from "../../socket/_turn.ts";
 import type { Client } from "../../socket/client.ts";
 import { SocketError } from "../../socket/error.ts";
 import { Dialog, isExpected } from "../replies/dialog.ts";
@@ -14,6 +17,8 @@ import type { Settings } from "./_settings.ts";
 const QUIT_TIME = 1;
 /** Servers send one preliminary reply to a command, and two replies to ABOR. */
 const MOST_EXTRA_REPLIES = 16;
+/** The codes with which a transfer ends, and no other command should. */
+const TRANSFER_ENDS = [226, 426];
 
 /** What a session has learnt about its server, or has told it. */
 export interface Memory {
@@ -26,6 +31,10 @@ export interface Memory {
   lacks: Set<"EPSV" | "MLSD" | "LIST -a">;
   /** Whether MLSD has been told which facts to give. */
   factsChosen?: boolean;
+  /** Whether the server reads Telnet's commands, once that has mattered. */
+  telnet?: "yes" | "no" | "unknown";
+  /** The last reply of the current call, if it was a refusal. */
+  refusal?: Reply;
 }
 
 /**
@@ -34,7 +43,7 @@ export interface Memory {
  * An exchange is a command with all its replies. Exchanges take turns, and one
  * that has begun always runs to its end, even when its caller has given up: so a
  * reply is never taken for that of a later command. If an exchange can't end, the
- * connection is closed.
+ * connection is closed. A reply that nobody asked for is dropped.
  */
 export class Control {
   readonly dialog: Dialog;
@@ -42,6 +51,9 @@ export class Control {
   readonly memory: Memory = { features: new Map(), lacks: new Set() };
   readonly #exchanges = new Turns();
   #loss: unknown;
+  #watches = false;
+  /** The code of the last reply, if that ended a transfer with success. */
+  #transferEnd: number | undefined;
 
   constructor(client: Client, settings: Settings) {
     const { charset, replyLimit: limit, idleTimeout } = settings;
@@ -56,19 +68,38 @@ export class Control {
 
   /** Gives the final reply to a command, or without one, the greeting. */
   ask(what: string, command?: string, signal?: AbortSignal): Promise<Reply> {
-    return this.#exchange(what, signal, async () => {
-      if (command !== undefined) await this.dialog.send(command);
-      return await this.#final(what, await this.#read(what));
-    });
+    return this.#exchange(what, signal, () => this.#ask(what, command));
   }
 
   /** Sends a command that must succeed for later ones to mean what they say. */
   async insist(what: string, command: string): Promise<void> {
     await this.#exchange(what, undefined, async () => {
-      await this.dialog.send(command);
-      const reply = await this.#final(what, await this.#read(what));
+      const reply = await this.#ask(what, command);
       if (!isExpected(reply, 2)) throw this.dialog.refusal(what, reply);
     });
+  }
+
+  /**
+   * Tries CWD commands until PWD gives the reply `here` again, and gives the index of
+   * that one, or 0 if all were refused. A session that ends up elsewhere is closed.
+   */
+  findWayBack(what: string, commands: string[], here: Reply): Promise<number> {
+    return this.#exchange(what, undefined, async () => {
+      let moved = false;
+      for (const [index, command] of commands.entries()) {
+        if (!isExpected(await this.#ask(what, command), 2)) continue;
+        if ((await this.#ask(what, "PWD")).text === here.text) return index;
+        moved = true;
+      }
+      if (!moved) return 0;
+      throw this.dialog.refusal(what, here, "that path leads elsewhere");
+    });
+  }
+
+  /** Reads while no command is out, so that a reply which comes then is known to be unasked. TLS can't start after this. */
+  watchWhileIdle(): void {
+    this.#watches = true;
+    this.#watch();
   }
 
   /**
@@ -82,6 +113,8 @@ export class Control {
     onStart: (reply: Reply) => void,
   ): Promise<Reply | undefined> {
     return this.#exchange(what, signal, async () => {
+      await this.#dropUnasked(what);
+      if (signal.aborted) return undefined;
       const sent = this.dialog.send(command);
       // At once, so that it is on its way before the data connection closes.
       const unlisten = onAbort(
@@ -93,6 +126,7 @@ export class Control {
         const first = await this.#read(what, { signal });
         onStart(first);
         const final = await this.#final(what, first, { signal, timeout: null });
+        if (final.code < 300) this.#transferEnd = final.code;
         if (!signal.aborted) return final;
       } catch (error) {
         if (!signal.aborted) throw error;
@@ -128,14 +162,77 @@ export class Control {
       try {
         return await run();
       } catch (error) {
-        this.destroy(error);
-        throw error;
+        const reason = await this.#explain(what, error);
+        this.destroy(reason);
+        throw reason;
+      } finally {
+        this.#watch();
       }
     });
   }
 
+  /** A refusal that has arrived outranks the loss that follows it, even if a fall-back was being tried. */
+  async #explain(what: string, error: unknown): Promise<unknown> {
+    const isLoss = error instanceof SocketError &&
+      (error.code === "closed" || error.code === "reset");
+    if (!isLoss) return error;
+    const { refusal } = this.memory;
+    const reason = await this.dialog.explain(what, error);
+    return reason === error && refusal
+      ? this.dialog.refusal(what, refusal)
+      : reason;
+  }
+
+  #watch(): void {
+    if (this.#watches && !this.closed) receiverOf(this.dialog.client).listen();
+  }
+
+  async #dropUnasked(what: string): Promise<void> {
+    for (let round = 0; round < MOST_EXTRA_REPLIES; round++) {
+      const hasAny = this.dialog.client.dirty();
+      const reply = this.dialog.dropUnasked();
+      if (reply?.code === 421) throw this.dialog.refusal(what, reply);
+      if (!hasAny) return;
+      // More of them may be waiting in the kernel.
+      this.#watch();
+      const delivered = deferred();
+      afterIo(delivered.resolve);
+      await delivered.promise;
+    }
+  }
+
+  async #ask(what: string, command?: string): Promise<Reply> {
+    if (command !== undefined) {
+      await this.#dropUnasked(what);
+      await this.dialog.send(command);
+    }
+    const earlier = this.#transferEnd;
+    const reply = await this.#final(what, await this.#read(what));
+    // A transfer's second final reply may have crossed this command.
+    const isAnswer = (reply: Reply) =>
+      reply.code >= 200 && !isExpected(reply, TRANSFER_ENDS);
+    // PWD can't mark the end here: these share its code, or need their sequel at once.
+    if (/^(X?PWD|X?MKD|RNFR|REST)\b/i.test(command ?? "")) {
+      return await this.#readUntil(what, reply, isAnswer);
+    }
+    if (isAnswer(reply) && reply.code !== earlier) return reply;
+    return await this.#lastBeforeMark(what, reply);
+  }
+
+  /** Sends PWD, whose code marks the end of what came before, and gives the last reply before that. */
+  async #lastBeforeMark(what: string, last: Reply): Promise<Reply> {
+    await this.dialog.send("PWD");
+    await this.#readUntil(what, last, (reply) => {
+      if (reply.code !== 257) last = reply;
+      return reply.code === 257;
+    });
+    return last;
+  }
+
   async #read(what: string, options?: WaitOptions): Promise<Reply> {
     const reply = await this.dialog.read(options);
+    this.#transferEnd = undefined;
+    this.memory.refusal = reply.code >= 400 ? reply : undefined;
     // The server is closing the connection, perhaps since long before the command.
     if (reply.code === 421) throw this.dialog.refusal(what, reply);
     return reply;
@@ -166,19 +263,14 @@ export class Control {
 
   /**
    * ABOR gets 426 and 226 from one server, 226 and 225 from another, and a lone 225
-   * from pyftpdlib if no data has moved. So PWD, whose code none of them uses, marks the end.
+   * from pyftpdlib if no data has moved. So they are not counted.
    */
   async #skipAbortReplies(what: string): Promise<void> {
     // A server that lacks ABOR has yet to notice that the data connection is closed.
     const ends = ({ code }: Reply) =>
       code >= 200 && code !== 500 && code !== 502;
-    await this.#readUntil(what, await this.#read(what), ends);
-    await this.dialog.send("PWD");
-    await this.#readUntil(
-      what,
-      await this.#read(what),
-      ({ code }) => code === 257,
-    );
+    const first = await this.#readUntil(what, await this.#read(what), ends);
+    await this.#lastBeforeMark(what, first);
   }
 }
 

@@ -4,13 +4,17 @@ import { checkSink, toSink } from "../../ltn12/_to_sink.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { Sink } from "../../ltn12/types.ts";
-import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
+import { commandFor } from "./_command.ts";
 import { inDirectory, sizeIfKnown } from "./_files.ts";
 import { fetchListing, LISTING_LIMIT } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { checkWithinLimit, receiver } from "./_receive.ts";
-import { checkTransfer, TRANSFER_OPTIONS } from "./_transfer_options.ts";
+import {
+  checkOffset,
+  checkTransfer,
+  TRANSFER_OPTIONS,
+} from "./_transfer_options.ts";
 import { Transfer } from "./_transfer.ts";
 import { parseAnnouncedSize } from "./_values.ts";
 import type { GetIntoOptions } from "./options.ts";
@@ -46,11 +50,7 @@ export function planDownload(
   async function totalOf(call: Call): Promise<number | undefined> {
     const size = await sizeIfKnown(call, path);
     if (size === undefined) return undefined;
-    if (offset > size && !call.control.settings.trustFinalReply) {
-      throw new ProtocolError(
-        `Cannot ${call.what}: the offset ${offset} is past its ${size} bytes`,
-      );
-    }
+    if (!call.control.settings.trustFinalReply) checkOffset(call, offset, size);
     checkWithinLimit(call, size - offset, limit);
     return Math.max(size - offset, 0);
   }
@@ -69,9 +69,10 @@ export function planDownload(
     }
     await call.setType(binary ? "i" : "a");
     let total = binary ? await totalOf(call) : undefined;
+    const command = await commandFor(call, "RETR", path);
     const transfer = new Transfer(call, "in");
     try {
-      const { text } = await transfer.start(`RETR ${path}`, offset);
+      const { text } = await transfer.start(command, offset);
       // After REST, servers disagree on whether the figure counts from the offset.
       if (binary && offset === 0) total ??= parseAnnouncedSize(text);
       const read = receiver(call, transfer, { total, limit });

@@ -2,7 +2,8 @@ import { concat, EMPTY, LF } from "../../internal/bytes.ts";
 import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import type { Call } from "./_call.ts";
-import { inDirectory } from "./_files.ts";
+import { commandFor } from "./_command.ts";
+import { inDirectory, splitPath } from "./_files.ts";
 import { receiver } from "./_receive.ts";
 import { Transfer } from "./_transfer.ts";
 import type { Entry } from "./entry.ts";
@@ -11,13 +12,35 @@ import { parseListing } from "./listing/parse.ts";
 
 export const LISTING_LIMIT = 64 * 1024 * 1024;
 const NO_FILES = /no files|no data sets|is empty|file not found/i;
+/** How Pure-FTPd and vsftpd say, in a reply of success, that entries are missing. Others quote the path there. */
+const INCOMPLETE = /^[^"'/]*\b(truncated|unable to read|failed to open)\b/i;
+
+export function usesMlsd({ control: { memory } }: Call): boolean {
+  const { features, lacks } = memory;
+  return (features.has("MLST") || features.has("MLSD")) && !lacks.has("MLSD");
+}
+
+/** The entry at a path, from the listing of its directory. */
+export async function findEntry(
+  call: Call,
+  path: string,
+  only?: "LIST",
+): Promise<Entry | undefined> {
+  const { parent, name } = splitPath(path);
+  const entries = await list(call, parent, LISTING_LIMIT, only);
+  // The server's file system may ignore case.
+  const lower = name.toLowerCase();
+  return entries.find((entry) => entry.name === name) ??
+    entries.find((entry) => entry.name.toLowerCase() === lower);
+}
 
 export async function list(
   call: Call,
   path: string,
   limit: number = LISTING_LIMIT,
+  only?: "LIST",
 ): Promise<Entry[]> {
-  const { memory: { features, lacks }, settings, dialog } = call.control;
+  const { memory: { lacks }, settings, dialog } = call.control;
   const parse = (command: "MLSD" | "LIST", bytes: Uint8Array) => {
     const entries = parseListing(command, bytes, settings.charset, new Date());
     if (typeof entries !== "string") return entries;
@@ -27,13 +50,15 @@ export async function list(
       "is in no known format of listings",
     );
   };
-  if ((features.has("MLST") || features.has("MLSD")) && !lacks.has("MLSD")) {
+  if (!only && usesMlsd(call)) {
     await chooseFacts(call);
+    const mlsd = (command = "MLSD") => fetch(call, command, limit);
     try {
-      return parse(
-        "MLSD",
-        await fetch(call, path ? `MLSD ${path}` : "MLSD", limit),
-      );
+      // Some servers match patterns here too.
+      const bytes = path === "" || /[*?[{]/.test(path)
+        ? await inDirectory(call, path, mlsd)
+        : await mlsd(await commandFor(call, "MLSD", path));
+      return parse("MLSD", bytes);
     } catch (error) {
       if (!isRefusal(call, error, [500, 502, 504])) throw error;
       lacks.add("MLSD");
@@ -123,6 +148,9 @@ async function fetch(
     const read = receiver(call, transfer, { limit });
     const chunks = [];
     for (let chunk; (chunk = await read());) chunks.push(chunk);
+    if (transfer.final!.lines.some((line) => INCOMPLETE.test(line))) {
+      throw call.refusal(transfer.final!, "the listing is not whole");
+    }
     const bytes = concat(chunks);
     // No size tells that a listing is whole, but half a line tells that it is not.
     if ((bytes.at(-1) ?? LF) === LF || call.control.settings.trustFinalReply) {

@@ -1,13 +1,18 @@
 import { onAbort } from "../../socket/_interrupts.ts";
-import { connect } from "../../socket/connect.ts";
+import type { Client } from "../../socket/client.ts";
+import { tcp } from "../../socket/tcp.ts";
 import { isExpected } from "../replies/dialog.ts";
 import { Call, describe } from "./_call.ts";
 import { UTF8 } from "./_charset.ts";
 import { Control } from "./_control.ts";
+import { changeDirectory } from "./_files.ts";
+import { findEntry } from "./_list.ts";
 import type { Settings } from "./_settings.ts";
 import { parseFeatures } from "./_values.ts";
 
 const ANONYMOUS = /^(anonymous|ftp)$/i;
+/** The seconds of silence before a keep-alive probe. Systems wait two hours, and some NATs four minutes. */
+const KEEPALIVE_TIME = 60;
 
 /** Connects, logs in, and enters each directory in turn. If `signal` aborts meanwhile, it closes. */
 export async function login(
@@ -15,27 +20,20 @@ export async function login(
   directories: readonly string[],
   signal: AbortSignal,
 ): Promise<Control> {
-  const { host, port, tls, security, idleTimeout: timeout } = settings;
-  const client = await connect({
-    host,
-    port,
-    tcpNodelay: true,
-    timeout,
-    signal,
-  });
+  const { tls, security, idleTimeout: timeout } = settings;
+  const client = await connect(settings, signal);
   const control = new Control(client, settings);
   const call = new Call(control, "open a session", signal);
   const secure = () => client.starttls({ ...tls, timeout, signal });
   const unlisten = onAbort(signal, () => control.destroy());
   try {
-    // It is silent throughout a transfer, and a firewall may take that for its end.
-    await client.setoption("keepalive", true);
     if (security === "tls") await secure();
     await call.expect(undefined, 2);
     if (security === "starttls") {
       await call.to("start TLS").expect("AUTH TLS", 234);
       await secure();
     }
+    control.watchWhileIdle();
     await authenticate(call.to("log in"));
     if (tls) {
       const protect = call.to("protect the data connection");
@@ -49,8 +47,9 @@ export async function login(
     if (features.has("UTF8") && settings.charset === UTF8) {
       await call.ask("OPTS UTF8 ON");
     }
-    for (const directory of directories) {
-      await call.to(describe("enter", directory)).expect(`CWD ${directory}`, 2);
+    for (const [index, directory] of directories.entries()) {
+      const enter = index === 0 ? enterFirst : changeDirectory;
+      await enter(call.to(describe("enter", directory)), directory);
     }
     return control;
   } catch (error) {
@@ -59,6 +58,31 @@ export async function login(
   } finally {
     unlisten();
   }
+}
+
+async function connect(
+  { host, port, idleTimeout: timeout }: Settings,
+  signal: AbortSignal,
+): Promise<Client> {
+  const master = tcp();
+  try {
+    await master.setoption("tcp-nodelay", true);
+    // It is silent throughout a transfer, and a firewall may take that for its end.
+    await master.setoption("keepalive", true);
+    await master.setoption("tcp-keepidle", KEEPALIVE_TIME);
+    return await master.connect(host, port, { timeout, signal });
+  } catch (error) {
+    master.close();
+    throw error;
+  }
+}
+
+/** In `ftp://host/~user/`, the "~" is left to the server unless an entry has that name. */
+async function enterFirst(call: Call, directory: string): Promise<void> {
+  const isHome = directory.startsWith("~") &&
+    !await call.attempt(findEntry(call, directory));
+  if (isHome) await call.expect(`CWD ${directory}`, 2);
+  else await changeDirectory(call, directory);
 }
 
 async function authenticate(call: Call): Promise<void> {

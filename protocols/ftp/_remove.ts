@@ -1,34 +1,98 @@
+// FTP has no lstat, and CWD and listings follow links. So before a directory is
+// emptied, every sign that it may be a link is looked at.
 import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
+import type { Reply } from "../replies/types.ts";
 import { type Call, describe } from "./_call.ts";
-import { list } from "./_list.ts";
+import { commandFor } from "./_command.ts";
+import { currentDirectory, inDirectory, splitPath } from "./_files.ts";
+import { findEntry, list, usesMlsd } from "./_list.ts";
 import type { Entry } from "./entry.ts";
 
 /** A server may show directories without end, as through a loop of links. */
 const DEEPEST = 256;
 
 /** Removes a file or a directory, and with `recursive` what is in it. */
-export async function remove(
-  outer: Call,
+export function remove(
+  call: Call,
   path: string,
   recursive: boolean,
-  depth = 0,
+): Promise<void> {
+  // With a slash at its end, a link's path would mean its target.
+  const parts = path.split("/");
+  while (parts.length > 1 && /^\.?$/.test(parts.at(-1)!)) parts.pop();
+  return removeEntry(call, parts.join("/") || "/", recursive ? DEEPEST : 0);
+}
+
+/** It goes at most `levels` down. `listed` is the entry, if it came from a listing. */
+async function removeEntry(
+  outer: Call,
+  path: string,
+  levels: number,
+  listed?: Entry,
 ): Promise<void> {
   const call = outer.to(describe("remove", path));
   // DELE comes first because pyftpdlib lists a link to a directory as a directory.
-  const asFile = await call.ask(`DELE ${path}`);
+  const asFile = await call.ask(await commandFor(call, "DELE", path));
   if (isExpected(asFile, 2)) return;
-  let asDirectory = await call.ask(`RMD ${path}`);
-  if (!isExpected(asDirectory, 2) && recursive && depth < DEEPEST) {
-    for (const { name, type } of await entriesOf(call, path)) {
-      const child = `${path.replace(/\/$/, "")}/${name}`;
-      await remove(call, child, type === "directory", depth + 1);
-    }
-    asDirectory = await call.ask(`RMD ${path}`);
-  }
+  const rmd = await commandFor(call, "RMD", path);
+  let asDirectory = await call.ask(rmd);
   if (isExpected(asDirectory, 2)) return;
+  if (levels > 0 && await mayEmpty(call, path, asDirectory, listed)) {
+    for (const entry of await entriesOf(call, path)) {
+      const child = `${path.replace(/\/$/, "")}/${entry.name}`;
+      const below = entry.type === "directory" ? levels - 1 : 0;
+      await removeEntry(call, child, below, entry);
+    }
+    asDirectory = await call.ask(rmd);
+    if (isExpected(asDirectory, 2)) return;
+  }
   const other = call.refusal(asDirectory).reply;
   throw call.refusal(asFile, `as a directory, ${JSON.stringify(other)}`);
+}
+
+/** Whether what RMD has just `refused` can be taken for a directory, and not for a link to one. */
+async function mayEmpty(
+  call: Call,
+  path: string,
+  refused: Reply,
+  listed: Entry | undefined,
+): Promise<boolean> {
+  // The reply may repeat the path, whose words prove nothing.
+  const reason = refused.lines.at(-1)!.replace(`${path}:`, ":");
+  if (/(not a directory|: permission denied)\W*$/i.test(reason)) return false;
+  const { parent, name } = splitPath(path);
+  if (name === "" || name === "." || name === "..") return true;
+  const entry = listed ?? await call.attempt(findEntry(call, path));
+  if (entry && entry.type !== "directory" && entry.type !== "other") {
+    return false;
+  }
+  if (/not empty\W*$/i.test(reason)) return true;
+  if (usesMlsd(call)) {
+    const plain = await call.attempt(findEntry(call, path, "LIST"));
+    if (plain?.type === "symlink") return false;
+  }
+  return !await call.attempt(leadsElsewhere(call, parent, name, !!entry));
+}
+
+/** Most servers resolve links in their reply to PWD. */
+async function leadsElsewhere(
+  call: Call,
+  parent: string,
+  name: string,
+  isListed: boolean,
+): Promise<boolean> {
+  const here = () => currentDirectory(call);
+  const [outside, inside] = await inDirectory(
+    call,
+    parent,
+    async () => [await here(), await inDirectory(call, name, here)] as const,
+  );
+  // Some servers write paths in another way, or always tell the same.
+  if (!inside.startsWith("/") || inside === outside && isListed) return false;
+  const fold = (path: string) =>
+    path.split("/").filter(Boolean).join("/").normalize().toLowerCase();
+  return fold(inside) !== fold(`${outside}/${name}`);
 }
 
 async function entriesOf(call: Call, path: string): Promise<Entry[]> {

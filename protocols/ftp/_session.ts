@@ -8,11 +8,18 @@ import { fail } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
+import { checkNoMore, checkPlain } from "./_arguments.ts";
 import { Call, describe } from "./_call.ts";
 import { checkText } from "./_charset.ts";
+import { commandFor, escapeIac } from "./_command.ts";
 import { type Control, sessionClosed } from "./_control.ts";
 import { GET_OPTIONS, planDownload } from "./_download.ts";
-import { currentDirectory, fileSize, makeDirectories } from "./_files.ts";
+import {
+  changeDirectory,
+  currentDirectory,
+  fileSize,
+  makeDirectories,
+} from "./_files.ts";
 import { list, LISTING_LIMIT } from "./_list.ts";
 import { withLoan } from "./_loan.ts";
 import { remove } from "./_remove.ts";
@@ -28,12 +35,18 @@ import type {
 } from "./options.ts";
 import type { Session } from "./session.ts";
 
-function checkKeys(options: WaitOptions, keys: readonly string[] = []): void {
+function checkKeys(
+  options: WaitOptions,
+  surplus: unknown[],
+  keys: readonly string[] = [],
+): void {
+  checkNoMore(surplus);
+  checkPlain(options);
   checkWait(options, [...keys, ...WAIT_OPTIONS]);
 }
 
-function isRecursive(options: RecursiveOptions): boolean {
-  checkKeys(options, ["recursive"]);
+function isRecursive(options: RecursiveOptions, surplus: unknown[]): boolean {
+  checkKeys(options, surplus, ["recursive"]);
   return checkBoolean("recursive", options.recursive ?? false);
 }
 
@@ -56,9 +69,13 @@ export class FtpSession implements Session {
     return this.#closing.signal.aborted || this.#control.closed;
   }
 
-  async list(path = "", options: ListOptions = {}): Promise<Entry[]> {
+  async list(
+    path = "",
+    options: ListOptions = {},
+    ...surplus: unknown[]
+  ): Promise<Entry[]> {
     if (path !== "") this.#check("path", path);
-    checkKeys(options, ["limit"]);
+    checkKeys(options, surplus, ["limit"]);
     const limit = checkLimit("limit", options.limit ?? LISTING_LIMIT);
     return await this.#run(
       describe("list", path || "."),
@@ -69,9 +86,13 @@ export class FtpSession implements Session {
 
   get(path: string, options: GetIntoOptions): Promise<number>;
   get(path: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>>;
-  get(path: string, options: Partial<GetIntoOptions> = {}): Promise<unknown> {
+  get(
+    path: string,
+    options: Partial<GetIntoOptions> = {},
+    ...surplus: unknown[]
+  ): Promise<unknown> {
     return withLoan(options?.sink, (pump) => {
-      checkKeys(options, GET_OPTIONS);
+      checkKeys(options, surplus, GET_OPTIONS);
       const job = planDownload(this.#check("path", path), options, pump);
       return this.#run(describe("get", path), options, job);
     });
@@ -81,16 +102,21 @@ export class FtpSession implements Session {
     path: string,
     content: Bytes | Source,
     options: PutOptions = {},
+    ...surplus: unknown[]
   ): Promise<number> {
     return withLoan(content, (pump) => {
-      checkKeys(options, PUT_OPTIONS);
+      checkKeys(options, surplus, PUT_OPTIONS);
       const job = planUpload(this.#check("path", path), content, options, pump);
       return this.#run(describe("put", path), options, job);
     });
   }
 
-  async size(path: string, options: WaitOptions = {}): Promise<number> {
-    checkKeys(options);
+  async size(
+    path: string,
+    options: WaitOptions = {},
+    ...surplus: unknown[]
+  ): Promise<number> {
+    checkKeys(options, surplus);
     return await this.#runOn(
       "get the size of",
       path,
@@ -99,13 +125,18 @@ export class FtpSession implements Session {
     );
   }
 
-  async modified(path: string, options: WaitOptions = {}): Promise<Date> {
-    checkKeys(options);
+  async modified(
+    path: string,
+    options: WaitOptions = {},
+    ...surplus: unknown[]
+  ): Promise<Date> {
+    checkKeys(options, surplus);
     return await this.#runOn(
       "get the time of",
       path,
       options,
-      (call) => call.query(`MDTM ${path}`, parseTime),
+      async (call) =>
+        call.query(await commandFor(call, "MDTM", path), parseTime),
     );
   }
 
@@ -113,19 +144,25 @@ export class FtpSession implements Session {
     from: string,
     to: string,
     options: WaitOptions = {},
+    ...surplus: unknown[]
   ): Promise<void> {
-    checkKeys(options);
+    checkKeys(options, surplus);
     const what = `${describe("rename", this.#check("from", from))} ${
       describe("to", this.#check("to", to))
     }`;
     await this.#run(what, options, async (call) => {
-      await call.expect(`RNFR ${from}`, 350);
-      await call.expect(`RNTO ${to}`, 2);
+      const rnto = await commandFor(call, "RNTO", to);
+      await call.expect(await commandFor(call, "RNFR", from), 350);
+      await call.expect(rnto, 2);
     });
   }
 
-  async remove(path: string, options: RecursiveOptions = {}): Promise<void> {
-    const recursive = isRecursive(options);
+  async remove(
+    path: string,
+    options: RecursiveOptions = {},
+    ...surplus: unknown[]
+  ): Promise<void> {
+    const recursive = isRecursive(options, surplus);
     await this.#runOn(
       "remove",
       path,
@@ -134,29 +171,39 @@ export class FtpSession implements Session {
     );
   }
 
-  async mkdir(path: string, options: RecursiveOptions = {}): Promise<void> {
-    const recursive = isRecursive(options);
+  async mkdir(
+    path: string,
+    options: RecursiveOptions = {},
+    ...surplus: unknown[]
+  ): Promise<void> {
+    const recursive = isRecursive(options, surplus);
     await this.#runOn<unknown>(
       "make the directory",
       path,
       options,
-      (call) =>
-        recursive ? makeDirectories(call, path) : call.expect(`MKD ${path}`, 2),
+      async (call) =>
+        recursive
+          ? makeDirectories(call, path)
+          : call.expect(await commandFor(call, "MKD", path), 2),
     );
   }
 
-  async cwd(path: string, options: WaitOptions = {}): Promise<void> {
-    checkKeys(options);
+  async cwd(
+    path: string,
+    options: WaitOptions = {},
+    ...surplus: unknown[]
+  ): Promise<void> {
+    checkKeys(options, surplus);
     await this.#runOn(
       "enter",
       path,
       options,
-      (call) => call.expect(`CWD ${path}`, 2),
+      (call) => changeDirectory(call, path),
     );
   }
 
-  async pwd(options: WaitOptions = {}): Promise<string> {
-    checkKeys(options);
+  async pwd(options: WaitOptions = {}, ...surplus: unknown[]): Promise<string> {
+    checkKeys(options, surplus);
     return await this.#run(
       "get the current directory",
       options,
@@ -164,22 +211,31 @@ export class FtpSession implements Session {
     );
   }
 
-  async command(line: string, options: WaitOptions = {}): Promise<Reply> {
-    checkKeys(options);
+  async command(
+    line: string,
+    options: WaitOptions = {},
+    ...surplus: unknown[]
+  ): Promise<Reply> {
+    checkKeys(options, surplus);
     // Errors name only the verb: its argument may be a password.
     const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
       .toUpperCase();
     const { dialog, memory } = this.#control;
     if (verb === "PASS" || verb === "ACCT") dialog.conceal(line.slice(5));
-    return await this.#run(`run ${verb ?? "a command"}`, options, (call) => {
-      memory.type = undefined;
-      if (verb === "REST") memory.restarts = true;
-      return call.expect(line, [2, 3]);
-    });
+    return await this.#run(
+      `run ${verb ?? "a command"}`,
+      options,
+      async (call) => {
+        const command = await escapeIac(call, line);
+        memory.type = undefined;
+        if (verb === "REST") memory.restarts = true;
+        return await call.expect(command, [2, 3]);
+      },
+    );
   }
 
-  async close(options: WaitOptions = {}): Promise<void> {
-    checkKeys(options);
+  async close(options: WaitOptions = {}, ...surplus: unknown[]): Promise<void> {
+    checkKeys(options, surplus);
     await (this.#closed ??= this.#quit(options));
   }
 
@@ -227,7 +283,10 @@ export class FtpSession implements Session {
         if (closing.aborted) end();
         try {
           return await this.#turns.take(
-            () => job(new Call(control, what, stop.signal)),
+            () => {
+              control.memory.refusal = undefined;
+              return job(new Call(control, what, stop.signal));
+            },
             stop.signal,
           );
         } catch (error) {

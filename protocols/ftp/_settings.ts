@@ -5,6 +5,7 @@ import type { TlsOptions } from "../../socket/tls_options.ts";
 import { credentialsOf, readClientUrl } from "../_client_url.ts";
 import { checkIdleTimeout } from "../_idle_timeout.ts";
 import { REPLY_LIMIT } from "../replies/parser.ts";
+import { checkPlain } from "./_arguments.ts";
 import { type Charset, checkEncoding, checkText } from "./_charset.ts";
 import { readUrlPath, type UrlPath } from "./_url_path.ts";
 import type { OpenOptions, UrlOption } from "./options.ts";
@@ -54,18 +55,20 @@ export function tableOf<T extends object>(
   first: string | URL | T & UrlOption,
   options: T | undefined,
 ): T & UrlOption {
-  if (typeof first !== "object" || first === null || first instanceof URL) {
-    if (
-      options !== undefined && (typeof options !== "object" || "url" in options)
-    ) {
-      throw new TypeError(
-        "The options after a URL must be an object without url",
-      );
-    }
-    return { ...options as T, url: first };
+  const isTable = typeof first === "object" && first !== null &&
+    !(first instanceof URL);
+  if (isTable && options !== undefined) {
+    throw new TypeError("Give a URL and options, or one table, not two tables");
   }
-  if (options === undefined) return first;
-  throw new TypeError("Give a URL and options, or one table, not two tables");
+  const given = isTable ? first : options === undefined ? {} : options;
+  checkPlain(given);
+  if (!isTable && "url" in given) {
+    throw new TypeError("The options after a URL must not have url");
+  }
+  // Spreading would drop the options that it inherits.
+  const table: Record<string, unknown> = isTable ? {} : { url: first };
+  for (const key in given) table[key] = given[key as keyof typeof given];
+  return table as T & UrlOption;
 }
 
 export function readSettings(options: OpenOptions & UrlOption): Settings {

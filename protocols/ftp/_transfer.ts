@@ -18,6 +18,9 @@ import { type DataPort, openDataPort } from "./_data_port.ts";
 
 /** The seconds that a reply gets to come before something that it would make needless. */
 const REPLY_TIME = 1;
+/** How long, and how much, an aborted download is read on. The bytes are more than the buffers of both ends hold. */
+const DRAIN_TIME = 2;
+const DRAIN_SIZE = 32 * 1024 * 1024;
 /** The most that an upload must send within one `idleTimeout`. */
 const SLICE_SIZE = 256 * 1024;
 
@@ -35,11 +38,16 @@ export class Transfer {
   readonly #call: Call;
   readonly #direction: "in" | "out";
   readonly #stop = new AbortController();
+  /** Aborts when the data connection is closed, which may be after `signal`. */
+  readonly #dropped = new AbortController();
   readonly #unlisten: () => void;
   /** Resolves when the server has reported success, or `signal` has aborted. */
   readonly #verdict = deferred();
   #port: DataPort | undefined;
   #data: Client | undefined;
+  #connected: Promise<void> | undefined;
+  /** Settles with the command's last reply. It is absent before and after that. */
+  #exchange: Promise<unknown> | undefined;
   #wroteAll = false;
   /** When the pending send has waited too long, by `performance.now()`. */
   #sendDue = Infinity;
@@ -47,6 +55,8 @@ export class Transfer {
   #released: Promise<void> | undefined;
   /** Why the end of the data proves nothing, if TLS ended without close_notify. */
   truncation: unknown;
+  /** The reply that ended the transfer. */
+  final: Reply | undefined;
 
   constructor({ control, what, signal }: Call, direction: "in" | "out") {
     this.#call = new Call(control, what, this.signal);
@@ -63,7 +73,9 @@ export class Transfer {
   async start(command: string, offset = 0): Promise<Reply> {
     const { control, what, signal } = this.#call;
     const { memory, settings } = control;
-    this.#port = await openDataPort(this.#call);
+    this.#port = await openDataPort(
+      new Call(control, what, this.#dropped.signal),
+    );
     if (signal.aborted) this.#port.close();
     if (offset > 0 || memory.restarts) {
       memory.restarts = true;
@@ -77,26 +89,18 @@ export class Transfer {
       memory.restarts = false;
       started.resolve(reply);
     };
-    control.transfer(what, command, signal, onStart).then(
-      (final) => final && this.#judge(final),
-      (error) => this.close(error),
-    );
+    this.#exchange = control.transfer(what, command, signal, onStart)
+      .finally(() => this.#exchange = undefined)
+      .then(
+        (final) => final && this.#judge(final),
+        (error) => this.close(error),
+      );
     const first = () => Promise.race([started.promise, this.#verdict.promise]);
     // A handshake uses up a TLS 1.3 ticket, and gets no new one if the command is then
     // refused. So it waits for the first reply, unless the server waits for it.
-    await (settings.tls ? within(REPLY_TIME, first()) : first());
-    await this.#step(async () => {
-      const data = this.#data = await this.#port!.take();
-      if (signal.aborted) return data.close({ linger: 0 });
-      if (this.#direction === "in") data.settimeout(settings.idleTimeout);
-      if (settings.tls) {
-        await data.starttls({
-          ...settings.tls,
-          timeout: settings.idleTimeout,
-          signal,
-        });
-      }
-    });
+    const due = settings.tls ? within(REPLY_TIME, first()) : first();
+    this.#connected = due.then(() => this.#connect());
+    await this.#connected.catch(this.#failed);
     await first();
     this.signal.throwIfAborted();
     return await started.promise;
@@ -105,10 +109,11 @@ export class Transfer {
   /** The next chunk, or `null` once both connections have reported the end. */
   async read(): Promise<Uint8Array | null> {
     try {
-      const chunk = await receiverOf(this.#data!).receive(someOrEnd(Infinity));
+      // Without TLS, an abort ends this by closing the connection.
+      const chunk = await this.#receive(this.#data!.tls && this.signal);
       if (chunk) return chunk;
     } catch (error) {
-      if (!isTruncation(error)) throw await this.#explain(error);
+      if (!isTruncation(error)) await this.#failed(error);
       this.truncation = error;
     }
     // Some servers reply only when both ends have closed.
@@ -139,9 +144,43 @@ export class Transfer {
     return this.#released ??= this.#release();
   }
 
+  async #connect(): Promise<void> {
+    const { tls, idleTimeout: timeout } = this.#call.control.settings;
+    const { signal } = this.#dropped;
+    signal.throwIfAborted();
+    const data = this.#data = await this.#port!.take();
+    if (signal.aborted) return data.close({ linger: 0 });
+    if (this.#direction === "in") data.settimeout(timeout);
+    if (tls) await data.starttls({ ...tls, timeout, signal });
+  }
+
   async #release(): Promise<void> {
     this.#unlisten();
     this.#alarm.clear();
+    const { tls, idleTimeout } = this.#call.control.settings;
+    if (!tls || !this.#exchange) return await this.#drop();
+    // The next command waits for this, and the caller needn't.
+    within(
+      Math.min(DRAIN_TIME, (idleTimeout ?? Infinity) / 2),
+      Promise.race([this.#exchange, this.#drain().catch(ignore)]),
+    ).then(() => this.#drop());
+  }
+
+  /**
+   * vsftpd and Pure-FTPd end the session if a handshake fails, and ProFTPD if a write
+   * under TLS does, so it gets time to read ABOR. Others read that only once a write has failed.
+   */
+  async #drain(): Promise<void> {
+    await this.#connected;
+    if (this.#direction === "out") return;
+    let count = 0;
+    for (let chunk; count < DRAIN_SIZE && (chunk = await this.#receive());) {
+      count += chunk.length;
+    }
+  }
+
+  async #drop(): Promise<void> {
+    this.#dropped.abort(this.signal.reason);
     this.#port?.close();
     // To a server, a clean close is the end of the file. A reset, where the runtime can send one, is not.
     if (this.#direction === "out" && !this.#wroteAll) {
@@ -152,7 +191,15 @@ export class Transfer {
     this.#data?.close({ linger: 0 });
   }
 
+  #receive(signal?: AbortSignal): Promise<Uint8Array | null> {
+    return receiverOf(this.#data!).receive(
+      someOrEnd(Infinity),
+      signal && { signal },
+    );
+  }
+
   #judge(final: Reply): void {
+    this.final = final;
     if (!isExpected(final, 2)) {
       this.close(this.#call.refusal(final, this.#advice(final)));
     } else if (this.#direction === "out" && !this.#wroteAll) {
@@ -184,9 +231,8 @@ export class Transfer {
     if (this.signal.aborted) return Promise.reject(this.signal.reason);
     const seconds = this.#call.control.settings.idleTimeout ?? Infinity;
     this.#alarm.set(this.#sendDue = performance.now() + seconds * 1000);
-    return this.#step(() =>
-      run(this.#data!).finally(() => this.#sendDue = Infinity)
-    );
+    return run(this.#data!).finally(() => this.#sendDue = Infinity)
+      .catch(this.#failed);
   }
 
   #onAlarm(now: number): void {
@@ -200,17 +246,8 @@ export class Transfer {
     );
   }
 
-  async #step<T>(run: () => Promise<T>): Promise<T> {
-    this.signal.throwIfAborted();
-    try {
-      return await run();
-    } catch (error) {
-      throw await this.#explain(error);
-    }
-  }
-
   /** A server that drops the data connection tells why on the other, as for a full disk. */
-  async #explain(error: unknown): Promise<unknown> {
+  readonly #failed = async (error: unknown): Promise<never> => {
     if (
       error instanceof SocketError &&
       ["closed", "reset", "tls"].includes(error.code)
@@ -221,8 +258,8 @@ export class Transfer {
         this.#verdict.promise,
       );
     }
-    return this.signal.aborted ? this.signal.reason : error;
-  }
+    throw this.signal.aborted ? this.signal.reason : error;
+  };
 }
 
 /** Waits for a promise, but no longer than `seconds`. */

@@ -6,10 +6,16 @@ import { string } from "../../ltn12/source/string.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { normalize } from "../../mime/normalize.ts";
 import type { Call } from "./_call.ts";
+import { commandFor } from "./_command.ts";
 import { sizeIfKnown } from "./_files.ts";
+import { findEntry } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { cutShort } from "./_receive.ts";
-import { checkTransfer, TRANSFER_OPTIONS } from "./_transfer_options.ts";
+import {
+  checkOffset,
+  checkTransfer,
+  TRANSFER_OPTIONS,
+} from "./_transfer_options.ts";
 import { Transfer } from "./_transfer.ts";
 import type { PutOptions } from "./options.ts";
 
@@ -40,11 +46,14 @@ export function planUpload(
 
   return async (call) => {
     const checksSize = type === "i" && !call.control.settings.trustFinalReply;
+    const command = await commandFor(call, append ? "APPE" : "STOR", path);
+    // A server would fill the gap with zeros.
+    if (offset > 0) checkOffset(call, offset, await sizeToResume(call, path));
     await call.setType(type);
     const before = append && checksSize
       ? await sizeIfKnown(call, path) ?? 0
       : offset;
-    const count = await send(call, `${append ? "APPE" : "STOR"} ${path}`);
+    const count = await send(call, command);
     if (checksSize) await checkArrival(call, path, before, count);
     return count;
   };
@@ -72,6 +81,17 @@ export function planUpload(
       await transfer.close();
     }
   }
+}
+
+/** The size of a file: 0 if it is missing, and `Infinity` if the server has no way to tell. */
+async function sizeToResume(call: Call, path: string): Promise<number> {
+  const size = await sizeIfKnown(call, path);
+  if (size !== undefined) return size;
+  const isMissing = call.control.memory.refusal?.code === 550;
+  const listed = findEntry(call, path).then((entry) =>
+    !entry ? 0 : entry.type === "file" ? entry.size : undefined
+  );
+  return await call.attempt(listed) ?? (isMissing ? 0 : Infinity);
 }
 
 async function checkArrival(

@@ -1,5 +1,6 @@
 // The values inside replies and listings. Each parser gives `undefined` for what it can't read.
 import type { Reply } from "../replies/types.ts";
+import type { Charset } from "./_charset.ts";
 
 /** Twice what Linux allows, for the doubled quotes. It bounds the time of a search. */
 const LONGEST_PATH = 8192;
@@ -25,12 +26,28 @@ export function parsePasv(
   return port ? { host: numbers.slice(0, 4).join("."), port } : undefined;
 }
 
-/** A path in quotes, its own quotes doubled (RFC 959, appendix II). Small servers leave the quotes out. */
-export function parseDirectory(text: string): string | undefined {
-  const match = /"((?:[^"\r\n\0]|"")+)"(?!")/.exec(text.slice(0, LONGEST_PATH));
-  return match
-    ? match[1]!.replaceAll('""', '"')
-    : /^\/[^\s\0]*/.exec(text)?.[0];
+/**
+ * The paths that a reply to PWD may mean, the likeliest first. RFC 959 (appendix II) has it in
+ * quotes, with its own quotes doubled. Pure-FTPd doubles none, small servers leave the quotes
+ * out, and vsftpd doubles byte 255.
+ */
+export function parseDirectory(line: string, charset: Charset): string[] {
+  const text = line.slice(0, LONGEST_PATH);
+  const readings = text.startsWith("/")
+    ? [text.replace(/ is (the |your )?current.*/i, ""), text.split(/\s/)[0]]
+    : [
+      /"((?:[^"]|"")+)"(?!")/.exec(text)?.[1]?.replaceAll('""', '"'),
+      /"(.+)"/s.exec(text)?.[1],
+    ];
+  // An odd number of quotes can't have been doubled.
+  if (text.split('"').length % 2 === 0) readings.reverse();
+  const iac = charset.decode(Uint8Array.of(0xff));
+  const all = readings.flatMap((path) =>
+    path && !/[\r\n\0]/.test(path)
+      ? [path, path.replaceAll(iac + iac, iac)]
+      : []
+  );
+  return [...new Set(all)];
 }
 
 export function parseSize(text = ""): number | undefined {
@@ -67,12 +84,18 @@ export function parseTime(text = ""): Date | undefined {
   return match ? utc(...match.slice(1).map(Number)) : undefined;
 }
 
-/** The lines between the first and the last of a reply to FEAT (RFC 2389 §3.2). */
+/** The lines between the first and the last of a reply to FEAT (RFC 2389 §3.2). A repeated name's parameters are joined by ";". */
 export function parseFeatures({ code, lines }: Reply): Map<string, string> {
-  const features = new Map<string, string>();
+  const features = new Map<string, Set<string>>();
   for (const line of code === 211 ? lines.slice(1, -1) : []) {
     const [, name, parameters] = /^(\S+)\s*(.*)$/s.exec(line.trim()) ?? [];
-    if (name) features.set(name.toUpperCase(), parameters!);
+    if (!name) continue;
+    const key = name.toUpperCase();
+    features.set(key, (features.get(key) ?? new Set()).add(parameters!));
   }
-  return features;
+  const join = (lines: Set<string>) =>
+    [...lines].filter(Boolean).join(";").replaceAll(";;", ";");
+  return new Map(
+    [...features].map(([name, lines]) => [name, join(lines)]),
+  );
 }

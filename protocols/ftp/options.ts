@@ -39,7 +39,7 @@ export interface OpenOptions extends WaitOptions {
 
 /** What downloads and uploads share. */
 export interface TransferOptions extends WaitOptions {
-  /** Where in the server's file the data starts, to resume a binary transfer. */
+  /** Where in the server's file the data starts, to resume a binary transfer. It must not be past the end. */
   offset?: number;
   /** Is told the bytes that this call has moved, and their total where that is known. */
   onProgress?: ProgressCallback;

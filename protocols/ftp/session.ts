@@ -14,10 +14,10 @@ import type {
 /**
  * A connection that is logged in. Overlapping calls take turns, in order. It
  * stays usable after a refusal, an abort, and a call's own `timeout`.
- * Paths are sent as they are, not unescaped.
+ * Paths are not unescaped, and `~`, `-` and `*` are ordinary characters in them.
  */
 export interface Session extends AsyncDisposable {
-  /** What the server announced in FEAT: each name, in upper case, with its parameters. */
+  /** What the server announced in FEAT: each name, in upper case, with its parameters, joined by `;` if it came twice. */
   readonly features: ReadonlyMap<string, string>;
   /** Whether the session has been closed, or has lost its connection. */
   readonly closed: boolean;
@@ -41,7 +41,7 @@ export interface Session extends AsyncDisposable {
   modified(path: string, options?: WaitOptions): Promise<Date>;
   /** Renames or moves a file or a directory. */
   rename(from: string, to: string, options?: WaitOptions): Promise<void>;
-  /** Removes a file or an empty directory, or with `recursive` a whole tree. */
+  /** Removes a file or an empty directory, or with `recursive` a whole tree. It follows no link. */
   remove(path: string, options?: RecursiveOptions): Promise<void>;
   /** Makes a directory. With `recursive` it makes the parents too, and the directory may exist. */
   mkdir(path: string, options?: RecursiveOptions): Promise<void>;

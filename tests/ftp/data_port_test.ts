@@ -4,6 +4,7 @@ import * as ftp from "../../protocols/ftp/mod.ts";
 import { connect } from "../../socket/mod.ts";
 import { text } from "../support/bytes.ts";
 import { deadPort, fails } from "../support/sockets.ts";
+import { onLinux } from "../support/system.ts";
 import { HANDLERS, refused, scripted } from "./scripted.ts";
 
 const get = async ({ url }, options?) =>
@@ -48,7 +49,9 @@ it("get() takes only the port from a PASV reply, in any wording", async () => {
   await refused(227, get(server, { mode: "pasv" }), "not a valid answer");
 });
 
-it("get() goes to PASV's address only with trustPasvAddress", async () => {
+it("get() goes to PASV's address only with trustPasvAddress", {
+  ignore: !onLinux,
+}, async () => {
   await using server = await scripted({
     PASV: pasv((port) => `227 (127,0,0,2,${port})`, "127.0.0.2"),
   });
@@ -74,7 +77,9 @@ it("put() and get() work in active mode, by PORT or else EPRT", async () => {
   }
 });
 
-it("get() in active mode takes data only from the server's address", async () => {
+it("get() in active mode takes data only from the server's address", {
+  ignore: !onLinux,
+}, async () => {
   await using server = await scripted({
     PORT: () => "502 No",
     async EPRT(argument, visit) {

@@ -140,6 +140,220 @@ it("Session closes when it can no longer tell which reply is which", async () =>
   }
 });
 
+it("Session takes no doubled final reply for the answer to a later command", async () => {
+  const no = () => "550 No";
+  const calls = [
+    (session) => refused(550, session.remove("f")),
+    (session) => refused(550, session.mkdir("d")),
+    (session) => refused(550, session.rename("none", "g")),
+    async (session) => assertEquals(await session.size("f"), 5),
+    async (session) => assertEquals(text(await session.get("f")), "hello"),
+  ];
+  for (const final of ["226 Done", "250 Done"]) {
+    for (const crosses of [false, true]) {
+      // MKD and RNFR can't be followed by a mark, so only their codes tell.
+      for (
+        const call of crosses && final[1] === "5" ? [calls[0], calls[3]] : calls
+      ) {
+        let owed = false;
+        await using server = await scripted({
+          DELE: no,
+          MKD: no,
+          async RETR(_, visit) {
+            await visit.send("hello");
+            owed = crosses;
+            return crosses ? final : `${final}\r\n${final}`;
+          },
+          async ANY(_, { control }) {
+            if (owed) await control.send(`${final}\r\n`);
+            owed = false;
+          },
+        });
+        await using session = await ftp.open(server.url);
+        await session.get("f");
+        await call(session);
+        assertEquals(await session.pwd(), "/");
+      }
+    }
+  }
+});
+
+it("Session drops replies that come while it is idle, and reports a 421", async () => {
+  let control;
+  await using server = await scripted({
+    ANY: (_, visit) => void (control = visit.control),
+  });
+  await using session = await ftp.open(server.url);
+  const say = async (reply) => {
+    await control.send(`${reply}\r\n`);
+    // Nothing shows that a dropped reply has arrived, but these round trips take longer.
+    await ftp.get(`${other.url}/f`);
+  };
+  await using other = await scripted();
+  await say("250 One");
+  await say("250-Two\r\n250 lines");
+  await refused(550, session.remove("none"));
+  await say("421 Idle too long");
+  await refused(421, session.remove("f"));
+  assert(session.closed && server.files.has("/f"));
+});
+
+it("Session takes 226 for an answer if no other follows", async () => {
+  await using server = await scripted({ DELE: () => "226 Deleted" });
+  await using session = await ftp.open(server.url);
+  await session.remove("f");
+  assertEquals(await session.size("f"), 5);
+});
+
+it("Session reports a refusal, and not the hang-up that follows it", async () => {
+  const cases = [
+    ["DELE", (session) => session.remove("f")],
+    ["EPSV", (session) => session.get("f")],
+    ["SIZE", (session) => session.get("f")],
+    ["RETR", (session) => session.get("f")],
+    ["STOR", (session) => session.put("f", "x")],
+    ["MKD", (session) => session.mkdir("a/b", { recursive: true })],
+  ];
+  for (const [verb, call] of cases) {
+    for (const reply of ["550 Go away\r\n", "550-Go away\r\n"]) {
+      await using server = await scripted({
+        async [verb](_, { control }) {
+          await control.send(reply);
+          control.close();
+        },
+      });
+      await using session = await ftp.open(server.url);
+      await refused(550, call(session), "Go away");
+      await fails("closed", session.pwd());
+    }
+  }
+});
+
+it("Session.features keeps each line of a name that is repeated", async () => {
+  await using server = await scripted({
+    FEAT: features(
+      " AUTH TLS",
+      " auth SSL",
+      " AUTH TLS",
+      " X a;",
+      " X",
+      " X b;",
+    ),
+  });
+  await using session = await ftp.open(server.url);
+  assertEquals([...session.features], [["AUTH", "TLS;SSL"], ["X", "a;b;"]]);
+});
+
+it("Session.pwd() reads a path whose quotes are missing, or not doubled", async () => {
+  const forms = [
+    (path) => `257 "${path}" is your current location`,
+    (path) => `257 "${path.replaceAll('"', '""')}" is "current"`,
+    (path) => `257 ${path} is current directory`,
+  ];
+  const paths = ["/a", "/a b", '/a" b', '/a"b', '/a""b', '/a" "b'];
+  const files = Object.fromEntries(paths.map((path) => [path, null]));
+  for (const form of forms) {
+    const PWD = (_, visit) => form(visit.directory);
+    await using server = await scripted({ PWD }, { files });
+    await using session = await ftp.open(server.url);
+    for (const path of paths) {
+      await session.cwd(path);
+      await session.mkdir("/a", { recursive: true });
+      assertEquals(await session.pwd(), path);
+      await session.put("here", "x");
+      assert(server.files.delete(`${path}/here`));
+    }
+  }
+});
+
+it("Session closes rather than go on in another directory", async () => {
+  const PWD = (_, { directory }) =>
+    directory === "/" ? '257 "/a" b"' : '257 "/a"';
+  await using server = await scripted({ PWD }, { files: { "/a": null } });
+  await using session = await ftp.open(server.url);
+  await refused(257, session.get("a/"), "leads elsewhere");
+  assert(session.closed);
+});
+
+it("Session.remove() empties no link that is listed as a directory", async () => {
+  const signs = [
+    { RMD: () => "550 link: Not a directory" },
+    { LIST: (_, visit) => visit.send(`l${UNIX.slice(1)}link -> kept\r\n`) },
+    {
+      PWD: (_, { directory }) => `257 "${directory.replace("link", "kept")}"`,
+    },
+  ];
+  for (const sign of signs) {
+    for (const path of ["d", "d/link", "d/link/", "/d/link/."]) {
+      await using server = await scripted(sign, {
+        files: { "/d": null, "/d/link": null, "/d/link/f": "x" },
+      });
+      await using session = await ftp.open(server.url);
+      await refused(550, session.remove(path, { recursive: true }));
+      assert(server.files.has("/d/link/f"));
+    }
+  }
+});
+
+it("Session refuses a name that may hold a Telnet command, if the server won't tell", async () => {
+  await using server = await scripted();
+  await using session = await ftp.open(server.url, {
+    encoding: "windows-1251",
+  });
+  await refused(undefined, session.put("пять", "x"), "Telnet");
+  assertEquals(server.saw("STOR"), []);
+});
+
+it("Session.list() fails if the final reply says that entries are missing, and only then", async () => {
+  let final;
+  const MLSD = async (
+    _,
+    visit,
+  ) => (await visit.send("type=file; a\r\n"), final);
+  await using server = await scripted({ MLSD });
+  await using session = await ftp.open(server.url);
+  final = "226-Sorry, we were unable to read [d]\r\n226 1 matches total";
+  await refused(226, session.list(), "not whole");
+  final = '226 Successfully transferred "/truncated"';
+  assertEquals(names(await session.list()), ["a"]);
+});
+
+it("Session refuses a surplus or misplaced argument before it sends a byte", async () => {
+  await using server = await scripted();
+  await using session = await ftp.open(server.url);
+  const sent = server.log.length;
+  const leading = { put: ["f", "x"], rename: ["f", "g"], pwd: [], close: [] };
+  const methods = Object.getOwnPropertyNames(Object.getPrototypeOf(session))
+    .filter((name) =>
+      name !== "constructor" && session[name] instanceof Function
+    );
+  assertEquals(methods.length, 12);
+  const url = `${server.url}/f`;
+  const calls = [
+    ...methods.map((name) => (...rest) =>
+      session[name](...leading[name] ?? ["f"], ...rest)
+    ),
+    (...rest) => ftp.get(url, ...rest),
+    (...rest) => ftp.put(url, "x", ...rest),
+    (...rest) => ftp.open(url, ...rest),
+  ];
+  const misplaced = [true, 5, "x", null, [], new Map(), new Date(), () => {}]
+    .concat([new WritableStream(), new AbortController().signal]);
+  for (const call of calls) {
+    for (
+      const rest of [[{}, {}], [undefined, 0], ...misplaced.map((one) => [one])]
+    ) {
+      await assertRejects(() => call(...rest), TypeError);
+    }
+  }
+  for (const name of ["get", "put", "open"]) {
+    await assertRejects(() => ftp[name]({ url }, undefined, {}), TypeError);
+  }
+  await session.pwd();
+  assertEquals(server.log.slice(sent), ["PWD"]);
+  await fails("limit", ftp.get(url, Object.create({ limit: 1 })));
+});
+
 it("Session.list() asks MLSD for the facts that are off by default", async () => {
   await using server = await scripted({
     FEAT: features(" mlst type*;size;unique*;perm;UNIX.mode;", " UTF8"),
@@ -174,7 +388,7 @@ it("Session.list() falls back from MLSD to LIST -a to LIST, and remembers", asyn
     assertEquals(names(await session.list("-R *")), ["in -R *"]);
     await session.list();
     assertEquals(server.saw("MLSD", "LIST"), [
-      "MLSD -R *",
+      "MLSD",
       "LIST -a",
       "LIST",
       "LIST",
@@ -223,7 +437,7 @@ it("Session sends a listed name back as the same bytes, in any encoding", async 
     [undefined, [0xc3, 0xa4], "ä"],
     [undefined, [0xe4], "\udce4"],
     ["latin1", [0xe4], "ä"],
-    ["windows-1251", [0xff], "я"],
+    ["windows-1251", [0xfe], "ю"],
     ["shift_jis", [0x95, 0x5c], "表"],
   ];
   for (const [encoding, code, name] of cases) {

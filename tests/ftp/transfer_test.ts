@@ -50,6 +50,26 @@ it("get() and put() resume at an offset, and put() appends", async () => {
   assertEquals(server.text("/f"), "help me out");
 });
 
+it("put() refuses an offset past the end before STOR, also without SIZE", async () => {
+  for (const handlers of [{}, { SIZE: () => "502 No" }]) {
+    await using server = await scripted(handlers);
+    await using session = await ftp.open(server.url);
+    await refused(
+      undefined,
+      session.put("f", "x", { offset: 6 }),
+      "its 5 bytes",
+    );
+    await refused(
+      undefined,
+      session.put("g", "x", { offset: 1 }),
+      "its 0 bytes",
+    );
+    assertEquals(server.saw("REST", "STOR"), []);
+    await session.put("f", "!", { offset: 5 });
+    assertEquals(server.text("/f"), "hello!");
+  }
+});
+
 it("get() never starts at the wrong offset", async () => {
   await using server = await scripted();
   await using session = await ftp.open(server.url);

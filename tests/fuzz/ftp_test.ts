@@ -74,11 +74,10 @@ fuzz("values in replies", {
     isCount(values.parseSize(line)) && isCount(values.parseAnnouncedSize(line)),
   );
   assert(isDate(values.parseTime(line)));
-  const directory = values.parseDirectory(line);
-  if (directory !== undefined) {
+  for (const directory of values.parseDirectory(line, UTF8)) {
     assert(/^[^\r\n\0]+$/.test(directory));
     assertEquals(
-      values.parseDirectory(`"${directory.replaceAll('"', '""')}"`),
+      values.parseDirectory(`"${directory.replaceAll('"', '""')}"`, UTF8)[0],
       directory,
     );
   }
@@ -95,6 +94,7 @@ fuzz("listings", {
   corpus: [
     "type=cdir; .\r\ntype=file;size=5;modify=20200102030405;UNIX.mode=0644; a b\r\ntype=OS.unix=slink:/x; l\r\n",
     "total 8\r\n-rw-r--r--   1 me us 5 Jan 02  2020 a b\r\nlrwxrwxrwx 1 me 3 Dec 31 23:59 l -> /a\r\n",
+    "drwxr-x---+12 a b  c 5 3月 2日 2003年 d\r\n+m825718503,r,s280,\te\r\n  5 A 04-23-103  10:57  f\r\n",
     "crw-rw-rw- 1 root root 1, 3 2020-01-02 03:04 null\r\n",
     "01-02-20  12:04AM       <DIR>          a b\r\n12-31-1999  23:04  1,234 f\r\n",
   ],
@@ -116,6 +116,8 @@ fuzz("listings", {
       assert(["file", "directory", "symlink", "other"].includes(type));
       assert(isCount(size) && isCount(mode, 0o7777) && isDate(modified));
     }
+    // Where every line ends in two CRs, neither is a name's.
+    if (entries.every(({ raw }) => raw.endsWith("\r"))) continue;
     const again = join(entries.map(({ raw }) => charset.encode(`${raw}\r\n`)));
     assertEquals(parseListing(command, again, charset, now), entries);
   }

@@ -115,6 +115,7 @@ export const proftpd = (options = {}) =>
       AuthUserFile ${await save("users", user, 0o600)}
       RequireValidShell off
       AllowOverwrite on
+      AllowStoreRestart on
       ${pem ? tls : ""}
       ${options.settings ?? ""}\n`;
     return [
@@ -157,3 +158,11 @@ export const pureFtpd = (options = {}) =>
       ...options.settings ?? [],
     ]];
   });
+
+/** Those that can run here, by name. */
+export const SERVERS = {
+  pyftpdlib,
+  vsftpd,
+  ProFTPD: proftpd,
+  ...canRunPureFtpd && { "Pure-FTPd": pureFtpd },
+};

@@ -1,94 +1,33 @@
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
-import { fileURLToPath } from "node:url";
 import * as ltn12 from "../../ltn12/mod.ts";
 import * as ftp from "../../protocols/ftp/mod.ts";
 import { endlessSource, refused } from "../ftp/scripted.ts";
 import { noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
-import { freePort, runScript, startServer, tempDir } from "../support/child.ts";
+import { runScript } from "../support/child.ts";
 import { fails } from "../support/sockets.ts";
+import {
+  canRunPureFtpd,
+  proftpd,
+  pureFtpd,
+  pyftpdlib,
+  SERVERS,
+  vsftpd,
+} from "./ftp_servers.ts";
 
-const { caCerts, cert, key } = await makeCertificates();
+const { caCerts, ...keys } = await makeCertificates();
 const tls = { caCerts };
+const names = async (session, path?) =>
+  (await session.list(path)).map(({ name }) => name).sort();
+const isThere = (path) => Deno.lstat(path).then(() => true, () => false);
 
-/** Starts a server on an empty folder. `launch` gives its command. */
-async function peer(launch, host = "127.0.0.1") {
-  const folder = await tempDir();
-  const [root, pem, ca] = ["root", "server.pem", "ca.pem"].map((name) =>
-    `${folder.path}/${name}`
-  );
-  await Deno.mkdir(root);
-  await Deno.writeTextFile(pem, `${cert}\n${key}`);
-  await Deno.writeTextFile(ca, caCerts[0]);
-  const port = await freePort();
-  const [program, args, options] = await launch({
-    folder: folder.path,
-    root,
-    pem,
-    port,
-  });
-  const server = await startServer(program, args, port, options);
-  return {
-    url: `ftp://${host}:${port}`,
-    root,
-    ca,
-    async [Symbol.asyncDispose]() {
-      await server[Symbol.asyncDispose]();
-      await folder[Symbol.asyncDispose]();
-    },
-  };
-}
+const PEERS = Object.entries(SERVERS).flatMap(([name, start]) => [
+  [name, start, {}],
+  [`${name} over TLS`, () => start({ keys }), { tls }],
+]);
 
-const pyftpdlib = (secure) =>
-  peer(({ root, pem, port }) => [
-    "/usr/bin/python3",
-    [
-      fileURLToPath(import.meta.resolve("./ftp_server.py")),
-      port,
-      root,
-      ...secure ? [pem] : [],
-    ],
-  ], "me:p%40ss%20word@127.0.0.1");
-
-const vsftpd = (settings = "", newestTls = "TLSv1.3") =>
-  peer(async ({ folder, root, pem, port }) => {
-    const lines = `
-      listen=YES listen_address=127.0.0.1 listen_port=${port} background=NO
-      run_as_launching_user=YES seccomp_sandbox=NO isolate=NO isolate_network=NO
-      anonymous_enable=YES anon_root=${root} anon_world_readable_only=NO
-      write_enable=YES anon_upload_enable=YES anon_mkdir_write_enable=YES anon_other_write_enable=YES
-      ascii_upload_enable=YES ascii_download_enable=YES
-      rsa_cert_file=${pem} ssl_ciphers=HIGH require_ssl_reuse=NO ${settings}`;
-    await Deno.writeTextFile(
-      `${folder}/vsftpd.conf`,
-      `${lines.trim().replace(/\s+/g, "\n")}\n`,
-    );
-    // vsftpd 3.0.3 has no setting of its own for this.
-    await Deno.writeTextFile(
-      `${folder}/openssl.cnf`,
-      `openssl_conf=a\n[a]\nssl_conf=b\n[b]\nsystem_default=c\n[c]\nMaxProtocol=${newestTls}\n`,
-    );
-    return ["/usr/sbin/vsftpd", [`${folder}/vsftpd.conf`], {
-      env: { OPENSSL_CONF: `${folder}/openssl.cnf` },
-    }];
-  });
-
-const SSL =
-  "ssl_enable=YES allow_anon_ssl=YES force_anon_logins_ssl=YES force_anon_data_ssl=YES strict_ssl_read_eof=YES";
-const PEERS = {
-  "pyftpdlib": [() => pyftpdlib(false), {}],
-  "pyftpdlib with TLS": [() => pyftpdlib(true), { tls }],
-  "vsftpd": [() => vsftpd(), {}],
-  "vsftpd with TLS": [() => vsftpd(SSL), { tls }],
-  "vsftpd with TLS 1.2": [() => vsftpd(SSL, "TLSv1.2"), { tls }],
-  "vsftpd with implicit TLS": [() => vsftpd(`${SSL} implicit_ssl=YES`), {
-    tls,
-    security: "tls",
-  }],
-};
-
-for (const [name, [start, options]] of Object.entries(PEERS)) {
+for (const [name, start, options] of PEERS) {
   it(`get() and put() move files in every mode with ${name}`, async () => {
     await using server = await start();
     const url = `${server.url}/a%20%C3%A4`;
@@ -102,12 +41,12 @@ for (const [name, [start, options]] of Object.entries(PEERS)) {
     await ftp.put(`${url};type=a`, "a\nb\n", options);
     assertEquals(await Deno.readTextFile(`${server.root}/a ä`), "a\nb\n");
     assertEquals(text(await ftp.get(`${url};type=a`, options)), "a\r\nb\r\n");
-    assertEquals(
-      text(await ftp.get(`${server.url}/;type=d`, options)),
-      "a ä\r\n",
+    // Pure-FTPd lists "." and ".." too.
+    assert(
+      /^a ä\r\n/m.test(text(await ftp.get(`${server.url}/;type=d`, options))),
     );
     assert(
-      /^-rw.* a ä\r\n$/.test(text(await ftp.get(`${server.url}/`, options))),
+      /^-rw.* a ä\r\n/m.test(text(await ftp.get(`${server.url}/`, options))),
     );
   });
 
@@ -147,10 +86,10 @@ for (const [name, [start, options]] of Object.entries(PEERS)) {
       [],
     ]);
     await refused(550, session.get("none"));
-    await session.list("none").then(
-      assert.bind(null, false),
-      (error) => assert(error.code >= 500),
-    );
+    await assertRejects(() => session.list("none"), ftp.ProtocolError);
+    for (const path of ["d/.ü", "none"]) {
+      await refused(undefined, session.put(path, "x", { offset: 12 }), "past");
+    }
 
     await session.mkdir("kept");
     await session.put("kept/f", "x");
@@ -164,8 +103,7 @@ for (const [name, [start, options]] of Object.entries(PEERS)) {
 
   it(`Session goes on after aborted transfers with ${name}`, async () => {
     await using server = await start();
-    await Deno.writeTextFile(`${server.root}/small`, "hello");
-    await Deno.writeTextFile(`${server.root}/large`, "");
+    await server.write({ small: "hello", large: "" });
     await Deno.truncate(`${server.root}/large`, 5e9);
     for (const mode of ["passive", "active"]) {
       await using session = await ftp.open(server.url, {
@@ -196,48 +134,185 @@ for (const [name, [start, options]] of Object.entries(PEERS)) {
   });
 }
 
-for (const version of ["TLSv1.2", "TLSv1.3"]) {
-  it(`Session resumes ${version} for vsftpd with require_ssl_reuse`, async () => {
-    await using server = await vsftpd(`${SSL} require_ssl_reuse=YES`, version);
-    const script = `
-      import * as ftp from "${
-      import.meta.resolve("../../protocols/ftp/mod.ts")
-    }";
-      async function work(options, name) {
-        await using session = await ftp.open("${server.url}", { security: "starttls", ...options });
-        let bytes = 0;
-        for (let round = 0; round < 10; round++) {
-          await session.put(name, "hello");
-          for (let n = 0; n < 3; n++) await session.get("none").catch(() => {});
-          const abort = new AbortController();
-          await session.get(name, { signal: abort.signal, onProgress: () => abort.abort() }).catch(() => {});
-          await session.list();
-          bytes += (await session.get(name)).length;
-        }
-        return bytes;
-      }
-      console.log(await work({}, "a"), await work({ mode: "active" }, "a"), await work({ tls: { verify: false } }, "a"));
-      console.log(...await Promise.all(["a", "b", "c"].map((name) => work({}, name))));
-    `;
-    const output = await runScript(script, ["--allow-net"], {
-      env: { DENO_CERT: server.ca },
+for (const [name, start] of Object.entries(SERVERS)) {
+  it(`Session takes a listed name for that entry in every call with ${name}`, async () => {
+    await using server = await start();
+    const odd = [
+      "~",
+      "~me",
+      "~x",
+      "-l",
+      "*",
+      "a*",
+      "?",
+      "[a]",
+      'q"',
+      'q""q',
+      '" q',
+      "a -> b",
+    ];
+    await server.write({
+      kept: "",
+      "files/a": "",
+      "dirs/a/kept": "",
+      'dirs/q"q/kept': "",
     });
-    assertEquals(output, "50 50 50\n50 50 50");
+    await using session = await ftp.open(`${server.url}/files`);
+    for (const name of odd) {
+      await server.write({
+        [`files/${name}`]: "old",
+        [`dirs/${name}/${name}/in`]: "x",
+      });
+      assertEquals(await names(session), [name, "a"].sort());
+      await session.put(name, "new!");
+      await session.rename(name, "moved");
+      await session.rename("moved", name);
+      assertEquals([text(await session.get(name)), await session.size(name)], [
+        "new!",
+        4,
+      ]);
+      await session.modified(name);
+      await session.remove(name);
+
+      await session.cwd("../dirs");
+      assertEquals(await names(session, name), [name]);
+      await session.cwd(name);
+      await session.get(`${name}/`);
+      assert((await session.pwd()).endsWith(`/dirs/${name}`));
+      await session.cwd("..");
+      const segment = encodeURIComponent(name);
+      assertEquals(
+        text(await ftp.get(`${server.url}/dirs/${segment}/${segment}/in`)),
+        "x",
+      );
+      await session.remove(name, { recursive: true });
+      assertEquals(await names(session), ["a", 'q"q']);
+      await session.cwd("../files");
+    }
+    for (const path of ["kept", "files/a", "dirs/a/kept", 'dirs/q"q/kept']) {
+      assert(await isThere(`${server.root}/${path}`), path);
+    }
   });
 }
 
-it("get() names the cause when vsftpd demands a resumption that caCerts prevents", async () => {
-  await using server = await vsftpd(`${SSL} require_ssl_reuse=YES`);
-  await refused(522, ftp.get(`${server.url}/`, { tls }), "DENO_CERT");
-  await refused(
-    522,
-    ftp.put(`${server.url}/f`, noise(1_000_000), { tls }),
-    "DENO_CERT",
+// pyftpdlib runs with the test's own rights, and root may delete anything.
+for (
+  const [name, start] of [
+    ...Object.entries(SERVERS).filter(([, start]) => start !== pyftpdlib),
+    ["ProFTPD, hiding links", () => proftpd({ settings: "ShowSymlinks off" })],
+  ]
+) {
+  it(`Session.remove() follows no link that it can't delete with ${name}`, async () => {
+    await using server = await start();
+    await server.write({ "kept/f": "", "locked/z": "" });
+    await Deno.symlink("../kept", `${server.root}/locked/link`);
+    await Deno.chmod(`${server.root}/locked`, 0o555);
+    await using session = await ftp.open(server.url);
+    for (
+      const path of ["locked/link", "locked/link/", "locked/link/.", "locked"]
+    ) {
+      await refused(550, session.remove(path, { recursive: true }));
+      assert(await isThere(`${server.root}/kept/f`), path);
+    }
+    await Deno.chmod(`${server.root}/locked`, 0o755);
+    await session.remove("locked/link/", { recursive: true });
+    assertEquals(
+      [await names(session, "locked"), await names(session, "kept")],
+      [["z"], ["f"]],
+    );
+  });
+}
+
+for (const [name, start] of Object.entries(SERVERS)) {
+  // It takes no name that isn't UTF-8.
+  if (start === pyftpdlib) continue;
+  it(`Session keeps byte 255 in a name with ${name}`, async () => {
+    await using server = await start();
+    await using session = await ftp.open(server.url, {
+      encoding: "windows-1251",
+    });
+    for (const name of ["я", "синяя", "яя", "пять", "яфяю"]) {
+      await session.mkdir(name);
+      await session.cwd(name);
+      await session.mkdir("d");
+      await session.get("d/");
+      assert((await session.pwd()).endsWith(`/${name}`));
+      await session.put(name, "x");
+      assertEquals(await names(session), ["d", name]);
+      await session.cwd("..");
+      await session.remove(name, { recursive: true });
+    }
+    assertEquals(await session.list(), []);
+  });
+}
+
+it("get() leaves a URL's first ~ to the server, unless an entry has that name", async () => {
+  await using server = await proftpd();
+  await server.write({ f: "home" });
+  assertEquals(text(await ftp.get(`${server.url}/~/f`)), "home");
+  await server.write({ "~/f": "entry" });
+  assertEquals(text(await ftp.get(`${server.url}/~/f`)), "entry");
+});
+
+it("Session fails on a listing that Pure-FTPd has cut", {
+  ignore: !canRunPureFtpd,
+}, async () => {
+  await using server = await pureFtpd({ settings: ["--limitrecursion=4:5"] });
+  await server.write(
+    Object.fromEntries([..."abcdef"].map((name) => [name, ""])),
   );
+  await using session = await ftp.open(server.url);
+  await refused(226, session.list(), "truncated");
+  await refused(226, session.get("./"), "truncated");
+  await refused(226, session.get(".", { type: "d" }), "truncated");
+});
+
+it("Session fails on a directory that vsftpd can't read", async () => {
+  await using server = await vsftpd();
+  await server.write({ "d/f": "" });
+  await Deno.chmod(`${server.root}/d`, 0o300);
+  await using session = await ftp.open(server.url);
+  await refused(226, session.list("d"), "not whole");
+  await Deno.chmod(`${server.root}/d`, 0o700);
+});
+
+it("Session refuses a name that Pure-FTPd would change", {
+  ignore: !canRunPureFtpd,
+}, async () => {
+  await using server = await pureFtpd();
+  await server.write({ "a_": "kept", "a ": "blank" });
+  await using session = await ftp.open(server.url);
+  await refused(undefined, session.remove("a\t"), "another file");
+  await refused(undefined, session.put("a ", "x"), "another file");
+  await refused(undefined, session.rename("a_", " a"), "another file");
+  assertEquals([text(await session.get("a_")), text(await session.get("a "))], [
+    "kept",
+    "blank",
+  ]);
+});
+
+it("open() has the kernel probe a silent control connection within minutes", async () => {
+  await using server = await vsftpd({ keys });
+  for (const flags of [["--allow-net", "--allow-run"], ["-A"]]) {
+    const timers = await runScript(
+      `
+      import * as ftp from "${
+        import.meta.resolve("../../protocols/ftp/mod.ts")
+      }";
+      await using session = await ftp.open("${server.url}", ${
+        JSON.stringify({ tls })
+      });
+      const args = ["-tnoH", "state", "established", "( dport = :${server.port} )"];
+      console.log(new TextDecoder().decode((await new Deno.Command("ss", { args }).output()).stdout));
+    `,
+      flags,
+    );
+    assert(/keepalive,(1min|\d+sec)/.test(timers), timers);
+  }
 });
 
 it("open() reports a wrong password, and suggests TLS to a server that demands it", async () => {
-  await using server = await pyftpdlib(true);
+  await using server = await pyftpdlib({ keys });
   await refused(530, ftp.open(server.url, { tls, password: "wrong" }));
   await refused(550, ftp.open(server.url), 'try security: "starttls"');
 });
