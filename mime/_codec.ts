@@ -25,10 +25,10 @@ export interface Codec {
 /** Runs a new codec as a low-level filter, whose context is the held input. */
 export function step(
   codec: Codec,
-  context: Bytes = EMPTY,
+  context?: Bytes | null,
   chunk?: Bytes | null,
 ): Step<Uint8Array> {
-  const first = codec.push(toBytes(context, "context"));
+  const first = codec.push(toBytes(context ?? EMPTY, "context"));
   const second = isEnd(chunk)
     ? codec.end()
     : codec.push(toBytes(chunk, "chunk"));

@@ -46,7 +46,10 @@ export function decode(name: Encoding): Filter {
  * assertEquals(String.fromCharCode(...unb64("YWJjZA")[0]), "abcd");
  * ```
  */
-export function unb64(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
+export function unb64(
+  context?: Bytes | null,
+  chunk?: Bytes | null,
+): Step<Uint8Array> {
   return step(new Base64Decoder(), context, chunk);
 }
 
@@ -63,6 +66,9 @@ export function unb64(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
  * assertEquals(String.fromCharCode(...head, ...tail), "1=1");
  * ```
  */
-export function unqp(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
+export function unqp(
+  context?: Bytes | null,
+  chunk?: Bytes | null,
+): Step<Uint8Array> {
   return step(new QuotedPrintableDecoder(), context, chunk);
 }

@@ -48,7 +48,10 @@ export function encode(name: Encoding, mode?: "text" | "binary"): Filter {
  * assertEquals(String.fromCharCode(...head, ...tail), "YWJjZA==");
  * ```
  */
-export function b64(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
+export function b64(
+  context?: Bytes | null,
+  chunk?: Bytes | null,
+): Step<Uint8Array> {
   return step(new Base64Encoder(), context, chunk);
 }
 
@@ -65,7 +68,7 @@ export function b64(context?: Bytes, chunk?: Bytes | null): Step<Uint8Array> {
  * ```
  */
 export function qp(
-  context?: Bytes,
+  context?: Bytes | null,
   chunk?: Bytes | null,
   marker: Bytes = "\r\n",
 ): Step<Uint8Array> {

@@ -4,7 +4,8 @@ import { toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
 
 /**
- * Gives the chunks of an array, a generator or any other iterable.
+ * Gives the chunks of an array, a generator or any other iterable, up to its end
+ * or a `null`.
  *
  * @example Usage
  * ```ts
@@ -15,15 +16,22 @@ import type { Source } from "../types.ts";
  * assertEquals(await toText(source.table(["a", Uint8Array.of(98)])), "ab");
  * ```
  */
-export function table(chunks: Iterable<Bytes> | AsyncIterable<Bytes>): Source {
-  const either = chunks as Partial<Iterable<Bytes> & AsyncIterable<Bytes>>;
+export function table(
+  chunks: Iterable<Bytes | null> | AsyncIterable<Bytes | null>,
+): Source {
+  const either = chunks as Partial<
+    Iterable<Bytes | null> & AsyncIterable<Bytes | null>
+  >;
   const iterator = either?.[Symbol.asyncIterator]?.() ??
     either?.[Symbol.iterator]?.();
   if (!iterator) throw wrongType("chunks", "iterable", chunks);
   return toSource({
     async read() {
       const { done, value } = await iterator.next();
-      return done ? null : toBytes(value, "Each chunk");
+      if (done) return null;
+      if (value !== null) return toBytes(value, "Each chunk");
+      await iterator.return?.();
+      return null;
     },
     release: (outcome) => outcome !== "ended" && iterator.return?.(),
   });

@@ -98,10 +98,22 @@ it("source.string(), table(), empty() and cat() give their data in order", async
   );
   assertEquals(await toBytes(all), join([bytes("abcd"), large]));
   await assertRejects(
-    () => toText(source.table(["a", null, "b"])),
+    () => toText(source.table(["a", undefined, "b"])),
     TypeError,
     "chunk",
   );
+});
+
+it("source.table() ends at a null, and lets its generator go", async () => {
+  let released = false;
+  function* chunks() {
+    try {
+      yield* ["a", null, "b"];
+    } finally {
+      released = true;
+    }
+  }
+  assertEquals([await toText(source.table(chunks())), released], ["a", true]);
 });
 
 it("source.cat() releases the sources that remain after a failure", async () => {
