@@ -8,8 +8,6 @@ import type { Source } from "./types.ts";
 export interface Producer {
   /** The next chunk, or nothing at the end. */
   read(): Bytes | null | undefined | Promise<Bytes | null | undefined>;
-  /** Takes back a chunk that was read just as the source was cancelled. */
-  giveBack?(chunk: Uint8Array): void;
   /** Runs once, when the source ends, fails or is cancelled. */
   release?(
     outcome: "ended" | "failed" | "cancelled",
@@ -39,10 +37,7 @@ export function toSource(producer: Producer): Source {
       try {
         for (;;) {
           const data = await producer.read();
-          if (released) {
-            if (data) producer.giveBack?.(toBytes(data));
-            return;
-          }
+          if (released) return;
           if (data === null || data === undefined) break;
           const chunk = toBytes(data, "A source's chunk");
           if (chunk.length > 0) return controller.enqueue(chunk);

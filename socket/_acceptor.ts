@@ -6,16 +6,37 @@ import { Inbox } from "./_inbox.ts";
 import { show } from "./_target.ts";
 import { toSocketError } from "./driver/errors.ts";
 import { noteLateClose } from "./driver/late_close.ts";
+import { isDeno } from "./driver/runtime.ts";
 import { startTls } from "./driver/tls.ts";
 import type { Connection, Listener } from "./driver/types.ts";
+import type { SocketError } from "./error.ts";
 import type { ServerTlsOptions } from "./tls_options.ts";
 
 const HANDSHAKE_TIMEOUT = 30;
 const MAX_HANDSHAKES = 1024;
 
+/** Seconds between accepts that fail, as they do until a descriptor is free. */
+export const RETRY_TIME = 0.1;
+
+/** A shortage is reported once, and again only after so many seconds without it. */
+const QUIET_TIME = 1;
+
+/** Whether the system lacks descriptors or memory, which ends when some clients leave. */
+function isShortage({ code, cause }: SocketError): boolean {
+  const name = (cause as { code?: string } | undefined)?.code;
+  return code === "limit" || name === "ENOBUFS" || name === "ENOMEM";
+}
+
+let stackRead = false;
+
+/** The first time that Deno formats a stack it needs a descriptor, and without one it panics. */
+function readStackOnce(): void {
+  stackRead ||= !isDeno || new Error().stack !== undefined;
+}
+
 export interface AcceptorOptions {
   tls?: ServerTlsOptions;
-  /** Is told of a client that failed its handshake. */
+  /** Is told of a client that failed its handshake, and of a shortage that no call reports. */
   onError?: (error: unknown) => void;
 }
 
@@ -27,12 +48,16 @@ export class Acceptor {
   #closed = false;
   readonly #handshakes = new Set<AbortController>();
   #accepting = false;
+  #cancelPause: (() => void) | undefined;
+  /** When accepting last failed for a shortage. */
+  #shortAt = -Infinity;
 
   constructor(
     listener: Listener,
     timeouts: Timeouts,
     options: AcceptorOptions,
   ) {
+    readStackOnce();
     this.#listener = listener;
     this.#options = options;
     this.inbox = new Inbox(timeouts, {
@@ -44,6 +69,7 @@ export class Acceptor {
   close(): void {
     for (const connection of this.inbox.close(closedHere())) connection.close();
     this.#closed = true;
+    this.#cancelPause?.();
     for (const handshake of this.#handshakes) handshake.abort(closedHere());
     if (this.#accepting) noteLateClose();
     this.#listener.close();
@@ -51,7 +77,7 @@ export class Acceptor {
 
   #demand(wanted: boolean): void {
     this.#listener.hold(wanted);
-    if (!wanted || this.#accepting) return;
+    if (!wanted || this.#accepting || this.#cancelPause) return;
     if (
       this.#handshakes.size >=
         (this.#options.tls?.maxHandshakes ?? MAX_HANDSHAKES)
@@ -64,10 +90,28 @@ export class Acceptor {
       else this.inbox.put(connection);
     }, (error) => {
       this.#accepting = false;
-      // A client that left while it was in the kernel's queue is no fault of the server's.
-      if (toSocketError(error).code === "reset") this.inbox.demand();
-      else this.inbox.putError(error);
+      const why = toSocketError(error);
+      // A client that was lost while it was in the kernel's queue is no fault of the server's.
+      if (why.code === "reset" || why.code === "unreachable") {
+        this.inbox.demand();
+      } else if (isShortage(why) && !this.#closed) this.#pause(why);
+      else this.inbox.putError(why);
     });
+  }
+
+  /** Only a plain `accept` fails of a shortage. Hooks, iterators and watchers wait for it to pass. */
+  #pause(why: SocketError): void {
+    this.#cancelPause = after(RETRY_TIME, () => {
+      this.#cancelPause = undefined;
+      this.inbox.demand();
+    });
+    if (this.inbox.offerError(why)) return;
+    const now = performance.now();
+    const isNews = now - this.#shortAt > QUIET_TIME * 1000;
+    this.#shortAt = now;
+    if (!isNews) return;
+    const { onError = console.error } = this.#options;
+    onError(fail(`accept on ${show(this.#listener.local)}`, why));
   }
 
   // No call is waiting for this client in particular, so a signal of the process doesn't end its handshake.

@@ -22,6 +22,7 @@ import type { Address, Family } from "./address.ts";
 import { _SOCKETINVALID } from "./constants.ts";
 import { descriptorOf } from "./driver/settings.ts";
 import type { Handle } from "./driver/types.ts";
+import { SocketError } from "./error.ts";
 
 /** Timeouts, options and closing, which stream and datagram sockets share. */
 export abstract class BaseSocket implements Pollable {
@@ -66,10 +67,18 @@ export abstract class BaseSocket implements Pollable {
     return { ...this.handle?.local ?? anyAddress(this.family) };
   }
 
-  settimeout(seconds: number | null, mode: "b" | "t" = "b"): void {
-    const key = checkChoice("mode", mode, ["b", "t"]) === "b"
-      ? "block"
-      : "total";
+  getfamily(): "inet4" | "inet6" | "unix" {
+    const { family } = this.getsockname();
+    return family === "inet" ? "inet4" : family;
+  }
+
+  dirty(): boolean {
+    return !this.#closed && this[READINESS]("read").ready;
+  }
+
+  settimeout(seconds: number | null, mode: string = "b"): void {
+    checkChoice("mode", mode, ["b", "block", "t", "total"]);
+    const key = mode.startsWith("b") ? "block" : "total";
     this.timeouts[key] = checkTimeout("timeout", seconds);
   }
 
@@ -120,6 +129,17 @@ export abstract class BaseSocket implements Pollable {
 
   protected checkDescriptor(fd: number): void {
     checkInteger("fd", fd, 0, 2 ** 31 - 1);
+  }
+
+  /** Checks the argument of `setfd`, and tells whether it leaves the socket without a descriptor. */
+  protected keepsNoDescriptor(fd: number): boolean {
+    checkInteger("fd", fd, _SOCKETINVALID, 2 ** 31 - 1);
+    if (fd !== _SOCKETINVALID) return false;
+    if (!this.handle || this.#closed) return true;
+    throw new SocketError(
+      "unsupported",
+      "Cannot give up the descriptor: the runtime owns it until close()",
+    );
   }
 
   /** Calls `listener` when the socket is closed. Returns the function that undoes this. */

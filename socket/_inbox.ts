@@ -20,7 +20,8 @@ export interface Supplier {
  */
 export class Inbox<Item> implements Readiness {
   #items: (Item | SocketError)[] = [];
-  readonly #calls: CallQueue<null>;
+  /** A call's job says whether it waits through a failure that will pass. */
+  readonly #calls: CallQueue<boolean>;
   readonly #watchers = new Watchers();
   readonly #supplier: Supplier;
   #closed: SocketError | undefined;
@@ -41,7 +42,7 @@ export class Inbox<Item> implements Readiness {
     return this.#watchers.add(listener, () => this.demand());
   }
 
-  take(options?: WaitOptions): Promise<Item> {
+  take(options?: WaitOptions, patient = false): Promise<Item> {
     const next = this.#closed ??
       (options?.signal?.aborted
         ? abortedBy(options.signal)
@@ -50,7 +51,7 @@ export class Inbox<Item> implements Readiness {
       return Promise.reject(fail(this.#supplier.what(), next));
     }
     const promise = next === undefined
-      ? this.#calls.add<Item>(null, options)
+      ? this.#calls.add<Item>(patient, options)
       : Promise.resolve(next);
     this.demand();
     return promise;
@@ -70,6 +71,16 @@ export class Inbox<Item> implements Readiness {
 
   putError(error: unknown): void {
     this.put(toSocketError(error));
+  }
+
+  /** Fails the first call that isn't patient, and tells whether there was one. The failure isn't kept. */
+  offerError(error: SocketError): boolean {
+    let call = this.#calls.head;
+    while (call?.job) call = call.next;
+    if (!call) return false;
+    this.#calls.reject(call, fail(this.#supplier.what(), error));
+    this.demand();
+    return true;
   }
 
   /** Takes out the items that `unwanted` picks. */

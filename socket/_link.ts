@@ -20,7 +20,7 @@ export class Link {
     hostname: string = connection.remote.address,
   ) {
     this.hostname = hostname;
-    this.sender = new Sender(connection, timeouts);
+    this.sender = new Sender(connection, timeouts, () => this.receiver);
     this.receiver = new Receiver(
       connection,
       timeouts,

@@ -6,7 +6,7 @@ import type { Pattern } from "./_patterns.ts";
 import { type Readiness, Watchers } from "./_readiness.ts";
 import { ReceiveBuffer, TooLong } from "./_receive_buffer.ts";
 import { show } from "./_target.ts";
-import { toSocketError } from "./driver/errors.ts";
+import { isTruncation, toSocketError } from "./driver/errors.ts";
 import type { Connection } from "./driver/types.ts";
 import { SocketError } from "./error.ts";
 
@@ -16,6 +16,21 @@ interface Job {
   prefix: Uint8Array | undefined;
   /** The caller's memory, which a read may fill directly. */
   readonly target: Uint8Array | undefined;
+  readonly deliver?: (result: never) => void;
+}
+
+/** Gives the error that the sending half has had from the kernel, if any. */
+type ConfirmEnd = (verdict: (error: SocketError | null) => void) => void;
+
+function peerClosed(): SocketError {
+  return new SocketError("closed", "the peer closed the connection");
+}
+
+function overLimit(limit: number): SocketError {
+  return new SocketError(
+    "limit",
+    `the data is longer than the limit of ${limit} bytes`,
+  );
 }
 
 /**
@@ -37,13 +52,15 @@ export class Receiver implements Readiness {
   #arrived = 0;
   #holdsProcess = true;
   #suspended = false;
+  #closed = false;
+  #onReady: (() => void) | undefined;
   /** Says whether an end of stream is clean, which only the sending half may know. */
-  readonly #confirmEnd: (verdict: (reset: SocketError | null) => void) => void;
+  readonly #confirmEnd: ConfirmEnd;
 
   constructor(
     connection: Connection,
     timeouts: Timeouts,
-    confirmEnd: (verdict: (reset: SocketError | null) => void) => void,
+    confirmEnd: ConfirmEnd,
   ) {
     this.#connection = connection;
     this.#confirmEnd = confirmEnd;
@@ -62,6 +79,16 @@ export class Receiver implements Readiness {
     return this.#buffer.length - this.#buffer.prefixed;
   }
 
+  /** The error that a read has met, if any. */
+  get failure(): SocketError | undefined {
+    const end = this.#end;
+    return end && !this.#closed && !isTruncation(end) ? end : undefined;
+  }
+
+  get reading(): boolean {
+    return this.#reading !== undefined;
+  }
+
   get ready(): boolean {
     if (this.#calls.head || this.#suspended) return false;
     return this.#buffer.length > 0 || this.#end !== undefined;
@@ -71,8 +98,12 @@ export class Receiver implements Readiness {
     return this.#watchers.add(listener, () => this.#demand());
   }
 
-  /** Leaves a read pending, so that `ready` will tell of data or an end. It doesn't keep the process alive. */
-  listen(): void {
+  /**
+   * Leaves a read pending, so that `ready` will tell of data or an end, and then
+   * calls `onReady` once. It doesn't keep the process alive.
+   */
+  listen(onReady?: () => void): void {
+    this.#onReady = onReady;
     if (this.#reading || this.ready || this.#suspended) return;
     this.#hold(false);
     this.#read(this.#buffer.room());
@@ -80,7 +111,7 @@ export class Receiver implements Readiness {
 
   /** The pattern's result, if no waiting is needed for it. */
   poll<T>(pattern: Pattern<T>): T | undefined {
-    if (this.#calls.head || this.#suspended) return undefined;
+    if (this.#calls.head || this.#suspended || this.#closed) return undefined;
     try {
       return pattern(this.#buffer, this.#end === null);
     } catch (error) {
@@ -110,8 +141,26 @@ export class Receiver implements Readiness {
     );
   }
 
+  /**
+   * As {@linkcode receive}, but calls `deliver` in the very moment that the result
+   * leaves the buffer, so that no other call can come between. Aborted at
+   * once, it takes nothing.
+   */
+  feed<T>(
+    pattern: Pattern<T>,
+    deliver: (result: T) => void,
+    options: WaitOptions,
+  ): Promise<unknown> {
+    return this.#calls.add(
+      { pattern, prefix: undefined, target: undefined, deliver },
+      options,
+      () => Promise.resolve().then(this.#serve),
+    );
+  }
+
   /** Puts back bytes that the last call took and didn't need. */
   unread(bytes: Uint8Array): void {
+    if (this.#closed) return;
     this.#buffer.unread(bytes);
     this.#serve();
   }
@@ -119,6 +168,7 @@ export class Receiver implements Readiness {
   /** Ends the waiting calls and all later ones. */
   close(why: SocketError): void {
     this.#end = why;
+    this.#closed = true;
     this.#calls.close(why);
     this.#arrived -= this.#buffer.take(this.#buffer.length).length;
     this.#demand();
@@ -179,30 +229,36 @@ export class Receiver implements Readiness {
         this.#buffer.prefixed = job.prefix.length;
         job.prefix = undefined;
       }
-      try {
-        const result = job.pattern(this.#buffer, this.#end === null);
-        if (result !== undefined) this.#calls.resolve(call, result);
-        else if (this.#end === undefined) break;
-        else {this.#fail(
-            call,
-            this.#end ??
-              new SocketError("closed", "the peer closed the connection"),
-          );}
-      } catch (error) {
-        if (!(error instanceof TooLong)) this.#fail(call, toSocketError(error));
-        else {this.#fail(
-            call,
-            new SocketError(
-              "limit",
-              `the data is longer than the limit of ${error.limit} bytes`,
-            ),
-            error.limit,
-          );}
-      }
+      const result = this.#attempt(call);
+      if (result !== undefined) job.deliver?.(result as never);
+      else if (call === this.#calls.head) break;
     }
     this.#demand();
     if (this.#suspended || this.ready) this.#watchers.notify();
+    const onReady = this.#onReady;
+    if (onReady && this.ready) {
+      this.#onReady = undefined;
+      onReady();
+    }
   };
+
+  /** Settles the first call, and gives its result if it has one. Otherwise it may have to wait on. */
+  #attempt(call: Call<Job>): unknown {
+    const end = this.#end;
+    try {
+      const result = this.#closed
+        ? undefined
+        : call.job.pattern(this.#buffer, end === null);
+      if (result !== undefined) this.#calls.resolve(call, result);
+      else if (end !== undefined) this.#fail(call, end ?? peerClosed());
+      return result;
+    } catch (error) {
+      if (error instanceof TooLong) {
+        this.#fail(call, overLimit(error.limit), error.limit);
+      } else this.#fail(call, toSocketError(error));
+      return undefined;
+    }
+  }
 
   /** Reads if someone waits for data, and lets the process exit if nobody does. */
   #demand(): void {
@@ -246,8 +302,12 @@ export class Receiver implements Readiness {
     this.#calls.progress();
   };
 
-  readonly #onError = (error: unknown): void =>
-    this.#onEnd(toSocketError(error));
+  readonly #onError = (error: unknown): void => {
+    const why = toSocketError(error);
+    if (!isTruncation(why)) return this.#onEnd(why);
+    // To TLS, an end that a write has had the reason for is only a missing alert.
+    this.#confirmEnd((reason) => this.#onEnd(reason ?? why));
+  };
 
   readonly #onEnd = (why: SocketError | null): void => {
     this.#reading = undefined;
@@ -260,7 +320,9 @@ export class Receiver implements Readiness {
     const buffer = this.#buffer;
     const served = call === this.#calls.head && !call.job.prefix &&
       !this.#suspended;
-    const partial = served
+    // Nobody looks at the error of a feed that has been withdrawn.
+    const withdrawn = call.job.deliver && why.code === "aborted";
+    const partial = served && !withdrawn
       ? buffer.take(Math.max(limit, buffer.prefixed))
       : call.job.prefix;
     this.#calls.reject(call, this.#error(why, partial));

@@ -1,40 +1,202 @@
-import type { WaitOptions } from "../internal/wait_options.ts";
-import { type Producer, toSource } from "../ltn12/_to_source.ts";
+// A web stream doesn't tell its source that a reader has let go of a pending read,
+// and keeps what then arrives in a queue of its own, where no `receive` finds it.
+// So this stream watches its readers come and go, and takes bytes from the socket
+// only in the moment that it hands them to a read.
+import { ignore } from "../internal/error.ts";
 import type { Source } from "../ltn12/types.ts";
-import { some, someOrEnd } from "./_patterns.ts";
+import type { Pattern } from "./_patterns.ts";
 import type { Receiver } from "./_receiver.ts";
+import { SocketError } from "./error.ts";
 
-/** A source over receives. Cancelling it ends the pending one, so that it takes nothing more. */
+/** The bytes that a read has room for. */
+interface Room {
+  least: number;
+  most: number;
+  /** The size of an element of the reader's view. */
+  unit: number;
+}
+
+/** The pattern for the next chunk, which gives `null` at the end. */
+type NextChunk = (room: Room) => Pattern<Uint8Array | null>;
+
+type Controller = ReadableStreamDefaultController<Uint8Array> & {
+  byobRequest?: ReadableStreamBYOBRequest | null;
+};
+
+interface SourceOptions {
+  /** Whether the chunks keep to their {@linkcode Room}, as BYOB readers need. */
+  bytes?: boolean;
+  /** Whether the last chunk has been taken, where that is known without a read. */
+  isComplete?: () => boolean;
+  /** Runs when the stream ends, fails or is cancelled. */
+  onEnd?: () => void;
+}
+
+/** The reads of the stream's present reader. */
+class Reads {
+  /** The rooms of the pending BYOB reads, in order. */
+  rooms: Room[] = [];
+  /** The signal of the pipe that is reading. It goes on reading for a while after an abort, and may drop what it gets. */
+  pipeSignal: AbortSignal | undefined;
+  stop = new AbortController();
+
+  /** Withdraws the pending receive, which has taken nothing. */
+  readonly withdraw = (): void => {
+    this.stop.abort();
+    this.stop = new AbortController();
+    this.rooms = [];
+  };
+}
+
+/** A source over receives, which leaves in the socket whatever no read has been given. */
 export function receiverSource(
-  read: (options: WaitOptions) => Promise<Uint8Array | null>,
-  { giveBack, release }: Pick<Producer, "giveBack" | "release"> = {},
+  receiver: Receiver,
+  next: NextChunk,
+  { bytes, isComplete, onEnd }: SourceOptions = {},
 ): Source {
-  const cancelled = new AbortController();
-  const options = { signal: cancelled.signal };
-  return toSource({
-    read: () => read(options),
-    giveBack,
-    release(outcome, reason) {
-      if (outcome === "cancelled") cancelled.abort(reason);
-      release?.(outcome, reason);
-    },
-  });
+  const reads = new Reads();
+  const close = (controller: Controller) => {
+    onEnd?.();
+    controller.close();
+    controller.byobRequest?.respond(0);
+  };
+  const deliver = (controller: Controller, chunk: Uint8Array | null) => {
+    const room = reads.rooms.shift();
+    const isLast = !chunk || chunk.length < (room?.least ?? 0);
+    if (chunk) controller.enqueue(chunk);
+    if (isLast) close(controller);
+  };
+  const pull = async (controller: Controller) => {
+    if (reads.pipeSignal?.aborted) return;
+    if (isComplete?.()) return close(controller);
+    const { signal } = reads.stop;
+    const pattern = next(
+      reads.rooms[0] ?? {
+        least: 1,
+        most: controller.byobRequest?.view?.byteLength ?? Infinity,
+        unit: 1,
+      },
+    );
+    try {
+      await receiver.feed(
+        // A reader that was made by its constructor leaves unnoticed.
+        (buffer, ended) => source.locked ? pattern(buffer, ended) : false,
+        (chunk) => chunk !== false && deliver(controller, chunk),
+        { signal },
+      );
+    } catch (error) {
+      if (signal.aborted) return;
+      onEnd?.();
+      throw error;
+    }
+  };
+  const cancel = () => {
+    reads.withdraw();
+    onEnd?.();
+  };
+  const source: Source = new ReadableStream(
+    { type: bytes ? "bytes" : undefined, pull, cancel } as UnderlyingSource,
+    { highWaterMark: 0 },
+  );
+  watchReaders(source, reads);
+  watchPipes(source, reads);
+  return source;
+}
+
+// These replace methods of the one stream. A subclass would make every importer load the runtime's streams.
+
+function watchReaders(source: Source, reads: Reads): void {
+  const getReader = source.getReader.bind(source);
+  source.getReader = ((options?: ReadableStreamGetReaderOptions) => {
+    const reader = getReader(options);
+    const release = reader.releaseLock.bind(reader);
+    let holdsLock = true;
+    reads.withdraw();
+    reader.releaseLock = () => {
+      release();
+      if (holdsLock) reads.withdraw();
+      holdsLock = false;
+    };
+    if (options?.mode === "byob") {
+      const byob = reader as ReadableStreamBYOBReader;
+      const read = byob.read.bind(byob);
+      byob.read = (view, options) => {
+        const room = roomOf(view, options?.min);
+        if (holdsLock && room) reads.rooms.push(room);
+        return read(view, options);
+      };
+    }
+    return reader;
+  }) as Source["getReader"];
+}
+
+function watchPipes(source: Source, reads: Reads): void {
+  const pipeTo = source.pipeTo.bind(source);
+  const pipeThrough = source.pipeThrough.bind(source);
+  // What can't start a pipe is left to the runtime to refuse.
+  const starts = (sink: unknown, { signal }: StreamPipeOptions) =>
+    !source.locked && sink instanceof WritableStream && !sink.locked &&
+    (signal === undefined || signal instanceof AbortSignal);
+
+  source.pipeTo = async (sink, options) => {
+    if (!starts(sink, options ?? {})) return await pipeTo(sink, options);
+    const signal = reads.pipeSignal = options?.signal;
+    reads.withdraw();
+    signal?.addEventListener("abort", reads.withdraw);
+    try {
+      await pipeTo(sink, options);
+    } finally {
+      signal?.removeEventListener("abort", reads.withdraw);
+      if (reads.pipeSignal === signal) reads.pipeSignal = undefined;
+      if (!source.locked) reads.withdraw();
+    }
+  };
+  source.pipeThrough = (pair, options) => {
+    const { readable, writable } = pair;
+    if (
+      !(readable instanceof ReadableStream && starts(writable, options ?? {}))
+    ) {
+      return pipeThrough(pair, options);
+    }
+    source.pipeTo(writable, options).catch(ignore);
+    return readable;
+  };
+}
+
+/** The room of a BYOB read, unless the stream is going to refuse the read. */
+function roomOf(view: ArrayBufferView, min = 1): Room | undefined {
+  if (!ArrayBuffer.isView(view)) return undefined;
+  const unit = (view as Partial<Uint8Array>).BYTES_PER_ELEMENT ?? 1;
+  const least = Math.trunc(min) * unit;
+  const most = view.byteLength;
+  return least > 0 && least <= most ? { least, most, unit } : undefined;
 }
 
 /** The bytes as they arrive: exactly `length` of them, or without it all up to a clean end. */
 export function rawSource(
   receiver: Receiver,
-  length?: number,
-  release?: () => unknown,
+  length = Infinity,
+  onEnd?: () => void,
 ): Source {
-  let left = length ?? Infinity;
-  return receiverSource(async (options) => {
-    if (left === 0) return null;
-    const piece = await receiver.receive(
-      left === Infinity ? someOrEnd(left) : some(left),
-      options,
-    );
-    left -= piece?.length ?? 0;
-    return piece;
-  }, { giveBack: (chunk) => receiver.unread(chunk), release });
+  let left = length;
+  const next: NextChunk = ({ least, most, unit }) => (buffer, ended) => {
+    const held = Math.min(buffer.length, left);
+    const last = held === left || ended && length === Infinity;
+    if (held < least && !last) return undefined;
+    if (held === 0) return null;
+    if (held < least && held % unit > 0) {
+      throw new SocketError(
+        "other",
+        "the data ends within an element of the view",
+      );
+    }
+    const count = Math.min(held - held % unit, most);
+    left -= count;
+    return buffer.take(count);
+  };
+  return receiverSource(receiver, next, {
+    bytes: true,
+    isComplete: () => left === 0,
+    onEnd,
+  });
 }

@@ -1,14 +1,13 @@
+import { RETRY_TIME } from "./_acceptor.ts";
+import type { Stream } from "./_stream.ts";
 import type { Client } from "./client.ts";
 import { SocketError } from "./error.ts";
-import type { Hook, Server } from "./server.ts";
+import type { Hook } from "./server.ts";
 import { sleep } from "./sleep.ts";
-
-/** Seconds between accepts that fail, as they do until a descriptor is free. */
-const RETRY_TIME = 0.1;
 
 /** Gives each client of a server to a hook, until the server is closed. */
 export async function runHook(
-  server: Server & { onClose(listener: () => void): unknown },
+  server: Stream,
   hook: Hook,
   onError: (error: unknown) => void,
 ): Promise<void> {
@@ -24,7 +23,7 @@ export async function runHook(
   };
   while (!server.closed) {
     try {
-      attend(await server.accept({ timeout: null }));
+      attend(await server.nextClient({ timeout: null }, true));
     } catch (error) {
       if (
         server.closed || error instanceof SocketError && error.code === "signal"

@@ -35,6 +35,12 @@ interface Step {
   readonly run: () => Promise<void>;
 }
 
+/** What the receiving half knows of the connection's fate. */
+interface OtherHalf {
+  readonly reading: boolean;
+  readonly failure: SocketError | undefined;
+}
+
 /**
  * The sending half of a connection: whole sends, in order, one write at a time.
  *
@@ -60,9 +66,16 @@ export class Sender implements Readiness {
   #failure: SocketError | undefined;
   #onIdle: (() => void) | undefined;
   #cancelVerdict = ignore;
+  #cancelInquiry = ignore;
+  readonly #otherHalf: () => OtherHalf;
 
-  constructor(connection: Connection, timeouts: Timeouts) {
+  constructor(
+    connection: Connection,
+    timeouts: Timeouts,
+    otherHalf: () => OtherHalf,
+  ) {
     this.connection = connection;
+    this.#otherHalf = otherHalf;
     this.#calls = new CallQueue(timeouts, (call, why) => {
       this.#stop(call, why);
       this.#pump();
@@ -106,12 +119,12 @@ export class Sender implements Readiness {
   }
 
   /**
-   * The kernel reports a reset once, and if a write got that report, a read sees
-   * an ordinary end. This gives the reset, if there was one.
+   * The kernel reports an error once, and if a write got that report, a read sees
+   * an ordinary end. This gives the error, if there was one.
    */
-  confirmEnd(verdict: (reset: SocketError | null) => void): void {
+  confirmEnd(verdict: (error: SocketError | null) => void): void {
     const decide = () =>
-      verdict(this.#failure?.code === "reset" ? this.#failure : null);
+      verdict(this.#failure?.code === "closed" ? null : this.#failure ?? null);
     if (this.#busy) this.#cancelVerdict = afterIo(decide);
     else decide();
   }
@@ -126,6 +139,7 @@ export class Sender implements Readiness {
     this.#failure = why;
     this.#calls.close(why);
     this.#cancelVerdict();
+    this.#cancelInquiry();
     this.#watchers.notify();
     const finish = () => {
       const cut = this.#busy;
@@ -232,11 +246,20 @@ export class Sender implements Readiness {
     this.#calls.progress();
   };
 
+  /** If a read got the kernel's one report of an error, a write sees only a closed connection. */
   readonly #onError = (error: unknown): void => {
-    this.#failure ??= toSocketError(error);
-    this.#busy = this.#owesEnd = false;
+    const why = toSocketError(error);
+    const vague = why.code === "closed" && !this.#failure;
+    const other = this.#otherHalf();
+    const decide = () => {
+      this.#failure ??= vague && other.failure || why;
+      this.#busy = false;
+      this.#pump();
+    };
+    this.#owesEnd = false;
     this.#slice = this.#writer = undefined;
-    this.#pump();
+    if (vague && other.reading) this.#cancelInquiry = afterIo(decide);
+    else decide();
   };
 
   #stop(call: Call<Send | Step>, why: SocketError): void {

@@ -92,6 +92,10 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     );
   }
 
+  setsockname(host: string, ...rest: unknown[]): Promise<void> {
+    return this.bind(host, ...rest);
+  }
+
   async listen(backlog?: number): Promise<Server> {
     if (this.family === "unix" && !this.#bound && !this.closed) {
       throw new TypeError("Cannot listen: a unix socket must be bound first");
@@ -132,6 +136,10 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     );
   }
 
+  setpeername(host: string, ...rest: unknown[]): Promise<Client> {
+    return this.connect(host, ...rest);
+  }
+
   /** Connects, from `from` or else from the address that is bound. */
   async connectTo(
     target: Target,
@@ -166,7 +174,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   async setfd<Role extends Client | Server = Client>(
     fd: number,
   ): Promise<Role> {
-    this.checkDescriptor(fd);
+    if (this.keepsNoDescriptor(fd)) return this as unknown as Role;
     const adopt = () =>
       this.settings.open(async (settings) =>
         applyLateSettings(await adoptStream(fd), settings)
@@ -184,20 +192,28 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     return this as unknown as Role;
   }
 
-  async accept(options?: WaitOptions): Promise<Client> {
+  accept(options?: WaitOptions): Promise<Client> {
+    return this.nextClient(options, false);
+  }
+
+  /** Accepts. With `patient`, it waits while the system is short of descriptors. */
+  async nextClient(
+    options: WaitOptions | undefined,
+    patient: boolean,
+  ): Promise<Client> {
     checkWait(options);
     if (!this.#acceptor) {
       await attempt("accept", () => this.checkOpen());
       throw new TypeError("Cannot accept: the socket is not listening");
     }
-    const connection = await this.#acceptor.inbox.take(options);
+    const connection = await this.#acceptor.inbox.take(options, patient);
     const client = new Stream(connection.local.family, this.settings.list);
     client.#attach(connection);
     return client;
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Client> {
-    return untilClosed(this, () => this.accept());
+    return untilClosed(this, () => this.nextClient(undefined, true));
   }
 
   override close(options?: CloseOptions): void {

@@ -2,6 +2,7 @@ import { type Bytes, EMPTY, toBytes } from "../internal/bytes.ts";
 import {
   checkChoice,
   checkInteger,
+  checkLimit,
   checkOptions,
   checkTimeout,
   wrongType,
@@ -94,7 +95,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
     this.#born = performance.now() - (age ?? now.age) * 1000;
   }
 
-  dirty(): boolean {
+  override dirty(): boolean {
     return !!this.link && this.link.receiver.buffered > 0;
   }
 
@@ -110,9 +111,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
       const bytes = toBytes(data);
       const options = typeof a === "object" ? a : typeof b === "object" ? b : c;
       checkWait(options);
+      if (options !== c && (c !== undefined || options !== (b ?? a))) {
+        throw new TypeError("The options of send come last");
+      }
       const end = b === undefined || b === options
         ? bytes.length
-        : checkInteger("end", b, 0, bytes.length);
+        : Math.min(checkLimit("end", b), bytes.length);
       const start = a === undefined || a === options
         ? 0
         : checkInteger("start", a, 0, end);

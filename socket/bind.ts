@@ -22,15 +22,19 @@ import type { Hook, Server } from "./server.ts";
  */
 export function bind(
   host: string,
-  port: number,
+  port: number | string,
   backlog?: number,
   hook?: Hook,
 ): Promise<Server>;
 /** Makes a TCP server with a hook and the default backlog. */
-export function bind(host: string, port: number, hook: Hook): Promise<Server>;
+export function bind(
+  host: string,
+  port: number | string,
+  hook: Hook,
+): Promise<Server>;
 export async function bind(
   host: string,
-  port: number,
+  port: number | string,
   third?: number | Hook,
   hook?: Hook,
   ...surplus: unknown[]

@@ -50,7 +50,7 @@ export interface Client extends StreamSocket<StreamOptions> {
     start: number | undefined,
     options?: WaitOptions,
   ): Promise<number>;
-  /** Sends the bytes from `start` up to, not including, `end`, and resolves to `end`. */
+  /** Sends the bytes from `start` up to, not including, `end`, and resolves to `end`. An `end` past the data stands for its length. */
   send(
     data: Bytes,
     start: number | undefined,

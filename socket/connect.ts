@@ -34,7 +34,7 @@ export interface RemoteEndpoint extends InternetEndpoint {
   /** The local address to connect from. */
   localAddress?: string;
   /** The local port to connect from. */
-  localPort?: number;
+  localPort?: number | string;
 }
 
 /** The option table of {@linkcode connect} for a stream. */
@@ -55,7 +55,7 @@ export interface UnixDatagramConnectOptions
 
 interface ConnectTable extends Table {
   localAddress?: string;
-  localPort?: number;
+  localPort?: number | string;
   localPath?: string;
   tls?: boolean | TlsOptions;
 }
@@ -77,9 +77,9 @@ interface ConnectTable extends Table {
  */
 export function connect(
   host: string,
-  port: number,
+  port: number | string,
   localAddress?: string,
-  localPort?: number,
+  localPort?: number | string,
 ): Promise<Client>;
 /** Connects a TCP or unix stream. `timeout` bounds this call, with its name lookup and TLS, and no later one. */
 export function connect(options: ConnectOptions): Promise<Client>;
@@ -93,9 +93,9 @@ export function connect(
 ): Promise<UnixDatagramSocket>;
 export async function connect(
   first: string | ConnectTable,
-  port?: number,
+  port?: number | string,
   localAddress?: string,
-  localPort?: number,
+  localPort?: number | string,
   ...surplus: unknown[]
 ): Promise<Client | UdpSocket | UnixDatagramSocket> {
   if (

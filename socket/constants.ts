@@ -7,5 +7,8 @@ export const _DEBUG: boolean = false;
 /** A size that holds any UDP datagram. `receive` gives a datagram whole unless it is told a smaller one. */
 export const _DATAGRAMSIZE: number = 65535;
 
+/** The most sockets that `select` takes, which is more than a process can have. */
+export const _SETSIZE: number = 2 ** 31 - 1;
+
 /** What `getfd` gives for a socket that isn't open. */
 export const _SOCKETINVALID: number = -1;

@@ -35,9 +35,9 @@ export interface ListenOptions extends StreamProtocol {
   /** Is given each client, in place of `accept`. */
   hook?: Hook;
   /**
-   * Is told of the failures that no call can report: a client's handshake, and
-   * with `hook`, the hook's own and those of accepting. Without it, the first
-   * kind is dropped and the others go to `console.error`.
+   * Is told of the failures that no call can report: a client's handshake, a
+   * lack of descriptors, and with `hook`, the hook's own and those of accepting.
+   * Without it, the first kind is dropped and the others go to `console.error`.
    */
   onError?: (error: unknown) => void;
 }

@@ -4,8 +4,8 @@ import type { StreamOptions } from "./options.ts";
 import type { StreamSocket } from "./socket.ts";
 
 /**
- * A listening socket. Iterating gives each client, until the server is closed.
- * Clients get the server's options, but not its timeouts.
+ * A listening socket. Iterating gives each client, until the server is closed,
+ * and waits while the process has no descriptor for one. Clients get the server's options, but not its timeouts.
  */
 export interface Server
   extends StreamSocket<StreamOptions>, AsyncIterable<Client> {

@@ -8,13 +8,20 @@ export interface Socket<Options> extends Disposable {
   close(): void;
   /** The local address. Before the socket is bound, that is the wildcard with port 0. */
   getsockname(): Address;
+  /** The family, in LuaSocket's words. A socket that has none yet gives `"inet4"`. */
+  getfamily(): "inet4" | "inet6" | "unix";
+  /** Whether something has been read from the kernel that no call has received. */
+  dirty(): boolean;
   /**
-   * Limits later calls, in seconds. The block timeout (`"b"`, the default)
-   * restarts whenever bytes move; the total timeout (`"t"`) bounds a whole call.
+   * Limits later calls, in seconds. The block timeout (`"b"` or `"block"`, the default)
+   * restarts whenever bytes move; the total timeout (`"t"` or `"total"`) bounds a whole call.
    * `null` or a negative number lifts the limit, and 0 takes only what has
    * already arrived. A call's own `timeout` replaces both.
    */
-  settimeout(seconds: number | null, mode?: "b" | "t"): void;
+  settimeout(
+    seconds: number | null,
+    mode?: "b" | "block" | "t" | "total",
+  ): void;
   /** The two timeouts, `null` where there is none. */
   gettimeout(): { block: number | null; total: number | null };
   /**
@@ -38,6 +45,4 @@ export interface StreamSocket<Options> extends Socket<Options> {
   getstats(): { received: number; sent: number; age: number };
   /** Replaces the statistics that are given. */
   setstats(received?: number, sent?: number, age?: number): void;
-  /** Whether bytes have been read from the kernel that no call has received. */
-  dirty(): boolean;
 }

@@ -6,7 +6,9 @@ import { rawSource, receiverSource } from "./_receiver_source.ts";
 import { receiverOf } from "./_stream_client.ts";
 import type { Client } from "./client.ts";
 
-function unchunked(decoder: ChunkedDecoder): Pattern<Uint8Array | null> {
+function unchunked(
+  decoder: ChunkedDecoder,
+): Pattern<Uint8Array | null> {
   return (buffer) => {
     while (!decoder.done && buffer.length > 0) {
       const { used, data } = decoder.decode(buffer.view());
@@ -60,5 +62,5 @@ export function source(
   const pattern = unchunked(
     new ChunkedDecoder(checkLimit("length", length ?? FRAMING_LIMIT)),
   );
-  return receiverSource((options) => receiver.receive(pattern, options));
+  return receiverSource(receiver, () => pattern);
 }

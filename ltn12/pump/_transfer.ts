@@ -35,8 +35,11 @@ export async function transfer<T>(
   const reader = source.getReader();
 
   const outcome = deferred<T>();
-  const onAbort = () => outcome.reject(signal!.reason);
   let stopped = false;
+  const onAbort = () => {
+    stopped = true;
+    outcome.reject(signal!.reason);
+  };
   const breather = new Breather();
   const move: Move = async () => {
     if (!stopped) await breather.breathe();

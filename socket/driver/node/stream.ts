@@ -67,12 +67,16 @@ export class NodeStream {
     this.#event?.resolve();
   }
 
-  /** Fails writes too. */
-  fail(error: unknown): void {
-    this.failReads(error);
+  /** Fails the pending write, and all later ones. */
+  failWrites(error: unknown): void {
     this.#error ??= error;
     this.#writing?.reject(this.#error);
     this.#writing = undefined;
+  }
+
+  fail(error: unknown): void {
+    this.failReads(error);
+    this.failWrites(error);
   }
 
   #send(
