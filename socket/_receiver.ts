@@ -320,9 +320,9 @@ export class Receiver implements Readiness {
     const buffer = this.#buffer;
     const served = call === this.#calls.head && !call.job.prefix &&
       !this.#suspended;
-    // Nobody looks at the error of a feed that has been withdrawn.
-    const withdrawn = call.job.deliver && why.code === "aborted";
-    const partial = served && !withdrawn
+    // A feed takes no prefix, so while more may come it leaves the bytes for the next call.
+    const leaves = call.job.deliver && this.#end === undefined;
+    const partial = served && !leaves
       ? buffer.take(Math.max(limit, buffer.prefixed))
       : call.job.prefix;
     this.#calls.reject(call, this.#error(why, partial));

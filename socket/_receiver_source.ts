@@ -32,75 +32,108 @@ interface SourceOptions {
   onEnd?: () => void;
 }
 
-/** The reads of the stream's present reader. */
+/** Serves the reads of a stream's present reader, each with one receive. */
 class Reads {
-  /** The rooms of the pending BYOB reads, in order. */
-  rooms: Room[] = [];
+  readonly source: Source;
   /** The signal of the pipe that is reading. It goes on reading for a while after an abort, and may drop what it gets. */
   pipeSignal: AbortSignal | undefined;
-  stop = new AbortController();
+  readonly #receiver: Receiver;
+  readonly #next: NextChunk;
+  readonly #options: SourceOptions;
+  #controller!: Controller;
+  /** The rooms of the pending BYOB reads, in order. */
+  #rooms: Room[] = [];
+  #stop = new AbortController();
+  #receiving = false;
+  #ended = false;
+
+  constructor(receiver: Receiver, next: NextChunk, options: SourceOptions) {
+    this.#receiver = receiver;
+    this.#next = next;
+    this.#options = options;
+    this.source = new ReadableStream({
+      type: options.bytes ? "bytes" : undefined,
+      start: (controller: Controller) => void (this.#controller = controller),
+      pull: () => this.#pull(),
+      cancel: () => this.#end(),
+    } as UnderlyingSource, { highWaterMark: 0 });
+  }
+
+  /** Starts a BYOB read. After one that was given up, the stream doesn't pull for the next. */
+  readInto<T>(room: Room, read: () => T): T {
+    this.#rooms.push(room);
+    const result = read();
+    this.#pull();
+    return result;
+  }
 
   /** Withdraws the pending receive, which has taken nothing. */
   readonly withdraw = (): void => {
-    this.stop.abort();
-    this.stop = new AbortController();
-    this.rooms = [];
+    this.#rooms = [];
+    if (!this.#receiving) return;
+    const stop = this.#stop;
+    this.#stop = new AbortController();
+    this.#receiving = false;
+    stop.abort();
   };
+
+  #pull(): void {
+    if (this.#receiving || this.#ended || this.pipeSignal?.aborted) return;
+    if (this.#options.isComplete?.()) return this.#close();
+    const { signal } = this.#stop;
+    const pattern = this.#next(
+      this.#rooms[0] ?? {
+        least: 1,
+        most: this.#controller.byobRequest?.view?.byteLength ?? Infinity,
+        unit: 1,
+      },
+    );
+    this.#receiving = true;
+    this.#receiver.feed(
+      // A reader that was made by its constructor leaves unnoticed.
+      (buffer, ended) => this.source.locked && pattern(buffer, ended),
+      this.#deliver,
+      { signal },
+    ).catch((error) => {
+      if (signal.aborted) return;
+      this.#end();
+      this.#controller.error(error);
+    });
+  }
+
+  readonly #deliver = (chunk: Uint8Array | null | false): void => {
+    this.#receiving = false;
+    if (chunk === false) return;
+    const room = this.#rooms.shift();
+    const isLast = !chunk || chunk.length < (room?.least ?? 0);
+    this.#ended = isLast;
+    if (chunk) this.#controller.enqueue(chunk);
+    if (isLast) this.#close();
+  };
+
+  #close(): void {
+    this.#end();
+    this.#controller.close();
+    this.#controller.byobRequest?.respond(0);
+  }
+
+  #end(): void {
+    this.#ended = true;
+    this.withdraw();
+    this.#options.onEnd?.();
+  }
 }
 
 /** A source over receives, which leaves in the socket whatever no read has been given. */
 export function receiverSource(
   receiver: Receiver,
   next: NextChunk,
-  { bytes, isComplete, onEnd }: SourceOptions = {},
+  options: SourceOptions = {},
 ): Source {
-  const reads = new Reads();
-  const close = (controller: Controller) => {
-    onEnd?.();
-    controller.close();
-    controller.byobRequest?.respond(0);
-  };
-  const deliver = (controller: Controller, chunk: Uint8Array | null) => {
-    const room = reads.rooms.shift();
-    const isLast = !chunk || chunk.length < (room?.least ?? 0);
-    if (chunk) controller.enqueue(chunk);
-    if (isLast) close(controller);
-  };
-  const pull = async (controller: Controller) => {
-    if (reads.pipeSignal?.aborted) return;
-    if (isComplete?.()) return close(controller);
-    const { signal } = reads.stop;
-    const pattern = next(
-      reads.rooms[0] ?? {
-        least: 1,
-        most: controller.byobRequest?.view?.byteLength ?? Infinity,
-        unit: 1,
-      },
-    );
-    try {
-      await receiver.feed(
-        // A reader that was made by its constructor leaves unnoticed.
-        (buffer, ended) => source.locked ? pattern(buffer, ended) : false,
-        (chunk) => chunk !== false && deliver(controller, chunk),
-        { signal },
-      );
-    } catch (error) {
-      if (signal.aborted) return;
-      onEnd?.();
-      throw error;
-    }
-  };
-  const cancel = () => {
-    reads.withdraw();
-    onEnd?.();
-  };
-  const source: Source = new ReadableStream(
-    { type: bytes ? "bytes" : undefined, pull, cancel } as UnderlyingSource,
-    { highWaterMark: 0 },
-  );
-  watchReaders(source, reads);
-  watchPipes(source, reads);
-  return source;
+  const reads = new Reads(receiver, next, options);
+  watchReaders(reads.source, reads);
+  watchPipes(reads.source, reads);
+  return reads.source;
 }
 
 // These replace methods of the one stream. A subclass would make every importer load the runtime's streams.
@@ -122,8 +155,9 @@ function watchReaders(source: Source, reads: Reads): void {
       const read = byob.read.bind(byob);
       byob.read = (view, options) => {
         const room = roomOf(view, options?.min);
-        if (holdsLock && room) reads.rooms.push(room);
-        return read(view, options);
+        return holdsLock && room
+          ? reads.readInto(room, () => read(view, options))
+          : read(view, options);
       };
     }
     return reader;
