@@ -49,7 +49,7 @@ export class TlsWire extends Duplex {
   override _write(chunk: Uint8Array, _: string, done: () => void): void {
     this.#flushing = this.#writeAll(chunk).catch((error) =>
       this.onWriteError(error)
-    ).then(done);
+    ).then(() => done());
   }
 
   /** Waits until the connection has taken all ciphertext. Bun's node:tls reports a write as done before that. */
@@ -61,7 +61,7 @@ export class TlsWire extends Duplex {
 
   override _final(done: () => void): void {
     this.#transport.closeWrite().catch((error) => this.onWriteError(error))
-      .then(done);
+      .then(() => done());
   }
 
   async #next(): Promise<Uint8Array> {
