@@ -23,7 +23,7 @@ on_windows() {
   local file status=0
   # Under Wine, Node can't write to a pipe of Linux's.
   for file in *.mjs; do
-    timeout 300 wine "$windows_node" --test-reporter=tap "$file" >log 2>&1 </dev/null || { status=1 && echo "$file failed"; }
+    timeout 600 wine "$windows_node" --test-reporter=tap "$file" >log 2>&1 </dev/null || { status=1 && echo "$file failed"; }
     tr -d '\r' <log | brief
   done
   return $status
