@@ -2,13 +2,71 @@ import { concat } from "../internal/bytes.ts";
 
 const ESCAPE = 27;
 
-/** The platform's name for a charset, or `null` if it doesn't know it. */
-export function charsetOf(label: string): string | null {
+/** Windows' code pages whose number is not in a name that the platform knows. */
+const CODE_PAGES: Readonly<Record<string, string>> = {
+  866: "ibm866",
+  932: "shift_jis",
+  936: "gbk",
+  949: "euc-kr",
+  950: "big5",
+  1200: "utf-16le",
+  1201: "utf-16be",
+  10000: "macintosh",
+  20127: "us-ascii",
+  20866: "koi8-r",
+  21866: "koi8-u",
+  50220: "iso-2022-jp",
+  50221: "iso-2022-jp",
+  51932: "euc-jp",
+  51949: "euc-kr",
+  54936: "gb18030",
+  65001: "utf-8",
+};
+
+/** How Python, Java, PHP and iconv name charsets, without punctuation, and how the platform does. */
+const SPELLINGS: readonly [RegExp, string][] = [
+  [/^latin9$/, "iso-8859-15"],
+  [/^latin7$/, "iso-8859-13"],
+  [/^latin8$/, "iso-8859-14"],
+  [/^latin10$/, "iso-8859-16"],
+  [/^(?:iso)?8859(\d+)$/, "iso-8859-$1"],
+  [/^(euc|koi8|utf)(\w+)$/, "$1-$2"],
+  [/^(?:cp|ms|win|windows)(874|125\d)$/, "windows-$1"],
+  [/^(?:shiftjis|sjiswin|windows31j|mskanji)$/, "shift_jis"],
+  [/^(?:uhc|ksc56011987|ksx1001)$/, "euc-kr"],
+  [/^iso2022jp(?:ms)?$/, "iso-2022-jp"],
+  [/^euc-(?:jpwin|jpms)$/, "euc-jp"],
+  [/^euc-cn$/, "gbk"],
+  [/^big5hkscs$/, "big5"],
+  [/^tis620$/, "tis-620"],
+  [/^usascii$/, "us-ascii"],
+  [/^macroman$/, "macintosh"],
+  [/^maccyrillic$/, "x-mac-cyrillic"],
+];
+
+function known(label: string): string | null {
   try {
     return new TextDecoder(label).encoding;
   } catch {
     return null;
   }
+}
+
+function respell(label: string): string {
+  const bare = label.toLowerCase().replace(/^x-|[-_ ]/g, "");
+  const [, page = ""] = /^(?:cp|ms|ibm|win|windows)(\d+)$/.exec(bare) ?? [];
+  return CODE_PAGES[page] ??
+    SPELLINGS.reduce((name, [from, to]) => name.replace(from, to), bare);
+}
+
+/** The platform's name for a charset, or `null` if it doesn't know it by any. */
+export function charsetOf(label: string): string | null {
+  return known(label) ?? known(respell(label));
+}
+
+/** Node reads the characters that Windows added to EUC-KR as control characters. */
+export function isMisread(charset: string, text: string): boolean {
+  return charset === "euc-kr" && /[\x80-\x9f]/.test(text);
 }
 
 /**
@@ -36,7 +94,9 @@ export function decodePieces(
   try {
     const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
     // Unless it streams, Node 20 reads windows-1252 as ISO-8859-1.
-    return decoder.decode(concat(pieces), { stream: true }) + decoder.decode();
+    const text = decoder.decode(concat(pieces), { stream: true }) +
+      decoder.decode();
+    return isMisread(charset, text) ? null : text;
   } catch {
     return null;
   }

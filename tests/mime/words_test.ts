@@ -1,7 +1,12 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { decodeWords, encodePhrase, encodeWords } from "../../mime/mod.ts";
+import {
+  decodeParameters,
+  decodeWords,
+  encodePhrase,
+  encodeWords,
+} from "../../mime/mod.ts";
 import { headerText, holds } from "./support.ts";
 
 it("decodeWords() reads the examples of RFC 2047 and RFC 2231", () => {
@@ -127,4 +132,33 @@ it("the header encoders refuse line ends, NUL and unknown options", () => {
     assertThrows(() => encode("a", { colum: 1 }), TypeError, "colum");
     assertThrows(() => encode(5), TypeError, "text");
   }
+});
+
+it("decodeWords() and decodeParameters() know charsets by the names that programs give them", () => {
+  for (
+    const [labels, hex, text] of [
+      ["cp932 CP-932 windows-932 SJIS-win shiftjis", "93fa8740", "日①"],
+      ["cp949 ms949 x-windows-949 UHC euc_kr", "c7d1", "한"],
+      ["cp936 ms936 euc-cn", "d6d0", "中"],
+      ["cp950 big5_hkscs", "a4a4", "中"],
+      ["cp874 tis_620", "a1", "ก"],
+      ["latin-1 latin_1 iso8859_1 8859_1 win-1252", "e9", "é"],
+      ["latin-9 iso_8859_15", "a4", "€"],
+      ["cp-1251 win1251", "ff", "я"],
+      ["koi8r cp20866", "d1", "я"],
+      ["euc_jp eucJP-win cp51932", "c6fc", "日"],
+      ["iso2022_jp cp50220", "1b2442467c1b2842", "日"],
+      ["utf_8 cp65001", "c3a9", "é"],
+      ["utf-16-be", "00e9", "é"],
+      ["mac-roman", "8e", "é"],
+    ]
+  ) {
+    for (const label of labels.split(" ")) {
+      const word = `=?${label}?Q?${hex.replace(/../g, "=$&")}?=`;
+      assertEquals(decodeWords(word), text);
+      const header = `a; b*=${label}''${hex.replace(/../g, "%$&")}`;
+      assertEquals(decodeParameters(header).parameters.b, text);
+    }
+  }
+  assertEquals(decodeWords("=?cp99999?Q?a?="), "=?cp99999?Q?a?=");
 });
