@@ -145,6 +145,17 @@ export class Dialog {
   }
 
   /**
+   * After {@linkcode dropUnasked}, leaves a read pending that doesn't keep the process
+   * alive, and calls `onReady` when it is over. Gives `false` if no reply can come any more.
+   */
+  listen(onReady?: () => void): boolean {
+    const receiver = receiverOf(this.client);
+    if (receiver.ready || this.#parser.failed) return false;
+    receiver.listen(onReady);
+    return true;
+  }
+
+  /**
    * The error to report for a failed send or read. If the server refused something
    * before the connection was lost, and no read has given that reply, it is the
    * refusal. Call this before closing the socket, and read nothing afterwards.

@@ -70,6 +70,11 @@ export class ReplyParser {
     return { used, result: this.#fault };
   }
 
+  /** Whether the input has had a fault. */
+  get failed(): boolean {
+    return this.#fault !== undefined;
+  }
+
   /** Whether a part of a reply has been used, and its end hasn't. */
   get begun(): boolean {
     return this.#code !== undefined ||

@@ -1,4 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { ProtocolError } from "../error.ts";
 import { hmacMd5 } from "./_hmac_md5.ts";
 import type { SaslExchange, SaslMechanism } from "./types.ts";
@@ -16,6 +17,21 @@ function checkField(name: string, value: unknown): string {
   return value;
 }
 
+function mechanism(
+  name: string,
+  cleartext: boolean,
+  start: SaslMechanism["start"],
+): SaslMechanism {
+  return {
+    name,
+    cleartext,
+    start() {
+      checkSurplus("start()", arguments, 0);
+      return start();
+    },
+  };
+}
+
 /** An exchange with one answer for each challenge that the mechanism allows. */
 function exchange(
   name: string,
@@ -25,6 +41,7 @@ function exchange(
   return {
     initial,
     step(challenge) {
+      checkSurplus("step()", arguments, 1);
       const answer = answers.shift();
       if (answer) return answer(challenge);
       throw new ProtocolError(`SASL ${name}: one challenge too many`);
@@ -44,9 +61,10 @@ function exchange(
  * ```
  */
 export function anonymous(trace = ""): SaslMechanism {
+  checkSurplus("anonymous()", arguments, 1);
   checkField("trace", trace);
   const name = "ANONYMOUS";
-  return { name, cleartext: false, start: () => exchange(name, trace) };
+  return mechanism(name, false, () => exchange(name, trace));
 }
 
 /**
@@ -62,9 +80,10 @@ export function anonymous(trace = ""): SaslMechanism {
  * ```
  */
 export function external(authzid = ""): SaslMechanism {
+  checkSurplus("external()", arguments, 1);
   checkField("authzid", authzid);
   const name = "EXTERNAL";
-  return { name, cleartext: false, start: () => exchange(name, authzid) };
+  return mechanism(name, false, () => exchange(name, authzid));
 }
 
 /**
@@ -83,13 +102,14 @@ export function plain(
   password: string,
   authzid = "",
 ): SaslMechanism {
+  checkSurplus("plain()", arguments, 3);
   const message = [
     checkField("authzid", authzid),
     checkField("user", user),
     checkField("password", password),
   ].join("\0");
   const name = "PLAIN";
-  return { name, cleartext: true, start: () => exchange(name, message) };
+  return mechanism(name, true, () => exchange(name, message));
 }
 
 /**
@@ -105,14 +125,15 @@ export function plain(
  * ```
  */
 export function login(user: string, password: string): SaslMechanism {
+  checkSurplus("login()", arguments, 2);
   checkField("user", user);
   checkField("password", password);
   const name = "LOGIN";
-  return {
+  return mechanism(
     name,
-    cleartext: true,
-    start: () => exchange(name, undefined, () => user, () => password),
-  };
+    true,
+    () => exchange(name, undefined, () => user, () => password),
+  );
 }
 
 /**
@@ -129,16 +150,13 @@ export function login(user: string, password: string): SaslMechanism {
  * ```
  */
 export function cramMd5(user: string, password: string): SaslMechanism {
+  checkSurplus("cramMd5()", arguments, 2);
   checkField("user", user);
   checkField("password", password);
   const name = "CRAM-MD5";
   const prove = async (challenge: Uint8Array): Promise<string> =>
     `${user} ${await hmacMd5(password, challenge)}`;
-  return {
-    name,
-    cleartext: false,
-    start: () => exchange(name, undefined, prove),
-  };
+  return mechanism(name, false, () => exchange(name, undefined, prove));
 }
 
 /**
@@ -158,20 +176,17 @@ export function xoauth2(
   user: string,
   token: string | (() => string | Promise<string>),
 ): SaslMechanism {
+  checkSurplus("xoauth2()", arguments, 2);
   checkField("user", user);
   if (typeof token !== "function") checkField("token", token);
   const name = "XOAUTH2";
-  return {
-    name,
-    cleartext: true,
-    async start() {
-      const bearer = typeof token === "function"
-        ? checkField("token", await token())
-        : token;
-      // A challenge describes a failure. The server gives its error code once
-      // it has an empty answer.
-      const message = `user=${user}\x01auth=Bearer ${bearer}\x01\x01`;
-      return exchange(name, message, () => "");
-    },
-  };
+  return mechanism(name, true, async () => {
+    const bearer = typeof token === "function"
+      ? checkField("token", await token())
+      : token;
+    // A challenge describes a failure. The server gives its error code once
+    // it has an empty answer.
+    const message = `user=${user}\x01auth=Bearer ${bearer}\x01\x01`;
+    return exchange(name, message, () => "");
+  });
 }

@@ -4,13 +4,20 @@ import { ignore } from "../../internal/error.ts";
 import { base64, unbase64 } from "../../mime/code/base64.ts";
 import { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
+import type { Reply } from "../replies/types.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
-import { QUIT_TIME } from "./_session.ts";
+import { orRefusal, QUIT_TIME } from "./_ending.ts";
 
 /** The longest command, without its CRLF. A longer first response must wait for a challenge. */
 const LONGEST_COMMAND = 510;
 
 const CHALLENGE = 334;
+
+/**
+ * The mechanism is not available, too weak, or needs encryption (RFC 4954 sections 4 and 6).
+ * After any other refusal, such as of the password, more attempts could lock the account.
+ */
+const UNUSABLE = [502, 504, 534, 538];
 
 /** The RFC would cancel here, but some servers put a prompt in plain words where the challenge belongs. */
 function toChallenge(text: string): Uint8Array {
@@ -28,22 +35,39 @@ function secretIn(response: Bytes): string {
   return fields.findLast((field) => field !== "") ?? "";
 }
 
-/** Logs in with the first of `mechanisms` that the server offers. */
+/** Logs in with the first of `mechanisms` that the server offers, and can use. */
 export async function authenticate(
   dialog: Dialog,
   mechanisms: readonly SaslMechanism[],
   offered: readonly string[],
 ): Promise<void> {
-  const mechanism = mechanisms.find(({ name }) =>
+  const candidates = mechanisms.filter(({ name }) =>
     offered.includes(name.toUpperCase())
   );
-  if (!mechanism) {
+  if (candidates.length === 0) {
     const theirs = offered.join(", ").slice(0, 300) || "no AUTH";
     const ours = mechanisms.map(({ name }) => name).join(", ");
     throw new ProtocolError(
       `Cannot log in with ${ours}: ${dialog.peer} offers ${theirs}`,
     );
   }
+  let refusal: ProtocolError | undefined;
+  for (const mechanism of candidates) {
+    const reply = await attempt(dialog, mechanism)
+      .catch(refusal && orRefusal(refusal));
+    // Postfix's smtp-sink says 250.
+    if (reply.code === 235 || reply.code === 250) return;
+    refusal = dialog.refusal(`log in with ${mechanism.name}`, reply);
+    if (!UNUSABLE.includes(reply.code)) break;
+  }
+  throw refusal;
+}
+
+/** Runs one mechanism, and gives the reply that ends it. */
+async function attempt(
+  dialog: Dialog,
+  mechanism: SaslMechanism,
+): Promise<Reply> {
   const { name, cleartext } = mechanism;
   let responses = 0;
   function encode(response: Bytes): string {
@@ -78,5 +102,5 @@ export async function authenticate(
     reply = await dialog.ask(first ?? await answer(reply.lines.join("")));
     first = undefined;
   }
-  if (reply.code !== 235) throw dialog.refusal(`log in with ${name}`, reply);
+  return reply;
 }

@@ -6,8 +6,9 @@ import { ProtocolError } from "../error.ts";
 import { Dialog } from "../replies/dialog.ts";
 import { authenticate } from "./_authenticate.ts";
 import type { Call } from "./_call.ts";
+import { abandon, isRefusal, orRefusal, quit } from "./_ending.ts";
 import { type Extensions, parseExtensions } from "./_extensions.ts";
-import { isRefusal, quit, Session } from "./_session.ts";
+import { Session } from "./_session.ts";
 import { addressLiteral, type Settings } from "./_settings.ts";
 
 export async function connectTo(
@@ -41,6 +42,7 @@ export async function connectTo(
       call.refusal = error;
       await quit(dialog, signal);
     }
+    if (dialog) throw await abandon(dialog, "start a session", error);
     drop();
     throw error;
   } finally {
@@ -124,6 +126,7 @@ async function hello(dialog: Dialog, settings: Settings): Promise<Extensions> {
       `HELO would offer no ${needed}`,
     );
   }
-  await dialog.command("greet with EHLO or HELO", `HELO ${domain}`, 250);
+  await dialog.command("greet with EHLO or HELO", `HELO ${domain}`, 250)
+    .catch(orRefusal(dialog.refusal("greet with EHLO", reply)));
   return new Map();
 }

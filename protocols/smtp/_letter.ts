@@ -8,18 +8,18 @@ import {
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
-import {
-  isAscii,
-  toAddresses,
-  toAddressList,
-  toWire,
-} from "./message/_address.ts";
+import { toAddresses, toAddressList, toWire } from "./message/_address.ts";
 import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
 import { addressesIn, compose, needsOf } from "./message/_compose.ts";
 import { setField } from "./message/_fields.ts";
-import { bracketed } from "./message/_head.ts";
+import { identifiersIn } from "./message/_head.ts";
 import type { Needs } from "./message/_lay_out.ts";
-import { checkContent, holdSource, isSource } from "./message/_sources.ts";
+import {
+  checkContent,
+  holdSource,
+  isSource,
+  sourcesIn,
+} from "./message/_sources.ts";
 import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
 
 /** All that one transaction needs. `Extra` is what the caller's result gains. */
@@ -28,9 +28,9 @@ export interface Letter<Extra = unknown> {
   from: string;
   /** Each recipient as the caller wrote it, by its form on the wire. */
   recipients: Map<string, string>;
-  /** Whether an address, here or in a header, is beyond ASCII. */
-  utf8: boolean;
   source: Source;
+  /** Whether the caller gave no source, but strings and bytes. */
+  inMemory: boolean;
   /** Known only of a message that was built here. */
   needs: Needs | undefined;
   partial: boolean;
@@ -53,9 +53,10 @@ function toSender(from: unknown): string {
 function seal(
   from: unknown,
   rcpt: unknown,
-  { partial = false, onProgress }: DeliveryOptions,
+  options: DeliveryOptions,
   makeSource: () => Source,
 ): Letter {
+  const { partial = false, onProgress } = options;
   const sender = toSender(from);
   const recipients = new Map(
     toAddresses("rcpt", rcpt ?? []).map((
@@ -68,14 +69,12 @@ function seal(
   checkBoolean("partial", partial);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   const source = makeSource();
-  const needs = needsOf(source);
-  const utf8 = needs?.utf8 || ![sender, ...recipients.keys()].every(isAscii);
   return {
     from: sender,
     recipients,
-    utf8,
     source: holdSource(source),
-    needs,
+    inMemory: sourcesIn(options).length === 0,
+    needs: needsOf(source),
     partial,
     onProgress,
     extra: {},
@@ -93,8 +92,8 @@ export function toLetter(options: SendOptions): Letter {
 export function composeLetter(
   options: MailOptions,
 ): Letter<{ messageId: string }> {
-  const { headers, body, text, html, attachments } = options;
-  const root = arrange({ headers, body, text, html, attachments });
+  const { headers, body, text, html, charset, attachments } = options;
+  const root = arrange({ headers, body, text, html, charset, attachments });
   const { fields } = root;
   const listed = (...keys: string[]) =>
     keys.flatMap((key) => addressesIn(fields, key)).map((address) => ({
@@ -120,6 +119,6 @@ export function composeLetter(
     setField(fields, "from", from);
   }
   const letter = seal(from, rcpt, options, () => compose(root));
-  const messageId = bracketed(String(fields.get("message-id")!.value));
-  return { ...letter, extra: { messageId } };
+  const [id] = identifiersIn("message-id", fields.get("message-id")!.value);
+  return { ...letter, extra: { messageId: id! } };
 }

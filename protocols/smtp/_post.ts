@@ -1,25 +1,30 @@
+import { checkSurplus } from "../_check_surplus.ts";
+import { checkKeys } from "./_arguments.ts";
 import { releaseSources } from "./message/_sources.ts";
 import type { Letter } from "./_letter.ts";
-import { checkKeys } from "./_settings.ts";
 import type { SendResult } from "./result.ts";
 
 /**
- * What every way of sending does: checks the options, makes the letter and has
- * it delivered. Whichever of these fails, the caller's sources are released.
+ * What every way of sending does: checks the arguments that the call `name` was
+ * `given`, makes the letter and has it delivered.
+ * Whichever of these fails, the caller's sources are released.
  */
 export async function post<Options, Extra>(
-  options: Options,
+  name: string,
+  given: ArrayLike<Options>,
   keys: readonly string[],
   prepare: (options: Options) => Letter<Extra>,
-  deliver: (letter: Letter) => Promise<SendResult>,
+  deliver: (letter: Letter, options: Options) => Promise<SendResult>,
 ): Promise<SendResult & Extra> {
+  const options = given[0]!;
   let letter: Letter<Extra> | undefined;
   try {
-    checkKeys(options, keys);
+    checkKeys("options", options, keys);
+    checkSurplus(name, given, 1);
     letter = prepare(options);
-    return { ...await deliver(letter), ...letter.extra };
+    return { ...await deliver(letter, options), ...letter.extra };
   } catch (error) {
-    await releaseSources(letter?.source ?? options, error);
+    await releaseSources(letter?.source ?? Array.from(given), error);
     throw error;
   }
 }

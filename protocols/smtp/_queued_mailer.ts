@@ -1,5 +1,6 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { TlsInfo } from "../../socket/tls_options.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { Turns } from "../replies/turns.ts";
 import { bounded } from "./_call.ts";
 import {
@@ -10,7 +11,7 @@ import {
   toLetter,
 } from "./_letter.ts";
 import { post } from "./_post.ts";
-import { quit, type Session } from "./_session.ts";
+import type { Session } from "./_session.ts";
 import type { Mailer } from "./mailer.ts";
 import type { MailOptions, SendOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
@@ -23,6 +24,7 @@ export class QueuedMailer implements Mailer {
 
   constructor(session: Session) {
     this.#session = session;
+    session.rest();
   }
 
   get closed(): boolean {
@@ -37,39 +39,36 @@ export class QueuedMailer implements Mailer {
     return this.#session.dialog.client.tls;
   }
 
-  send(options: SendOptions): Promise<SendResult> {
-    return post(
-      options,
-      LETTER_OPTIONS,
-      toLetter,
-      (letter) => this.#deliver(letter, options),
-    );
+  send(...given: SendOptions[]): Promise<SendResult> {
+    return post("send()", given, LETTER_OPTIONS, toLetter, this.#deliver);
   }
 
-  mail(options: MailOptions): Promise<MailResult> {
-    return post(
-      options,
-      MAIL_OPTIONS,
-      composeLetter,
-      (letter) => this.#deliver(letter, options),
-    );
+  mail(...given: MailOptions[]): Promise<MailResult> {
+    return post("mail()", given, MAIL_OPTIONS, composeLetter, this.#deliver);
   }
 
-  close(): Promise<void> {
-    return this.#closing ??= this.#turns.take(() => quit(this.#session.dialog));
+  async close(...given: unknown[]): Promise<void> {
+    checkSurplus("close()", given, 0);
+    await (this.#closing ??= this.#turns.take(() => this.#session.quit()));
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
+  [Symbol.asyncDispose](...given: unknown[]): Promise<void> {
+    return this.close(...given);
   }
 
-  #deliver(letter: Letter, options: WaitOptions): Promise<SendResult> {
+  readonly #deliver = (
+    letter: Letter,
+    options: WaitOptions,
+  ): Promise<SendResult> => {
     const session = this.#session;
-    return bounded(
+    return bounded<SendResult>(
       `send mail to ${session.dialog.peer}`,
       options,
       (call) =>
-        this.#turns.take(() => session.deliver(letter, call), call.signal),
+        this.#turns.take(
+          () => session.deliver(letter, call).finally(() => session.rest()),
+          call.signal,
+        ),
     );
-  }
+  };
 }

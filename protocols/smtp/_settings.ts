@@ -3,7 +3,6 @@ import {
   checkChoice,
   checkInteger,
   checkLimit,
-  checkOptions,
   wrongType,
 } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
@@ -47,14 +46,6 @@ export const SERVER_OPTIONS: readonly string[] = [
 ];
 
 const PORTS = { tls: 465, starttls: 587, none: 25 };
-
-export function checkKeys(options: unknown, keys: readonly string[]): void {
-  // It isn't shown: a URL given by mistake may hold a password.
-  if (typeof options === "string") {
-    throw new TypeError("options must be an object, not a string");
-  }
-  checkOptions("options", options, keys);
-}
 
 /** An IP address in the form that EHLO takes (RFC 5321 section 4.1.3). */
 export function addressLiteral(address: string): string {

@@ -52,8 +52,13 @@ export interface Message {
   body?: Bytes | Source | Multipart;
   /** The plain text. */
   text?: Bytes | Source;
-  /** The same as HTML. */
+  /** The same as HTML. If one of the two is blank, it is left out. */
   html?: Bytes | Source;
+  /**
+   * The charset of `text` and `html` where they are bytes or a source without a
+   * byte-order mark. The default is the one that `html` declares, or UTF-8.
+   */
+  charset?: string;
   /** Files to attach. */
   attachments?: readonly Attachment[];
 }

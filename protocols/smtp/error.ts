@@ -1,3 +1,4 @@
+import { checkSurplus } from "../_check_surplus.ts";
 import { ProtocolError } from "../error.ts";
 import type { Rejection } from "./result.ts";
 
@@ -22,6 +23,7 @@ export class RecipientError extends ProtocolError {
 
   /** Makes an error with a message and the refusals. */
   constructor(message: string, rejected: Rejection[]) {
+    checkSurplus("RecipientError", arguments, 2);
     super(message, { code: rejected[0]?.code, reply: rejected[0]?.reply });
     this.rejected = rejected;
   }

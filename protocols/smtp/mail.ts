@@ -20,8 +20,11 @@ import type { MailResult } from "./result.ts";
  * }
  * ```
  */
-export async function mail(
+export function mail(
   options: ServerOptions & MailOptions,
+): Promise<MailResult>;
+export async function mail(
+  ...given: (ServerOptions & MailOptions)[]
 ): Promise<MailResult> {
-  return await sendOnce(options, MAIL_OPTIONS, composeLetter);
+  return await sendOnce("mail()", given, MAIL_OPTIONS, composeLetter);
 }

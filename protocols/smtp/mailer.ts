@@ -11,9 +11,9 @@ export interface Mailer extends AsyncDisposable {
   send(options: SendOptions): Promise<SendResult>;
   /** Builds a message and sends it. */
   mail(options: MailOptions): Promise<MailResult>;
-  /** Lets earlier calls finish, and says goodbye. It never fails, and may be called twice. */
+  /** Lets earlier calls finish, and says goodbye. Nothing that the server does makes it fail, and it may be called twice. */
   close(): Promise<void>;
-  /** Whether `close` or a failure has ended the connection. */
+  /** Whether `close`, a failure or the server has ended the connection. */
   readonly closed: boolean;
   /** The server's extensions by their names in upper case, each with its parameters. */
   readonly extensions: ReadonlyMap<string, readonly string[]>;

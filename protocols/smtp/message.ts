@@ -1,4 +1,5 @@
 import type { Source } from "../../ltn12/types.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import type { Message } from "./content.ts";
 import { arrange } from "./message/_arrange.ts";
 import { compose } from "./message/_compose.ts";
@@ -26,9 +27,10 @@ import { releaseSources } from "./message/_sources.ts";
  */
 export function message(content: Message): Source {
   try {
+    checkSurplus("message()", arguments, 1);
     return compose(arrange(content));
   } catch (error) {
-    releaseSources(content, error);
+    releaseSources([...arguments], error);
     throw error;
   }
 }

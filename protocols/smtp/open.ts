@@ -1,7 +1,10 @@
+import { checkSurplus } from "../_check_surplus.ts";
+import { checkKeys } from "./_arguments.ts";
 import { bounded } from "./_call.ts";
 import { connectTo } from "./_connect.ts";
 import { QueuedMailer } from "./_queued_mailer.ts";
-import { checkKeys, SERVER_OPTIONS, toSettings } from "./_settings.ts";
+import type { Session } from "./_session.ts";
+import { SERVER_OPTIONS, toSettings } from "./_settings.ts";
 import type { Mailer } from "./mailer.ts";
 import type { ServerOptions } from "./options.ts";
 
@@ -22,10 +25,11 @@ import type { ServerOptions } from "./options.ts";
  * ```
  */
 export async function open(options: ServerOptions = {}): Promise<Mailer> {
-  checkKeys(options, SERVER_OPTIONS);
+  checkKeys("options", options, SERVER_OPTIONS);
+  checkSurplus("open()", arguments, 1);
   const settings = toSettings(options);
   return new QueuedMailer(
-    await bounded(
+    await bounded<Session>(
       `connect to ${settings.where}`,
       options,
       (call) => connectTo(settings, call),

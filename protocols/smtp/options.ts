@@ -36,7 +36,10 @@ export interface ServerOptions extends WaitOptions {
 
 /** What any one delivery takes. */
 export interface DeliveryOptions extends WaitOptions {
-  /** `true` delivers to the accepted recipients although others are refused. */
+  /**
+   * `true` delivers to the accepted recipients although others are refused, and in
+   * several transactions if they are too many for one.
+   */
   partial?: boolean;
   /** Is told the bytes of the message that have been sent, and their total where that is known. */
   onProgress?: ProgressCallback;

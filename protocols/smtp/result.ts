@@ -1,10 +1,10 @@
-/** A recipient that the server refused. */
+/** A recipient that the server refused, or that the message could not reach. */
 export interface Rejection {
   /** The address, without a name or brackets. */
   address: string;
-  /** The server's code. One below 500 means that a later attempt may work. */
+  /** The server's code, or 553 for lack of SMTPUTF8, or 451 for a lost connection. One below 500 means that a later attempt may work. */
   code: number;
-  /** What the server said. */
+  /** What the server said, or if it said nothing, the reason. */
   reply: string;
 }
 
@@ -14,7 +14,7 @@ export interface SendResult {
   accepted: string[];
   /** Those that it isn't for. There are none without `partial: true`. */
   rejected: Rejection[];
-  /** What the server said to the message, often with its queue's name for it. */
+  /** What the server said to the message in its first transaction, often with its queue's name for it. */
   reply: string;
 }
 

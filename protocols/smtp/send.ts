@@ -24,8 +24,11 @@ import type { SendResult } from "./result.ts";
  * }
  * ```
  */
-export async function send(
+export function send(
   options: ServerOptions & SendOptions,
+): Promise<SendResult>;
+export async function send(
+  ...given: (ServerOptions & SendOptions)[]
 ): Promise<SendResult> {
-  return await sendOnce(options, LETTER_OPTIONS, toLetter);
+  return await sendOnce("send()", given, LETTER_OPTIONS, toLetter);
 }

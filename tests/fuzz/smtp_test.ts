@@ -62,7 +62,7 @@ fuzz("mail addresses", {
   assertEquals(mailboxes(again).map(({ address }) => address), addresses);
   const names = (entries) =>
     [...entries, ...mailboxes(entries)].map(({ name }) => name);
-  assertEquals(names(again).map((name) => decodeWords(name)), names(list));
+  assertEquals(names(again), names(list));
 });
 
 const NAMES = [
@@ -87,7 +87,7 @@ fuzz("mail headers", {
   inputs: 3000,
 }, async (input, random) => {
   const name = NAMES[random(NAMES.length)];
-  const content = { headers: { [name]: text(input) }, body: "Ym9keQ==" };
+  const content = { headers: { [name]: text(input) }, body: "Ym9keSEh" };
   if (/multipart/i.test(text(input))) return;
   const read = await unlessRefused(
     () => built(content),

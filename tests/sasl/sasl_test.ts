@@ -44,7 +44,9 @@ it("xoauth2() asks for a token at each attempt and answers a failure with nothin
 });
 
 it("mechanisms say whether they reveal a secret", () => {
-  const revealing = Object.values(sasl).map((make) => make("a", "b"))
+  const revealing = Object.values(sasl).map((make) =>
+    make(...["a", "b"].slice(0, make.length))
+  )
     .filter((mechanism) => mechanism.cleartext).map(({ name }) => name);
   assertEquals(revealing, ["LOGIN", "PLAIN", "XOAUTH2"]);
 });

@@ -9,10 +9,23 @@ import { deferred } from "../../internal/deferred.ts";
 import { source } from "../../ltn12/mod.ts";
 import { mail, open, ProtocolError, send } from "../../protocols/smtp/mod.ts";
 import { SocketError } from "../../socket/mod.ts";
+import { makeCertificates } from "../support/certificates.ts";
 import { deadPort, fails } from "../support/sockets.ts";
-import { envelope, smtpServer, watched } from "./server.ts";
+import {
+  envelope,
+  hangUp,
+  smtpServer,
+  untilClosed,
+  watched,
+} from "./server.ts";
 
-const hangUp = (_, client) => (client.close(), null);
+const keys = await makeCertificates();
+
+/** A rule that replies, and hangs up at once. */
+const lastly = (reply) => async (_, client) => {
+  await client.send(reply);
+  return hangUp(_, client);
+};
 const endless = () => {
   const line = `${"x".repeat(62)}\r\n`.repeat(1000);
   return source.simplify(() => line);
@@ -304,5 +317,120 @@ it("a refused greeting or login is followed by QUIT, whose answer changes nothin
       ProtocolError,
     );
     assertEquals([error.code, server.verbs().at(-1)], [code, "QUIT"]);
+  }
+});
+
+it("a refusal outranks the hang-up that follows it, at every step", async () => {
+  const login = { security: "none", user: "u", password: "secret" };
+  for (const offers of [[], ["PIPELINING"]]) {
+    for (
+      const step of ["greeting", "EHLO", "AUTH", "MAIL", "RCPT", "DATA", "."]
+    ) {
+      for (const reply of ["504 blocked\r\n", "550 blocked"]) {
+        await using server = await smtpServer({
+          extensions: [...offers, "AUTH PLAIN LOGIN"],
+          script: { [step]: lastly(reply) },
+        });
+        for (const partial of [false, true]) {
+          const error = await assertRejects(
+            () =>
+              mail({
+                ...server.at,
+                ...envelope,
+                ...step === "AUTH" && login,
+                rcpt: ["b@h.test", "c@h.test"],
+                partial,
+              }),
+            ProtocolError,
+          );
+          assertEquals([error.code, error.reply], [
+            parseInt(reply),
+            reply.trim(),
+          ]);
+        }
+      }
+    }
+  }
+});
+
+it("under partial, only a refusal just before a hang-up is given as its reason", async () => {
+  const RCPT = (line) => line.includes("bad") ? "550 no" : undefined;
+  await using server = await smtpServer({ script: { RCPT, DATA: hangUp } });
+  const to = (...rcpt) =>
+    mail({ ...server.at, ...envelope, rcpt, partial: true });
+  await assertRejects(() => to("b", "bad"), ProtocolError, "550 no");
+  await assertRejects(() => to("bad", "b"), SocketError);
+});
+
+it("a doubled reply answers no later command", async () => {
+  const twice = (reply) => `${reply}\r\n${reply}`;
+  await using server = await smtpServer({
+    script: {
+      greeting: twice("220 hello"),
+      EHLO: twice("250 hello"),
+      MAIL: twice("250 ok"),
+      RCPT: (line) => twice(line.includes("bad") ? "550 no" : "250 ok"),
+      DATA: "354 go on\r\n250 early",
+      ".": () => twice(server.messages.length > 1 ? "554 spam" : "250 queued"),
+    },
+  });
+  await using mailer = await open(server.at);
+  const rcpt = ["a", "bad", "b"];
+  const sending = () => mailer.mail({ ...envelope, rcpt, partial: true });
+  const { accepted, reply } = await sending();
+  assertEquals([accepted, reply], [["a", "b"], "250 queued"]);
+  await assertRejects(sending, ProtocolError, "554 spam");
+  assert(!mailer.closed);
+});
+
+it("a surplus reply among pipelined ones delivers nothing", async () => {
+  for (const replies of ["250 a\r\n550 b", "550 a\r\n250 b"]) {
+    const MAIL = `250 ok\r\n250 ok\r\n${replies}`;
+    await using server = await smtpServer({
+      extensions: ["PIPELINING"],
+      script: { MAIL, RCPT: null },
+    });
+    await assertRejects(
+      () =>
+        mail({ ...server.at, ...envelope, rcpt: ["a", "b"], partial: true }),
+      ProtocolError,
+      "no command asked for that",
+    );
+    assertEquals(server.messages, []);
+  }
+});
+
+it("a refusal in mid-message ends it, although the server goes on reading", async () => {
+  await using server = await smtpServer({
+    script: { DATA: "354 go on\r\n552 too big" },
+  });
+  await assertRejects(
+    () => send({ ...server.at, ...envelope, source: endless() }),
+    ProtocolError,
+    "552 too big",
+  );
+});
+
+it("closed tells when the server has dropped an idle mailer", async () => {
+  for (const secure of [false, true]) {
+    for (
+      const [drop, why] of [
+        [hangUp, "closed"],
+        [(_, client) => client.send("421 idle\r\n"), "421 idle"],
+        [lastly("451 timeout\r\n"), "451 timeout"],
+        [lastly("250 stray\r\n"), "closed"],
+        [(_, client) => client.send("nonsense\r\n"), "closed"],
+      ]
+    ) {
+      for (const used of [false, true]) {
+        await using server = await smtpServer(secure ? { keys } : {});
+        await using mailer = await open(server.at);
+        if (used) await mailer.mail(envelope);
+        assert(!mailer.closed);
+        await drop("", server.clients[0]);
+        await untilClosed(mailer);
+        await assertRejects(() => mailer.mail(envelope), Error, why);
+      }
+    }
   }
 });

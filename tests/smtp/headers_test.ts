@@ -320,3 +320,96 @@ it("message() names one sender for several authors", async () => {
   const refused = () => message({ headers: { sender: from } });
   assertThrows(refused, TypeError, "one address");
 });
+
+it("message() takes addresses with what pasting brings along", async () => {
+  for (
+    const [to, expected] of [
+      ["\u200ea@h.test", "a@h.test"],
+      ["\u202aa@h.test\u202c, \u200b b@h.test\u00a0", "a@h.test, b@h.test"],
+      ['\u200e"A" <\u2066a@h.test\u2069>\u200f,\ufeff', "A <a@h.test>"],
+      [{ address: " a@h.test\t" }, "a@h.test"],
+      [{ name: "A", address: "\u200e<a@h.test> " }, "A <a@h.test>"],
+      ["Team@Acme <s@h.test>", '"Team@Acme" <s@h.test>'],
+      ["Sales @ Acme <s@h.test>", '"Sales @ Acme" <s@h.test>'],
+      ["'A@H.test' <a@h.test>", `"'A@H.test'" <a@h.test>`],
+      ["A\r\n <a@h.test>,\r\n\tb@h.test", "A <a@h.test>, b@h.test"],
+      ["می\u200cنا@h.test", "می\u200cنا@h.test"],
+      ["a@例子。test", "a@xn--fsqu00a.test"],
+    ]
+  ) assertEquals((await headersOf({ to })).to, expected);
+});
+
+it("message() names the character that spoils an address", () => {
+  for (
+    const [to, character] of [
+      ["a\u200b@h.test", "U+200B"],
+      ["a@h\u00ad.test", "U+00AD"],
+      ["a\u200db@h.test", "U+200D"],
+      ["a＠h.test", "U+FF20"],
+      ["a＠h.test, b@h.test", "U+FF20"],
+      ["a@h.test，b@h.test", "U+FF0C"],
+      ["o’brien@h.test", "U+2019"],
+      ["“a@h.test”", "U+201C"],
+      ["a@my–host.test", "U+2013"],
+      ["oﬃce@h.test", "U+FB03"],
+      ["j\ufffd@h.test", "U+FFFD"],
+      [{ address: "a\u00a0b@h.test" }, "U+00A0"],
+      ["'a@h.test'", "U+0027"],
+      ['"a@h.test"', "U+0022"],
+      ["a@h.test.", "U+002E"],
+      ["A <a@h.test>.", "U+002E"],
+      ["A <mailto:a@h.test>", "U+003A"],
+      ["A <a@h.test", "U+003C"],
+      ["Sales, Europe <a@h.test>", '","'],
+      ["a@h.test <b@h.test>", '"@"'],
+    ]
+  ) refuses({ to }, TypeError, character);
+});
+
+it("message() encodes a name from a received header once", async () => {
+  for (
+    const [to, name] of [
+      ["=?UTF-8?Q?Zo=C3=AB?= <a@h.test>", "Zoë"],
+      ['"=?iso-8859-1?b?Wm/r?=" <a@h.test>', "Zoë"],
+      ["=?utf-8?q?Zo=C3?=\r\n =?utf-8?q?=AB,_B.?= <a@h.test>", "Zoë, B."],
+      ["a@h.test (=?UTF-8?Q?Zo=C3=AB?=)", "Zoë"],
+      ["❤\ufe0f <a@h.test>", "❤\ufe0f"],
+      [{ name: "=?UTF-8?Q?a?=", address: "a@h.test" }, "=?UTF-8?Q?a?="],
+    ]
+  ) {
+    assertEquals(
+      decodeWords((await headersOf({ to })).to),
+      `${name} <a@h.test>`,
+    );
+  }
+  refuses({ to: "=?UTF-8?Q?a=0D=0Ab?= <a@h.test>" }, TypeError, "CR, LF");
+  refuses({ to: "=?klingon?Q?a?= <a@h.test>" }, TypeError, "can't be decoded");
+});
+
+it("message() writes identifiers in any usual spelling as a folded list", async () => {
+  for (
+    const references of [
+      "<1@h> 2@h",
+      "1@h <2@h>",
+      "<1@h><2@h>",
+      "<1@h>, <2@h>,",
+      "1@h,2@h",
+      "1@h; 2@h",
+      "<1@h>\r\n\t<2@h>",
+      "<<1@h>> < 2@h >",
+      "<1@h 2@h>",
+      '"1@h" "2@h"',
+      ["1@h", "", "<2@h>"],
+    ]
+  ) {
+    const headers = await headersOf({ references, "in-reply-to": references });
+    assertEquals(headers.references, "<1@h> <2@h>");
+    assertEquals(headers["in-reply-to"], "<1@h> <2@h>");
+  }
+  const references = "<1@h.test>".repeat(200);
+  const whole = await written({ headers: { references } });
+  assert(whole.split("\r\n").every((line) => line.length <= 76));
+  refuses({ references: "<1 2@h>" }, TypeError, "identifier");
+  const { "content-id": id } = await headersOf({ "content-id": "a,b(1).png" });
+  assertEquals(id, "<a,b(1).png>");
+});

@@ -320,3 +320,26 @@ it("no error holds a password or a token, even if the server repeats it", async 
     assert(!error.message.includes(secret));
   }
 });
+
+it("a mechanism that the server can't use gives way to the next, and a wrong password doesn't", async () => {
+  for (
+    const [replies, tried, code] of [
+      [["504 no", "235 welcome"], ["PLAIN", "LOGIN"]],
+      [["534 weak", "538 no", "235 welcome"], ["PLAIN", "LOGIN", "CRAM-MD5"]],
+      [["504 no", "535 wrong"], ["PLAIN", "LOGIN"], 535],
+      [["504 no", "504 no", "504 no"], ["PLAIN", "LOGIN", "CRAM-MD5"], 504],
+      [["454 later"], ["PLAIN"], 454],
+    ]
+  ) {
+    const heard = [];
+    await using server = await smtpServer({
+      keys,
+      extensions: ["AUTH LOGIN CRAM-MD5 PLAIN"],
+      script: { AUTH: (line) => replies[heard.push(line.split(" ")[1]) - 1] },
+    });
+    const outcome = await send({ ...server.at, ...letter, ...login })
+      .catch((error) => error);
+    assertEquals([heard, outcome.code], [tried, code]);
+    assertEquals(server.messages.length, code ? 0 : 1);
+  }
+});

@@ -15,6 +15,7 @@ import {
   open,
   ProtocolError,
   RecipientError,
+  sasl,
   send,
 } from "../../protocols/smtp/mod.ts";
 import { bytes, noise, text } from "../support/bytes.ts";
@@ -415,4 +416,48 @@ it("mail() never sends a message without a From header", async () => {
   );
   await mail({ ...options, headers: { from: "" } });
   assertEquals(server.messages[0].split("\r\n")[0], "From: a@h.test");
+});
+
+it("no function or method drops a surplus or misplaced argument", async () => {
+  await using server = await smtpServer();
+  await using mailer = await open(server.at);
+  const at = { ...server.at, ...envelope };
+  const refused = (call, why) =>
+    assertRejects(async () => await call(), TypeError, why);
+  const mechanism = sasl.login("u", "p");
+  for (
+    const [call, ...given] of [
+      [mail, at],
+      [send, { ...at, source: "" }],
+      [message, {}],
+      [open, server.at],
+      [mailer.mail.bind(mailer), envelope],
+      [mailer.send.bind(mailer), { ...envelope, source: "" }],
+      [mailer.close.bind(mailer)],
+      [(...all) => new RecipientError(...all), "message", []],
+      [sasl.anonymous, "trace"],
+      [sasl.external, "id"],
+      [sasl.plain, "u", "p", "id"],
+      [sasl.login, "u", "p"],
+      [sasl.cramMd5, "u", "p"],
+      [sasl.xoauth2, "u", "t"],
+      [mechanism.start],
+      [mechanism.start().step, bytes("")],
+    ]
+  ) {
+    const why = `argument ${given.length + 1}`;
+    await refused(() => call(...given, { timeout: 1 }), why);
+  }
+  for (const wrong of [Promise.resolve({}), new Map(), [], bytes("")]) {
+    await refused(() => message(wrong), "must be an object");
+    await refused(() => message({ attachments: [wrong] }), "must be an object");
+    await refused(() => mailer.mail(wrong), "must be an object");
+  }
+  await refused(() => mailer.mail(at), '"server"');
+  await refused(() => open(at), '"from"');
+  await refused(() => send({ ...at, source: "", charset: "utf-8" }), "charset");
+  const body = watched(["hi"]);
+  await refused(() => send(at, body.source), "argument 2");
+  assert(body.cancelled && !mailer.closed);
+  assertEquals(server.verbs(), ["EHLO"]);
 });

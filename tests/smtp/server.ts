@@ -1,12 +1,15 @@
 // A scripted SMTP server. It uses nothing of Deno's own, so it runs on Node and Bun too.
 import { deferred } from "../../internal/deferred.ts";
-import { bind, SocketError } from "../../socket/mod.ts";
+import { bind, sleep, SocketError } from "../../socket/mod.ts";
 import { text } from "../support/bytes.ts";
 
 export const ALL = ["PIPELINING", "SIZE 100000000", "8BITMIME", "SMTPUTF8"];
 
 /** A sender and a recipient. */
 export const envelope = { from: "a@h.test", rcpt: "b@h.test" };
+
+/** A rule for `script` that closes the connection. */
+export const hangUp = (_, client) => (client.close(), null);
 
 /**
  * Starts a server. `script` replaces its answer to a verb, to "greeting" or to the
@@ -107,6 +110,14 @@ export async function smtpServer(
       return this.close();
     },
   };
+}
+
+/** Waits until a mailer says that it is closed, for which it has no event. */
+export async function untilClosed(mailer) {
+  for (let tries = 0; !mailer.closed; tries++) {
+    if (tries === 4000) throw new Error("The mailer stays open");
+    await sleep(0.005);
+  }
 }
 
 /** A source that gives `chunks`, throws any error among them, and then ends or `stalls`. */

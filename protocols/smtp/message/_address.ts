@@ -1,9 +1,18 @@
 // Addresses as people write them (RFC 5322 section 3.4), and as SMTP and
 // headers need them (RFC 5321 section 4.1.2, RFC 6531 section 3.3).
 import { checkOptions, wrongType } from "../../../internal/check.ts";
-import { commentEnd } from "../../../mime/_header.ts";
+import { commentEnd, unfold } from "../../../mime/_header.ts";
+import { decodeWords } from "../../../mime/decode_words.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
+import {
+  isAscii,
+  isInvisible,
+  isVariant,
+  showCharacter,
+  strayIn,
+  trim,
+} from "./_characters.ts";
 import { isLonger } from "./_lines.ts";
 
 /** A named list of mailboxes, which may be empty. */
@@ -27,8 +36,11 @@ const QUOTED = new RegExp(
 const DOMAIN = new RegExp(String.raw`^${LABEL}(?:\.${LABEL})*$`, "u");
 const LITERAL = /^\[(?:[\d.]+|IPv6:[\da-f:.]+)\]$/i;
 
-export function isAscii(text: string): boolean {
-  return !/[^\0-\x7f]/.test(text);
+/** The first character that keeps a text from being words with dots between them. */
+function misfitIn(text: string, words: RegExp): string | undefined {
+  return [...text].find((character) =>
+    character !== "." && !words.test(character)
+  ) ?? /^\.|\.(?=\.|$)/.exec(text)?.[0];
 }
 
 /** A domain or an address literal in ASCII, or `undefined` if it is neither. */
@@ -47,13 +59,21 @@ export function asciiDomain(domain: string): string | undefined {
  */
 export function toWire(name: string, address: string): string {
   const tooLong = (text: string) => isLonger(text, LONGEST_ADDRESS);
-  const [, local, written] = /^(.*?)(?:@([^@"]*))?$/s.exec(address)!;
-  if (!tooLong(address) && (DOT_ATOM.test(local!) || QUOTED.test(local!))) {
-    if (written === undefined) return local!;
+  const [, local = "", written] = /^(.*?)(?:@([^@"]*))?$/s.exec(address)!;
+  const stray = strayIn(local, written ?? "");
+  const isQuoted = written !== undefined && QUOTED.test(local);
+  if (!stray && !tooLong(address) && (isQuoted || DOT_ATOM.test(local))) {
+    if (written === undefined) return local;
     const domain = asciiDomain(written);
     if (domain && !tooLong(`${local}@${domain}`)) return `${local}@${domain}`;
   }
-  throw wrongType(name, "a mail address", address);
+  const culprit = stray ??
+    (isQuoted ? undefined : misfitIn(local, DOT_ATOM)) ??
+    misfitIn(written ?? "", DOMAIN);
+  const { message } = wrongType(name, "a mail address", address);
+  throw new TypeError(
+    culprit ? `${message}: it has a stray ${showCharacter(culprit)}` : message,
+  );
 }
 
 /** Reads any form of `Addresses`. `name` names it in an error. */
@@ -62,14 +82,17 @@ export function toAddressList(
   value: unknown,
 ): (Mailbox | Group)[] {
   return (Array.isArray(value) ? value : [value]).flatMap((item) => {
-    if (typeof item === "string") return parseList(name, checkLine(name, item));
+    if (typeof item === "string") {
+      return parseList(name, checkLine(name, unfold(item)));
+    }
     if (typeof item !== "object" || item === null) {
       throw wrongType(name, "a string or { name, address }", item);
     }
     checkOptions(name, item, ["name", "address"]);
-    toWire(name, checkLine(`${name}.address`, item.address));
-    checkLine(`${name}.name`, item.name ?? "");
-    return [{ name: item.name ?? "", address: item.address }];
+    const address = trim(checkLine(`${name}.address`, item.address))
+      .replace(/^<(.*)>$/s, (_, inner) => trim(inner));
+    toWire(name, address);
+    return [{ name: checkLine(`${name}.name`, item.name ?? ""), address }];
   });
 }
 
@@ -80,18 +103,27 @@ export function toAddresses(name: string, value: unknown): string[] {
     .map(({ address }) => address);
 }
 
-/** Blanks, a quoted string, an angle address, a literal, a word, or any other character. */
-const TOKEN =
-  /\s+|"(?:[^"\\]|\\.)*"|<(?:"(?:[^"\\]|\\.)*"|[^"<>])*>|\[[^[\]]*\]|[^\s"<>()[,:;]+|./sy;
+/** Some mailers leave commas and brackets unescaped in one. */
+const ENCODED_WORD = /=\?[^?\s]+\?[bq]\?[^?\s]*\?=/i;
+
+/** Blanks, an encoded word, a quoted string, an angle address, a literal, a word, or any other character. */
+const TOKEN = new RegExp(
+  String.raw`\s+|${ENCODED_WORD.source}|` +
+    /"(?:[^"\\]|\\.)*"|<(?:"(?:[^"\\]|\\.)*"|[^"<>])*>|\[[^[\]]*\]|[^\s"<>()[,:;]+|./
+      .source,
+  "isy",
+);
 
 /** Cuts a list into tokens. A comment, with those nested in it, is one token. */
-function tokenize(text: string): string[] | undefined {
+function tokenize(text: string, malformed: (why: string) => Error): string[] {
   const tokens = [];
   for (let at = 0; at < text.length; at += tokens.at(-1)!.length) {
     TOKEN.lastIndex = at;
     let token = TOKEN.exec(text)![0];
     if (token === "(") token = text.slice(at, commentEnd(text, at));
-    if (token === "" || /^["<>)]$/.test(token)) return undefined;
+    if (token === "" || /^["<>)]$/.test(token)) {
+      throw malformed(`it has an unmatched ${showCharacter(text[at]!)}`);
+    }
     tokens.push(token);
   }
   return tokens;
@@ -100,61 +132,95 @@ function tokenize(text: string): string[] | undefined {
 const unescaped = (token: string): string =>
   token.slice(1, -1).replace(/\\(.)/gs, "$1");
 const isComment = (token: string): boolean => token[0] === "(";
-const isAddress = (token: string): boolean => /^<|^[^"(].*@./.test(token);
+/** A word such as `Team@Acme`, with no dot after its "@", is taken for a name. */
+const isAddress = (token: string): boolean =>
+  /^<|^[^"(][^@]*@[^.]+\.[^.]/.test(token) && !ENCODED_WORD.test(token);
 
 /** A comment stays in a name, as whoever writes `Sales (Europe)` means it to. */
-function toName(tokens: string[]): string {
-  const first = tokens.findIndex((token) => token.trim());
-  const last = tokens.findLastIndex((token) => token.trim());
+function joinName(tokens: string[]): string {
+  const first = tokens.findIndex((token) => !isInvisible(token));
+  const last = tokens.findLastIndex((token) => !isInvisible(token));
   return tokens.slice(first, last + 1)
     .map((token) => token[0] === '"' ? unescaped(token) : token).join("");
 }
 
+/** Whether a word before an address only repeats it, as in Outlook's `'A@x.test' <a@x.test>`. */
+function repeats(word: string, address: string): boolean {
+  return trim(word).replace(/^'(.*)'$/, "$1").toLowerCase() ===
+    address.toLowerCase();
+}
+
 function parseList(name: string, text: string): (Mailbox | Group)[] {
-  const malformed = () =>
-    wrongType(
-      name,
-      `addresses such as '"Sales, Europe" <a@example.com>, b@example.com'`,
-      text,
-    );
-  const tokens = tokenize(text);
-  if (!tokens) throw malformed();
+  const wanted =
+    `addresses such as '"Sales, Europe" <a@example.com>, b@example.com'`;
+  const malformed = (why: string) =>
+    new TypeError(`${wrongType(name, wanted, text).message}: ${why}`);
   const list: (Mailbox | Group)[] = [];
   let group: Group | undefined;
   let item: string[] = [];
 
+  /** A name from a received header is decoded, so that it isn't encoded twice. */
+  function decoded(written: string): string {
+    if (!ENCODED_WORD.test(written)) return written;
+    const plain = checkLine(name, decodeWords(written));
+    if (plain !== written) return plain;
+    throw malformed("the encoded word in it can't be decoded");
+  }
+
+  function bareMailbox(): Mailbox {
+    const address = trim(item.filter((token) => !isComment(token)).join(""));
+    if (!address.includes("@") && address !== trim(text)) {
+      const stray = [...address].find(isVariant);
+      throw malformed(
+        stray
+          ? `it has a stray ${showCharacter(stray)}`
+          : `${
+            JSON.stringify(address)
+          } has no "@", and a name with "," or ";" needs quotes`,
+      );
+    }
+    const comments = item.filter(isComment).map(unescaped).join(" ");
+    return { name: decoded(comments), address };
+  }
+
+  function namedMailbox(words: string[], angle: number): Mailbox {
+    const address = trim(item[angle]!.slice(1, -1));
+    const last = words.at(-1)!;
+    if (last[0] !== "<") {
+      throw malformed(`${showCharacter([...trim(last)][0]!)} follows ">"`);
+    }
+    if (
+      words.slice(0, -1).some((word) =>
+        isAddress(word) && !repeats(word, address)
+      )
+    ) {
+      throw malformed(
+        'two addresses need "," between them, and a name with "@" needs quotes',
+      );
+    }
+    return { name: decoded(joinName(item.slice(0, angle))), address };
+  }
+
   function endItem(): void {
-    const words = item.filter((token) => token.trim() && !isComment(token));
+    const words = item.filter((token) =>
+      !isInvisible(token) && !isComment(token)
+    );
     if (words.length === 0) return;
     const angle = item.findIndex((token) => token[0] === "<");
-    const mailbox = angle < 0
-      ? {
-        name: item.filter(isComment).map(unescaped).join(" "),
-        address: item.filter((token) => !isComment(token)).join("").trim(),
-      }
-      : {
-        name: toName(item.slice(0, angle)),
-        address: item[angle]!.slice(1, -1).trim(),
-      };
-    // Two addresses without a comma, or a name that a comma has cut in two.
-    const ambiguous = angle < 0
-      ? !mailbox.address.includes("@") && mailbox.address !== text.trim()
-      : words.at(-1)![0] !== "<" ||
-        words.slice(0, -1).some((token) =>
-          isAddress(token) && token !== mailbox.address
-        );
-    if (ambiguous) throw malformed();
+    const mailbox = angle < 0 ? bareMailbox() : namedMailbox(words, angle);
     toWire(name, mailbox.address);
     (group?.members ?? list).push(mailbox);
   }
 
-  for (const token of [...tokens, ","]) {
+  const strayColon = () =>
+    malformed(
+      '":" starts a group, which needs a name before it and ";" after it',
+    );
+  for (const token of [...tokenize(text, malformed), ","]) {
     if (token === ":") {
-      if (group || item.some(isAddress)) {
-        throw malformed();
-      }
-      list.push(group = { name: toName(item), members: [] });
-      if (group.name === "") throw malformed();
+      if (group || item.some(isAddress)) throw strayColon();
+      list.push(group = { name: decoded(joinName(item)), members: [] });
+      if (group.name === "") throw strayColon();
     } else if (token === "," || token === ";") {
       // Outside a group a semicolon separates, as it does in Outlook.
       endItem();
@@ -165,6 +231,6 @@ function parseList(name: string, text: string): (Mailbox | Group)[] {
     }
     item = [];
   }
-  if (group) throw malformed();
+  if (group) throw strayColon();
   return list;
 }

@@ -60,6 +60,7 @@ function gather(pieces: Piece[]): Streamed[] {
     if (piece instanceof Uint8Array) run.push(piece);
     else {
       endRun();
+      claimSource(piece.input);
       streams.push(piece);
     }
   }
@@ -68,7 +69,6 @@ function gather(pieces: Piece[]): Streamed[] {
 }
 
 function toStream(streams: Streamed[]): Source {
-  for (const { input } of streams) claimSource(input);
   const reader = cat(
     ...streams.map(({ input, filters }) => chain(input, ...filters)),
   ).getReader();

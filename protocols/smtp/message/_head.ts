@@ -4,18 +4,24 @@ import {
   FOLD,
   foldAtBlanks,
   LONGEST_LINE,
+  unfold,
   WIDTH,
 } from "../../../mime/_header.ts";
 import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Mailbox } from "../content.ts";
-import { type Group, toAddressList, toWire } from "./_address.ts";
+import { type Group, toAddresses, toAddressList, toWire } from "./_address.ts";
+import { isAscii } from "./_characters.ts";
 import type { Fields } from "./_fields.ts";
+import { toIdentifier, toIdentifiers } from "./_identifiers.ts";
+import type { Needs } from "./_lay_out.ts";
 import { isLonger } from "./_lines.ts";
 import { Parameterized } from "./_parameters.ts";
 
 const ADDRESSES =
   /^(?:(?:resent-)?(?:from|sender|to|cc|bcc)|(?:mail-)?reply-to|mail-followup-to|disposition-notification-to)$/;
+const RECIPIENTS = /^(?:resent-)?(?:to|cc)$/;
+const HIDDEN = /^(?:resent-)?bcc$/;
 const IDENTIFIERS =
   /^(?:(?:resent-)?message-id|content-id|in-reply-to|references)$/;
 const PARAMETERIZED = /^content-(?:type|disposition)$/;
@@ -37,7 +43,7 @@ export function writeHead(fields: Fields): string {
   for (const [key, { name, value }] of fields) {
     const label = `The header ${key}`;
     for (const text of encode(key, label, value, `${name}: `.length)) {
-      if (key === "bcc" || key === "resent-bcc") continue;
+      if (HIDDEN.test(key)) continue;
       const field = `${name}: ${text}\r\n`;
       if (field.split("\r\n").some((line) => isLonger(line, LONGEST_LINE))) {
         throw tooLong(label);
@@ -46,6 +52,23 @@ export function writeHead(fields: Fields): string {
     }
   }
   return `${head}\r\n`;
+}
+
+/** The addresses of a head that need SMTPUTF8. Only the outermost head has recipients. */
+export function wideAddresses(
+  fields: Fields,
+  outermost: boolean,
+): Needs["utf8"] {
+  return [...fields]
+    .filter(([key]) => ADDRESSES.test(key) && !HIDDEN.test(key))
+    .flatMap(([key, { value }]) =>
+      toAddresses(key, value)
+        .filter((address) => !isAscii(toWire(key, address)))
+        .map((address) => ({
+          address,
+          isRecipient: outermost && RECIPIENTS.test(key),
+        }))
+    );
 }
 
 function tooLong(label: string): RangeError {
@@ -69,14 +92,11 @@ function encode(
   if (Array.isArray(value) && SINGLE.test(key)) {
     throw new TypeError(`${label} takes one value, not a list`);
   }
-  const texts = [value].flat().map((item) => toText(label, item));
   if (IDENTIFIERS.test(key)) {
-    const text = texts.map(bracketed).join(" ").trim();
-    if (SINGLE.test(key) && !/^[^<]*<[^<>]+>[^<]*$/.test(text)) {
-      throw wrongType(label, "one identifier, without blanks", value);
-    }
+    const text = identifiersIn(key, value).join(" ");
     return text ? [fold(label, text, column)] : [];
   }
+  const texts = [value].flat().map((item) => toText(label, item));
   return texts.map((text) => {
     if (/^(?:resent-)?date$/.test(key) && !DATE.test(text)) {
       const wanted = 'a Date, or such as "1 Mar 2024 12:00:00 +0100"';
@@ -102,9 +122,13 @@ function toText(label: string, value: unknown): string {
   return value.toUTCString().replace("GMT", "+0000");
 }
 
-/** Identifiers in the brackets that a header needs (RFC 5322 section 3.6.4). */
-export function bracketed(ids: string): string {
-  return (/[<>]/.test(ids) ? ids : ids.replace(/\S+/g, "<$&>")).trim();
+/** The identifiers in the value of a header, which may be folded as a received one is. */
+export function identifiersIn(key: string, value: unknown): string[] {
+  const label = `The header ${key}`;
+  const read = SINGLE.test(key) ? toIdentifier : toIdentifiers;
+  return [value].flat().flatMap((item) =>
+    read(label, toText(label, typeof item === "string" ? unfold(item) : item))
+  );
 }
 
 /** Folds ASCII at its blanks, and changes nothing else. */
@@ -115,7 +139,7 @@ function fold(label: string, text: string, column: number): string {
   return folded;
 }
 
-function writeAddresses(
+export function writeAddresses(
   label: string,
   list: (Mailbox | Group)[],
   start: number,

@@ -1,29 +1,50 @@
 // Says what a body without parts is: its type, its charset and its file name.
 import type { Bytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
-import type { Source } from "../../../ltn12/types.ts";
-import { isAscii } from "./_address.ts";
-import { ENCODING, type Fields, supply, TYPE } from "./_fields.ts";
+import type { Converter, Source } from "../../../ltn12/types.ts";
+import { isAscii } from "./_characters.ts";
+import type { Entity } from "./_arrange.ts";
+import { type Fields, setField, supply, TYPE } from "./_fields.ts";
+import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
 import { mediaTypeOf } from "./_media_type.ts";
 import { Parameterized, parametersOf, supplyParameter } from "./_parameters.ts";
 import { isSource } from "./_sources.ts";
+import {
+  charsetIn,
+  checkCharset,
+  isBinary,
+  isUtf8,
+  readText,
+} from "./_text.ts";
 
-/**
- * Completes the Content-Type. The line ends of "text" become CRLF; a "file"
- * arrives byte for byte, and so does a source that is only "presumed" text.
- */
+export interface Label {
+  type: string;
+  /**
+   * The line ends of "text" become CRLF. A "file" arrives byte for byte, and so
+   * does a source that is only "presumed" text.
+   */
+  kind: "text" | "presumed" | "file";
+  /** Makes the content, without any transfer encoding, true to its charset, or throws. */
+  filter?: Converter;
+  /** Whether the filter may yet change the charset in the header. */
+  relabels?: boolean;
+}
+
+/** Completes the Content-Type. `encoding` is the transfer encoding that the body is in already. */
 export function label(
-  fields: Fields,
+  entity: Entity,
   body: Bytes | Source,
-  attached: boolean,
-): { type: string; kind: "text" | "presumed" | "file" } {
+  encoding: string | undefined,
+): Label {
+  const { fields, attached } = entity;
   const disposition = parametersOf(fields, "content-disposition");
   const given = parametersOf(fields, TYPE);
   const filename = disposition?.parameters.filename ?? given?.parameters.name;
-  const isFile = attached || filename !== undefined ||
+  const isFile = !!attached || filename !== undefined ||
     disposition?.value === "attachment";
   const mayBeText = () =>
-    typeof body === "string" || (isSource(body) ? !isFile : isUtf8Text(body));
+    typeof body === "string" ||
+    (isSource(body) ? !isFile : isUtf8(body) && !isBinary(body));
   const type = given?.value ??
     (filename === undefined && mayBeText()
       ? "text/plain"
@@ -36,44 +57,78 @@ export function label(
     );
   }
   supply(fields, TYPE, new Parameterized(type));
+  const charset = given?.parameters.charset;
+  const isEncoded = encoding !== undefined && !encoding.endsWith("bit");
+  if (typeof body === "string" && !isEncoded) checkString(body, type, charset);
+  if (type.startsWith("multipart/") && !given?.parameters.boundary) {
+    throw new TypeError(
+      `A body of the type ${type} must be { parts }, or have its boundary in the header`,
+    );
+  }
 
-  const charset = given?.parameters.charset ?? "utf-8";
-  if (
-    typeof body === "string" && !/^utf-?8$/i.test(charset) && !isAscii(body)
-  ) {
+  function labelText(): Omit<Label, "type"> {
+    const kind = isFile || isWide(charset) ? "file" : "text";
+    if (charset !== undefined) return { kind, filter: checkCharset(charset) };
+    // Only all its bytes could tell the charset of a file.
+    if (isFile && (isEncoded || isSource(body))) return { kind };
+    if (isSource(body) && !given && !encoding) {
+      return { kind: "presumed", filter: presume(fields), relabels: true };
+    }
+    // Line ends in bytes with NUL may be halves of other characters.
+    if (
+      body instanceof Uint8Array && (isFile || !entity.text && body.includes(0))
+    ) {
+      const found = charsetIn(body);
+      if (found) supplyParameter(fields, TYPE, "charset", found);
+      if (found || isFile) return { kind: "file" };
+    }
+    supplyParameter(fields, TYPE, "charset", "utf-8");
+    if (isEncoded) return { kind, filter: checkCharset("utf-8") };
+    if (typeof body === "string") return { kind };
+    const origin = {
+      name: entity.text?.name ?? "body",
+      advice: entity.text ? "in the option charset" : `in the header ${TYPE}`,
+      isHtml: type === "text/html",
+      charset: entity.text?.charset,
+    };
+    const filter = readText(origin, (charset) => setCharset(fields, charset));
+    return { kind, filter, relabels: origin.isHtml };
+  }
+  const found = type.startsWith("text/") ? labelText() : undefined;
+  if (filename !== undefined) supplyParameter(fields, TYPE, "name", filename);
+  return { type, kind: "file", ...found };
+}
+
+function setCharset(fields: Fields, charset: string): void {
+  const { value, parameters } = parametersOf(fields, TYPE)!;
+  setField(fields, TYPE, new Parameterized(value, { ...parameters, charset }));
+}
+
+/** Whether ASCII isn't written as itself. */
+function isWide(charset = ""): boolean {
+  return /^(?:utf-?(?:16|32)|ucs)/i.test(charset);
+}
+
+function checkString(body: string, type: string, charset = "utf-8"): void {
+  if (isWide(charset) || !/^utf-?8$/i.test(charset) && !isAscii(body)) {
     throw new TypeError(
       `A string is sent as UTF-8: give bytes for the charset ${charset}`,
     );
   }
-  const isText = type.startsWith("text/");
-  // An encoded body says nothing of the charset of the file in it.
-  if (isText && mayBeText() && !(isFile && fields.has(ENCODING))) {
-    supplyParameter(fields, TYPE, "charset", "utf-8");
+  if (!type.startsWith("text/") && /^data:[^\s,]{0,200};base64,/i.test(body)) {
+    throw new TypeError(
+      `A data URL is not ${type}: give its bytes, as (await fetch(url)).body`,
+    );
   }
-  if (filename !== undefined) supplyParameter(fields, TYPE, "name", filename);
-
-  if (isFile || !isText || /^(?:utf-?(?:16|32)|ucs)/i.test(charset)) {
-    return { type, kind: "file" };
-  }
-  if (given || !isSource(body)) {
-    // Bytes of an unknown charset may be UTF-16.
-    const known = given?.parameters.charset !== undefined || mayBeText();
-    return { type, kind: known ? "text" : "file" };
-  }
-  return { type, kind: "presumed" };
 }
 
-function isUtf8Text(data: Uint8Array): boolean {
-  const decoder = new TextDecoder("utf-8", { fatal: true });
-  const PIECE = 64 * 1024;
-  try {
-    for (let at = 0; at < data.length; at += PIECE) {
-      const stream = at + PIECE < data.length;
-      const text = decoder.decode(data.subarray(at, at + PIECE), { stream });
-      if (/[^\t\n\f\r -\uffff]/.test(text)) return false;
-    }
-    return true;
-  } catch {
-    return false;
-  }
+/** Labels a source of no type by its start. RFC 1428 has the name for a charset that nobody knows. */
+function presume(fields: Fields): Converter {
+  return lookAhead((start, whole) => {
+    const found = charsetIn(start, whole);
+    const isText = found !== "utf-8" || !isBinary(start);
+    const charset = isText && found || "unknown-8bit";
+    setCharset(fields, charset);
+    return charset === "utf-8" ? checkCharset(charset) : UNCHANGED;
+  });
 }

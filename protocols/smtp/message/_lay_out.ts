@@ -1,15 +1,17 @@
 // Flattens a tree of parts into the pieces of a message (RFC 2046 section 5.1).
 // It keeps a stack of its own, so the call stack sets no limit on the depth.
-import { type Bytes, toBytes } from "../../../internal/bytes.ts";
-import { checkOptions, wrongType } from "../../../internal/check.ts";
+import { type Bytes, concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
+import { wrongType } from "../../../internal/check.ts";
+import type { Converter } from "../../../ltn12/types.ts";
 import { LONGEST_LINE } from "../../../mime/_header.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
+import { checkKeys } from "../_arguments.ts";
 import type { Multipart } from "../content.ts";
-import { isAscii } from "./_address.ts";
+import { isAscii } from "./_characters.ts";
 import { arrange, type Entity } from "./_arrange.ts";
 import { ENCODING, type Fields, supply, TYPE } from "./_fields.ts";
-import { writeHead } from "./_head.ts";
+import { wideAddresses, writeHead } from "./_head.ts";
 import {
   convert,
   encodeLeaf,
@@ -23,10 +25,16 @@ import { isContent } from "./_sources.ts";
 
 /** What a message asks of a server. */
 export interface Needs {
-  /** 8BITMIME: it may hold bytes beyond ASCII. */
+  /** 8BITMIME: its content may hold bytes beyond ASCII. */
   eightBit: boolean;
-  /** SMTPUTF8: a header holds an address beyond ASCII. */
-  utf8: boolean;
+  /** SMTPUTF8: the addresses beyond ASCII that its headers hold. */
+  utf8: { address: string; isRecipient: boolean }[];
+}
+
+/** The headers of a part, and the line of the boundary before them. */
+interface Head {
+  delimiter: string;
+  fields: Fields;
 }
 
 /** A multipart that has been opened. */
@@ -52,7 +60,7 @@ function openFrame(
       "body must be a string, a Uint8Array, a ReadableStream, or { parts } with at least one part",
     );
   }
-  checkOptions("body", body, ["preamble", "parts", "epilogue"]);
+  checkKeys("body", body, ["preamble", "parts", "epilogue"]);
   supply(fields, TYPE, "multipart/mixed");
   const { value, parameters } = parametersOf(fields, TYPE)!;
   if (!value.startsWith("multipart/")) {
@@ -85,10 +93,10 @@ function openFrame(
 
 export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
   // A head is written last, since the encoding of a multipart depends on its parts.
-  const items: (Piece | Fields)[] = [];
+  const items: (Piece | Head)[] = [];
   const stack: Frame[] = [];
   const open = new Set<Multipart>();
-  const needs = { eightBit: false, utf8: false };
+  const needs: Needs = { eightBit: false, utf8: [] };
 
   function markEightBit(): void {
     needs.eightBit = true;
@@ -115,9 +123,13 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
     items.push(convert(bytes, ...lines));
   }
 
-  function add(entity: Entity, around: readonly string[]): void {
+  function add(
+    entity: Entity,
+    around: readonly string[],
+    delimiter = "",
+  ): void {
     const { fields, body } = entity;
-    items.push(fields);
+    items.push({ delimiter, fields });
     if (isContent(body)) items.push(encodeLeaf(entity, body, around));
     else {
       const frame = openFrame(fields, body as Multipart, around);
@@ -137,8 +149,7 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
     const index = frame.next++;
     const delimiter = `${index > 0 ? "\r\n" : ""}--${boundary}`;
     if (index < body.parts.length) {
-      items.push(toBytes(`${delimiter}\r\n`));
-      add(arrange(body.parts[index]!), chosen);
+      add(arrange(body.parts[index]!), chosen, `${delimiter}\r\n`);
     } else {
       items.push(toBytes(`${delimiter}--\r\n`));
       addText("epilogue", body.epilogue, frame);
@@ -146,11 +157,29 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
     }
   }
 
-  const pieces = items.map((item) => {
-    if (!(item instanceof Map)) return item;
-    const head = writeHead(item);
-    if (!isAscii(head)) needs.utf8 = needs.eightBit = true;
-    return toBytes(head);
+  const pieces = items.map((item, index) => {
+    if (!("fields" in item)) return item;
+    const { delimiter, fields } = item;
+    const write = () => delimiter + writeHead(fields);
+    const head = write();
+    if (!isAscii(head)) {
+      needs.utf8.push(...wideAddresses(fields, fields === root.fields));
+    }
+    const body = items[index + 1]!;
+    if (!("filters" in body && body.stays)) return toBytes(head);
+    body.filters.push(startingWith(() => body.stays!() ? write() : ""));
+    return EMPTY;
   });
   return { pieces, needs };
+}
+
+/** Puts a text, which is made at the last moment, before the content. */
+function startingWith(make: () => string): Converter {
+  let started = false;
+  function push(chunk: Uint8Array): Uint8Array {
+    if (started) return chunk;
+    started = true;
+    return concat([toBytes(make()), chunk]);
+  }
+  return { push, end: () => push(EMPTY) };
 }

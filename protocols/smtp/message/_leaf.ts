@@ -1,5 +1,5 @@
 // Encodes a body that has no parts.
-import { type Bytes, concat, toBytes } from "../../../internal/bytes.ts";
+import { type Bytes, concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
 import { checkChoice } from "../../../internal/check.ts";
 import { fuse } from "../../../ltn12/_fuse.ts";
 import { string } from "../../../ltn12/source/string.ts";
@@ -10,10 +10,13 @@ import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
 import { checkLine } from "../../_check_line.ts";
 import type { Entity } from "./_arrange.ts";
+import { checkEncoded } from "./_encoded.ts";
 import { ENCODING, type Fields, setField, supply } from "./_fields.ts";
 import { label } from "./_label.ts";
 import { checkLines, UnfitLine } from "./_lines.ts";
+import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
 import { isSource } from "./_sources.ts";
+import { isBlank } from "./_text.ts";
 
 /** A stretch of a message: bytes as they go out, or a source of such. */
 export type Piece = Uint8Array | Streamed;
@@ -23,6 +26,8 @@ export interface Streamed {
   filters: Converter[];
   /** The size of the output, if it follows from that of the input. */
   measure?(size: number): number;
+  /** If this is set, the head must wait for the first output or the end. It then says whether the part stays. */
+  stays?(): boolean;
 }
 
 /** Types whose content may not be encoded again (RFC 2046 sections 5.1 and 5.2). */
@@ -55,20 +60,29 @@ export function hasHighByte(data: Uint8Array): boolean {
  * those of the multiparts around it that its content might hold.
  */
 export function encodeLeaf(
-  { fields, attached }: Entity,
+  entity: Entity,
   body: Bytes | Source,
   boundaries: readonly string[],
 ): Piece {
+  const { fields } = entity;
   const given = encodingOf(fields);
-  const { type, kind } = label(fields, body, attached);
-  const data = isSource(body) ? body : toBytes(body);
+  const { type, kind, filter, relabels } = label(entity, body, given);
+  let data = isSource(body) ? body : toBytes(body);
+  const stays = relabels ? () => true : undefined;
   const through = (...filters: Converter[]): Piece =>
-    isSource(data) ? { input: data, filters } : convert(data, ...filters);
+    isSource(data)
+      ? { input: data, filters, stays }
+      : convert(data, ...filters);
 
   if (given === "base64" || given === "quoted-printable") {
-    const lines = wrap(given, given === "base64" ? WIDTH : LONGEST_LINE);
-    return through(lines, checkLines(boundaries, false));
+    return through(
+      checkEncoded(given, filter),
+      wrap(given, given === "base64" ? WIDTH : LONGEST_LINE),
+      checkLines(boundaries, false),
+    );
   }
+  if (filter && !isSource(data)) data = convert(data, filter);
+  const first = filter && isSource(data) ? [filter] : [];
   if (given || COMPOSITE.test(type)) {
     supply(
       fields,
@@ -76,17 +90,34 @@ export function encodeLeaf(
       isSource(data) || hasHighByte(data) ? "8bit" : "7bit",
     );
     const eightBit = encodingOf(fields) === "8bit";
-    return through(normalize(), checkLines(boundaries, eightBit));
+    return through(...first, normalize(), checkLines(boundaries, eightBit));
   }
-  if (kind === "file") return asBase64(fields, data);
+  if (kind === "file") return asBase64(fields, data, first);
   if (!isSource(data)) {
     return encodeText(fields, convert(data, normalize()), boundaries);
   }
   setField(fields, ENCODING, "quoted-printable");
-  return through(
+  const filters = [
+    ...first,
     ...kind === "text" ? [normalize()] : [],
     ...quotedPrintable(boundaries),
-  );
+  ];
+  const omit = entity.text?.omit;
+  return omit ? unlessBlank(data, filters, omit) : through(...filters);
+}
+
+/** A part that is left out if its source turns out blank, and `omit` agrees. */
+function unlessBlank(
+  input: Source,
+  filters: Converter[],
+  omit: () => boolean,
+): Streamed {
+  let stays = true;
+  const gate = lookAhead((start, whole) => {
+    stays = !(whole && isBlank(start) && omit());
+    return stays ? UNCHANGED : { ...UNCHANGED, push: () => EMPTY };
+  });
+  return { input, filters: [gate, ...filters], stays: () => stays };
 }
 
 function countHighBytes(data: Uint8Array): number {
@@ -124,11 +155,16 @@ function encodeText(
     asBase64(fields, text);
 }
 
-function asBase64(fields: Fields, data: Uint8Array | Source): Streamed {
+/** `checks` must leave the content as it is. */
+function asBase64(
+  fields: Fields,
+  data: Uint8Array | Source,
+  checks: Converter[] = [],
+): Streamed {
   setField(fields, ENCODING, "base64");
   return {
     input: isSource(data) ? data : string(data),
-    filters: [encode("base64"), wrap("base64")],
+    filters: [...checks, encode("base64"), wrap("base64")],
     measure(size) {
       const digits = Math.ceil(size / 3) * 4;
       return digits + Math.ceil(digits / WIDTH) * "\r\n".length;

@@ -13,9 +13,8 @@ const RELEASE_TIME = 0.1;
 /** The keys under which options hold sources, or something with sources in it. */
 const HOLDERS = ["source", "body", "text", "html", "parts", "attachments"];
 
-// A stream that was read or cancelled just looks empty, so a second attempt
-// with the same options would deliver a mail without its content.
-const spent = new WeakSet<Source>();
+/** The sources that a message or a delivery has taken. */
+const claimed = new WeakSet<Source>();
 
 export function isSource(value: unknown): value is Source {
   return typeof (value as Source | undefined)?.getReader === "function";
@@ -31,13 +30,26 @@ export function checkContent(name: string, value: unknown): Bytes | Source {
   throw wrongType(name, "a string, a Uint8Array or a ReadableStream", value);
 }
 
+/**
+ * Whether a stream is locked, or was read or cancelled, after which it just looks
+ * shorter. The constructor of a `Response` is the platform's only way to ask.
+ */
+function isUsed(source: Source): boolean {
+  try {
+    new Response(source);
+    return source.locked;
+  } catch {
+    return true;
+  }
+}
+
 export function claimSource(source: Source): Source {
-  if (source.locked || spent.has(source)) {
+  if (claimed.has(source) || isUsed(source)) {
     throw new TypeError(
-      "A source can be read only once: make a new one for each message and each attempt",
+      "A source can be read only once, and this one has been used: make a new one for each message and each attempt",
     );
   }
-  spent.add(source);
+  claimed.add(source);
   return source;
 }
 
@@ -58,23 +70,25 @@ export function holdSource(source: Source): Source {
   });
 }
 
-/** Cancels every source in `content`, which may be malformed in any way. It never fails. */
+/** Every source in `content`, which may be malformed in any way. */
+export function sourcesIn(content: unknown): Source[] {
+  const found = new Set([content]);
+  for (const value of found) {
+    if (Array.isArray(value)) {
+      for (const item of value) found.add(item);
+    } else if (typeof value === "object" && value && !isSource(value)) {
+      for (const key of HOLDERS) found.add(Reflect.get(value, key));
+    }
+  }
+  return [...found].filter(isSource);
+}
+
+/** Cancels every source in `content`. It never fails. */
 export async function releaseSources(
   content: unknown,
   reason: unknown,
 ): Promise<void> {
-  const cancelled = [];
-  const found = new Set([content]);
-  for (const value of found) {
-    if (isSource(value)) {
-      spent.add(value);
-      cancelled.push(value.cancel(reason));
-    } else if (Array.isArray(value)) {
-      for (const item of value) found.add(item);
-    } else if (typeof value === "object" && value !== null) {
-      for (const key of HOLDERS) found.add(Reflect.get(value, key));
-    }
-  }
+  const cancelled = sourcesIn(content).map((source) => source.cancel(reason));
   if (cancelled.length === 0) return;
   const { promise, resolve } = deferred<unknown>();
   const cancelTimer = after(RELEASE_TIME, () => resolve(null));

@@ -1,0 +1,70 @@
+// What has become of each recipient of one delivery.
+import { messageOf } from "../../internal/error.ts";
+import { ProtocolError } from "../error.ts";
+import { RecipientError } from "./error.ts";
+import type { Rejection, SendResult } from "./result.ts";
+
+/** The most recipients that the message of an error names. */
+const NAMED = 10;
+
+/** The code for "try again later", given where a transaction ended without one. */
+const LATER = 451;
+
+export interface Refusal {
+  code: number;
+  reply: string;
+  /** The message of an error that starts with this refusal. */
+  message: string;
+}
+
+export interface Recipient {
+  /** As the caller wrote it. */
+  address: string;
+  /** As it travels. */
+  wire: string;
+  /** The latest word on it, if that is no. */
+  refusal?: Refusal;
+  delivered?: boolean;
+}
+
+/** The error for a message that goes to nobody. At least one recipient has a refusal. */
+export function recipientError(
+  recipients: readonly Recipient[],
+  advice?: string,
+): RecipientError {
+  const refused = recipients.filter(({ refusal }) => refusal);
+  const names = refused.slice(1, NAMED).map(({ address }) => `<${address}>`);
+  let { message } = refused[0]!.refusal!;
+  if (names.length > 0) message += `; it also refused ${names.join(", ")}`;
+  if (refused.length > NAMED) message += ` and ${refused.length - NAMED} more`;
+  return new RecipientError(
+    advice ? `${message}; ${advice}` : message,
+    refused.map((recipient) => toRejection(recipient)),
+  );
+}
+
+/** The result once somebody has the message. `failure` is what ended a further transaction. */
+export function resultOf(
+  recipients: readonly Recipient[],
+  reply: string,
+  failure?: unknown,
+): SendResult {
+  return {
+    accepted: recipients.filter(({ delivered }) => delivered)
+      .map(({ address }) => address),
+    rejected: recipients.filter(({ delivered }) => !delivered)
+      .map((recipient) => toRejection(recipient, failure)),
+    reply,
+  };
+}
+
+function toRejection(
+  { address, refusal }: Recipient,
+  failure?: unknown,
+): Rejection {
+  const { code = 0, reply = "" } = refusal ??
+    (failure instanceof ProtocolError ? failure : {});
+  return code >= 400
+    ? { address, code, reply }
+    : { address, code: LATER, reply: messageOf(failure) };
+}

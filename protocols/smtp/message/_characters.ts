@@ -1,0 +1,45 @@
+// The characters that come with an address when it is pasted.
+
+/** What a mail reader, a phone or a web page puts around an address, and nobody sees. */
+const INVISIBLE = /[\s\p{Cf}\p{Default_Ignorable_Code_Point}]/u;
+
+/**
+ * Characters beyond ASCII that come from pasting or from autocorrection, and would
+ * name another mailbox. Scripts need the middle dots, and joiners between their letters.
+ */
+const STRAY =
+  /(?![\0-\x7f\u00b7\u30fb]|(?<=[^\0-\x7f])[\u200c\u200d](?=[^\0-\x7f]))[\p{P}\p{Cf}\p{Default_Ignorable_Code_Point}\u00b4\ufffc\ufffd]/u;
+
+export function isAscii(text: string): boolean {
+  return !/[^\0-\x7f]/.test(text);
+}
+
+/** An ASCII letter or sign in another shape, such as a ligature or a full-width "@". */
+export const isVariant = (character: string): boolean =>
+  !isAscii(character) && isAscii(character.normalize("NFKC"));
+
+export const isInvisible = (text: string): boolean => trim(text) === "";
+
+/** Takes blanks and invisible characters off both ends. */
+export function trim(text: string): string {
+  if (isAscii(text)) return text.trim();
+  const characters = [...text];
+  const shows = (character: string) => !INVISIBLE.test(character);
+  return characters
+    .slice(characters.findIndex(shows), characters.findLastIndex(shows) + 1)
+    .join("");
+}
+
+/** Names a character, which may be invisible or look like another. */
+export function showCharacter(character: string): string {
+  const hex = character.codePointAt(0)!.toString(16).toUpperCase();
+  return `${JSON.stringify(character)} (U+${hex.padStart(4, "0")})`;
+}
+
+/** The first character of an address that its owner can hardly have meant. */
+export function strayIn(local: string, domain: string): string | undefined {
+  // The conversion of a domain to ASCII undoes variants, and takes these for dots.
+  const dotted = domain.replace(/[\u3002\uff0e\uff61]/g, ".");
+  if (isAscii(local + dotted)) return undefined;
+  return STRAY.exec(`${local}@${dotted}`)?.[0] ?? [...local].find(isVariant);
+}
