@@ -1,8 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import fc from "fast-check";
+import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
+import PostalMime from "postal-mime";
 import { source } from "../../ltn12/mod.ts";
 import {
   mail,
@@ -54,6 +56,9 @@ async function readByPython(contents) {
   const input = JSON.stringify(await Promise.all(contents.map(written)));
   return JSON.parse(await run(PYTHON, [PEER, "read"], { input }));
 }
+
+const readByPostalMime = async (content) =>
+  await PostalMime.parse(await written(content));
 
 for (const mode of ["starttls", "tls"]) {
   for (const name of ["PLAIN", "LOGIN", "CRAM-MD5", "XOAUTH2"]) {
@@ -231,7 +236,7 @@ it("Python reads every kind of part with no defects", async () => {
   assertEquals(related.parts[1].filename, `${"long name ".repeat(30)}.txt`);
 });
 
-it("Python reads any subject, name, file name and text back", async () => {
+it("Python and postal-mime read any subject, name, file name and text back", async () => {
   const words = (maxLength) =>
     fc.array(
       fc.constantFrom(
@@ -260,13 +265,24 @@ it("Python reads any subject, name, file name and text back", async () => {
     fc.tuple(words(80), words(5), words(80), words(600)),
     { seed: 1, numRuns: 300 },
   );
-  const all = await readByPython(
-    samples.map(([subject, name, filename, text]) => ({
-      headers: { subject, to: { name, address: "a@h.test" } },
-      text,
-      attachments: [{ filename, body: "x" }],
-    })),
-  );
+  const contents = samples.map(([subject, name, filename, text]) => ({
+    headers: { subject, to: { name, address: "a@h.test" } },
+    text,
+    attachments: [{ filename, body: "x" }],
+  }));
+  for (const [index, [subject, name, filename, text]] of samples.entries()) {
+    const read = await readByPostalMime(contents[index]);
+    assertEquals(
+      [
+        read.subject,
+        read.to,
+        read.attachments[0].filename,
+        read.text.trimEnd(),
+      ],
+      [subject, [{ name, address: "a@h.test" }], filename, text],
+    );
+  }
+  const all = await readByPython(contents);
   samples.forEach(([subject, name, filename, text], index) => {
     const { headers, parts } = all[index];
     // The `name` for webmail is known to be outside the standard. Python notes it on the header, not the part.
@@ -280,4 +296,50 @@ it("Python reads any subject, name, file name and text back", async () => {
       [subject, [[name, "a@h.test"]], filename, text, []],
     );
   });
+});
+
+it("Python and postal-mime read what was made of pasted headers, code pages and blank parts", async () => {
+  const page = '<meta charset="windows-1252"><p>Köln</p>';
+  const data = noise(1000);
+  const contents = () => [{
+    headers: {
+      to: "=?cp932?B?k/o=?= <\u200ea@h.test>, Team@Acme <b@h.test>",
+      references: "<1@h.test>, 2@h.test",
+    },
+    text: source.string(Buffer.from("\ufeffKöln", "utf16le")),
+    html: source.string(Buffer.from(page, "latin1")),
+    attachments: [{
+      body: Buffer.from(data).toString("base64"),
+      headers: { "content-transfer-encoding": "base64" },
+    }],
+  }, {
+    text: source.string(""),
+    html: source.string("é"),
+  }, {
+    text: source.string("é"),
+    html: source.string("\n"),
+  }];
+  const to = [["日", "a@h.test"], ["Team@Acme", "b@h.test"]];
+  const references = "<1@h.test> <2@h.test>";
+
+  const [whole, ...halves] = await readByPython(contents());
+  assertEquals([whole.headers.to, whole.headers.references], [to, references]);
+  assertEquals(whole.parts[0].parts.map(({ text }) => text), ["Köln", page]);
+  assertEquals([whole.parts[1].sha256, whole.defects], [sha256(data), []]);
+  assertEquals(
+    halves.map(({ parts, defects }) => [
+      ...parts.flatMap(({ type, text }) => [type, text]),
+      ...defects,
+    ]),
+    [["text/html", "é"], ["text/plain", "é"]],
+  );
+
+  const [read, ...others] = await Promise.all(contents().map(readByPostalMime));
+  assertEquals(read.to.map(({ name, address }) => [name, address]), to);
+  assertEquals(read.references, references);
+  assertEquals(sha256(Buffer.from(read.attachments[0].content)), sha256(data));
+  assertEquals(
+    [read, ...others].map(({ text, html }) => [text?.trim(), html?.trim()]),
+    [["Köln", page], [undefined, "é"], ["é", undefined]],
+  );
 });
