@@ -127,10 +127,6 @@ export abstract class BaseSocket implements Pollable {
     if (this.#closed) throw closedHere();
   }
 
-  protected checkDescriptor(fd: number): void {
-    checkInteger("fd", fd, 0, 2 ** 31 - 1);
-  }
-
   /** Checks the argument of `setfd`, and tells whether it leaves the socket without a descriptor. */
   protected keepsNoDescriptor(fd: number): boolean {
     checkInteger("fd", fd, _SOCKETINVALID, 2 ** 31 - 1);

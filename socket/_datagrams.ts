@@ -1,5 +1,6 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { checkInteger } from "../internal/check.ts";
+import { ignore } from "../internal/error.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { BaseSocket } from "./_base_socket.ts";
 import { checkWait } from "./_call_queue.ts";
@@ -12,11 +13,11 @@ import { type Direction, READINESS, type Readiness } from "./_readiness.ts";
 import {
   anyAddress,
   familyOf,
-  ipAddress,
   localTarget,
   remoteTarget,
   show,
   type Target,
+  toMapped,
 } from "./_target.ts";
 import type { Address, Family } from "./address.ts";
 import type {
@@ -46,6 +47,11 @@ export class Datagrams extends BaseSocket
   #kernelPeer: UdpPeer | undefined;
   /** The last destination that was an address, checked already. */
   #last: { host: string; port: unknown; to: Address } | undefined;
+  /** How many sends couldn't go out at once, and their end. Later ones wait for it. */
+  #queued = 0;
+  #backlog: Promise<unknown> | undefined;
+  /** Whether the socket is known to take a datagram within the call that sends it. */
+  #flowing = false;
   readonly #receiver = new PacketReceiver(
     this.timeouts,
     () => this.getsockname(),
@@ -96,7 +102,7 @@ export class Datagrams extends BaseSocket
   }
 
   async setfd(fd: number): Promise<this> {
-    this.checkDescriptor(fd);
+    if (this.keepsNoDescriptor(fd)) return this;
     this.#checkUnbound("adopt a descriptor");
     await this.bounded(
       `adopt descriptor ${fd}`,
@@ -154,11 +160,11 @@ export class Datagrams extends BaseSocket
         this.#last = { host, port, to: { ...target, family } };
         return this.#send(bytes, this.#last.to, options);
       }
-      return this.bounded(
-        `send to ${show(target)}`,
-        this.#sendOptions(options),
-        async (signal) =>
-          this.#transmit(bytes, await this.#route(target, signal)),
+      return this.#enqueue(
+        bytes,
+        target,
+        options,
+        (signal) => this.#route(target, signal),
       );
     } catch (error) {
       return Promise.reject(error);
@@ -218,6 +224,7 @@ export class Datagrams extends BaseSocket
       if (this.closed) socket.close();
       this.checkOpen();
       this.#socket = socket;
+      this.#flowing = !socket.startsBlocked;
       this.#receiver.attach(socket);
       return socket;
     }, (error) => {
@@ -238,9 +245,7 @@ export class Datagrams extends BaseSocket
     );
     signal.throwIfAborted();
     // An IPv6 socket reaches IPv4 through mapped addresses.
-    return local.family === "inet6" && to.family === "inet"
-      ? ipAddress(`::ffff:${to.address}`, to.port)
-      : to;
+    return local.family === "inet6" && to.family === "inet" ? toMapped(to) : to;
   }
 
   async #connect(peer: Address | undefined): Promise<void> {
@@ -263,6 +268,9 @@ export class Datagrams extends BaseSocket
     to: Address,
     options: WaitOptions | undefined,
   ): Promise<number> {
+    if (this.#queued > 0 || !this.#flowing) {
+      return this.#enqueue(data, to, options, () => to);
+    }
     if (options || to.family === "unix" || this.closed) {
       return this.bounded(
         `send to ${show(to)}`,
@@ -273,6 +281,32 @@ export class Datagrams extends BaseSocket
     return this.#transmit(data, to, (error) => {
       throw fail(`send to ${show(to)}`, error);
     });
+  }
+
+  /** Sends after all earlier sends, though its address is looked up at once. */
+  #enqueue(
+    data: Uint8Array,
+    target: Target,
+    options: WaitOptions | undefined,
+    route: (signal: AbortSignal) => Address | Promise<Address>,
+  ): Promise<number> {
+    const earlier = this.#backlog;
+    const copy = new Uint8Array(data);
+    this.#queued++;
+    const sending = this.bounded(
+      `send to ${show(target)}`,
+      this.#sendOptions(options),
+      async (signal) => {
+        const to = await route(signal);
+        await earlier;
+        signal.throwIfAborted();
+        const length = await this.#transmit(copy, to);
+        this.#flowing = true;
+        return length;
+      },
+    ).finally(() => this.#queued--);
+    this.#backlog = sending.catch(ignore).then(() => earlier);
+    return sending;
   }
 
   /** UDP never waits for the peer; a unix socket does, when the peer's queue is full. */

@@ -12,9 +12,12 @@ import { attempt } from "./_fail.ts";
 import { Stream } from "./_stream.ts";
 import { checkPath, show } from "./_target.ts";
 import type { Address, Family } from "./address.ts";
+import { isWindows } from "./driver/runtime.ts";
 import { portOf } from "./driver/services.ts";
+import { isNamedPipe } from "./driver/system.ts";
 import { removeStaleSocket } from "./driver/unix_file.ts";
 import type { SocketFileOptions } from "./endpoint.ts";
+import { SocketError } from "./error.ts";
 
 /** Any option table, before it has been checked. */
 export interface Table extends SocketFileOptions {
@@ -146,6 +149,14 @@ export async function prepareFile(
     );
   }
   const address = checkPath("path", path);
+  if (isWindows) {
+    // A named pipe has no file, and opening refuses any other path.
+    if (mode === undefined || !isNamedPipe(path)) return undefined;
+    throw new SocketError(
+      "unsupported",
+      "socketMode needs a file, and a named pipe has none",
+    );
+  }
   if (!path.startsWith("\0")) {
     if (removes) {
       await attempt(

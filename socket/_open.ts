@@ -3,24 +3,56 @@ import { deferred } from "../internal/deferred.ts";
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
 import { onAbort } from "./_interrupts.ts";
-import type { Setting } from "./_option_table.ts";
-import type { Target } from "./_target.ts";
+import { checkFamily, type Setting } from "./_option_table.ts";
+import {
+  familyOf,
+  ipAddress,
+  isIpv6Wildcard,
+  isMapped,
+  show,
+  type Target,
+} from "./_target.ts";
 import type { Address } from "./address.ts";
-import { chooseDriver } from "./driver/choose.ts";
+import { ListenerPair, PacketSocketPair } from "./driver/both_families.ts";
+import { chooseDriver, findDriver } from "./driver/choose.ts";
+import { toSocketError } from "./driver/errors.ts";
 import { lateCloses } from "./driver/late_close.ts";
 import { resolve } from "./driver/resolver.ts";
+import { isAllowed } from "./driver/runtime.ts";
 import { applyLateSettings } from "./driver/settings.ts";
-import type {
-  BindRequest,
-  Connection,
-  ConnectRequest,
-  Listener,
-  PacketSocket,
+import {
+  type BindRequest,
+  type Connection,
+  type ConnectRequest,
+  isOn,
+  type Listener,
+  type PacketSocket,
+  placeOf,
+  type Request,
 } from "./driver/types.ts";
 import { withMode } from "./driver/unix_file.ts";
+import { SocketError } from "./error.ts";
 
 /** Seconds before the next address is tried beside a slow one (RFC 8305, section 5). */
 const ATTEMPT_DELAY = 0.25;
+
+/** How often a free IPv6 port is picked, in search of one that is free for IPv4 too. */
+const PORT_TRIES = 8;
+
+const BOTH_FAMILIES: Setting = { name: "ipv6-v6only", value: false };
+
+/** Checks a request's options. An IPv6 socket that may meet IPv4 handles it unless told not to, whatever the host's default. */
+function complete<T extends Request>(request: T): T {
+  const { settings } = request;
+  const { address, family = familyOf(address) } = placeOf(request);
+  if (family) { for (const setting of settings) checkFamily(setting, family); }
+  const meetsIpv4 = family === "inet6" &&
+    (isMapped(address) ||
+      request.role !== "connect" && isIpv6Wildcard(address));
+  return meetsIpv4 && !settings.some(({ name }) => name === "ipv6-v6only")
+    ? { ...request, settings: [...settings, BOTH_FAMILIES] }
+    : request;
+}
 
 /** The first of the addresses to connect. If all fail, the error is the first one's. */
 function race(
@@ -67,10 +99,16 @@ export async function openConnection(
   settings: readonly Setting[],
   signal: AbortSignal,
 ): Promise<Connection> {
-  const request: ConnectRequest = { role: "connect", remote, local, settings };
+  const request = complete<ConnectRequest>({
+    role: "connect",
+    remote,
+    local,
+    settings,
+  });
   const driver = chooseDriver(request);
   await lateCloses();
-  const family = local?.family ?? remote.family;
+  const family = local?.family ?? remote.family ??
+    (isOn(request, "ipv6-v6only") ? "inet6" : undefined);
   const connection = driver.resolvesNames && !family
     ? await driver.connect(request, signal)
     : await race(
@@ -89,16 +127,60 @@ export interface Binding {
   mode?: number;
 }
 
-async function bind<T extends Listener | PacketSocket>(
+type Bound = Listener | PacketSocket;
+
+/** Binds `::` and `0.0.0.0` to one port, for want of a socket that handles both. */
+async function bindPair(
+  request: BindRequest,
+  tries = PORT_TRIES,
+): Promise<Bound> {
+  const { role, local } = request;
+  const settings = request.settings.filter(({ name }) =>
+    name !== "ipv6-v6only"
+  );
+  const open = (local: Address) =>
+    chooseDriver({ ...request, settings })[role]({
+      ...request,
+      local,
+      settings,
+    });
+  const six = await open(local);
+  try {
+    const ipv4 = ipAddress("0.0.0.0", six.local.port);
+    if (!isAllowed({ name: "net", host: show(ipv4) })) {
+      throw new SocketError(
+        "unsupported",
+        `on this host, IPv4 needs a second socket, and that needs --allow-net=${
+          show(ipv4)
+        }`,
+      );
+    }
+    const four = await open(ipv4);
+    return "accept" in six
+      ? new ListenerPair(six, four as Listener)
+      : new PacketSocketPair(six, four as PacketSocket);
+  } catch (error) {
+    six.close();
+    const isTaken = toSocketError(error).code === "in-use";
+    if (isTaken && local.port === 0 && tries > 1) {
+      return bindPair(request, tries - 1);
+    }
+    throw error;
+  }
+}
+
+async function bind<T extends Bound>(
   role: BindRequest["role"],
   local: Address,
   { settings, backlog, mode }: Binding,
 ): Promise<T> {
-  const request: BindRequest = { role, local, settings, backlog };
-  const driver = chooseDriver(request);
+  const request = complete<BindRequest>({ role, local, settings, backlog });
+  const needsPair = local.family === "inet6" && isIpv6Wildcard(local.address) &&
+    !isOn(request, "ipv6-v6only") && !findDriver(request);
+  const driver = needsPair ? undefined : chooseDriver(request);
   await lateCloses();
   const open = (guard?: BindRequest["guard"]) =>
-    driver[role]({ ...request, guard }) as Promise<T>;
+    (driver?.[role]({ ...request, guard }) ?? bindPair(request)) as Promise<T>;
   return applyLateSettings(
     await (mode === undefined ? open() : withMode(local.address, mode, open)),
     settings,

@@ -6,6 +6,8 @@ import {
   checkString,
 } from "../internal/check.ts";
 import { checkHost, familyOf } from "./_target.ts";
+import type { Family } from "./address.ts";
+import { SocketError } from "./error.ts";
 import type {
   DatagramOptions,
   Linger,
@@ -49,19 +51,26 @@ function checkLinger(name: string, value: unknown): Linger {
 
 function checkInterface(name: string, value: unknown): string {
   const text = checkString(name, value);
-  if (text === "*" || /^\d+$/.test(text) || familyOf(text) === "inet") {
-    return text;
+  if (/^\d+$/.test(text)) {
+    return String(checkInteger(name, Number(text), 0, INT_MAX));
   }
+  if (/^[^:%/\0]+$/.test(text)) return text;
   throw new TypeError(
-    `${name} must be an IPv4 address, an interface's index or "*"`,
+    `${name} must be an IPv4 address, an interface's name or index, or "*"`,
   );
 }
 
 function checkMembership(name: string, value: unknown): Membership {
   checkOptions(name, value, ["multiaddr", "interface"]);
-  const { multiaddr, interface: on = "*" } = value as Membership;
-  if (!familyOf(checkHost(`${name}.multiaddr`, multiaddr))) {
+  const given = value as Membership;
+  const group = checkHost(`${name}.multiaddr`, given.multiaddr);
+  const [multiaddr = "", zone] = group.split("%");
+  if (!familyOf(group)) {
     throw new TypeError(`${name}.multiaddr must be an IP address`);
+  }
+  const on = given.interface ?? zone ?? "*";
+  if (zone !== undefined && zone !== on) {
+    throw new TypeError(`${name} names two interfaces: ${zone} and ${on}`);
   }
   return { multiaddr, interface: checkInterface(`${name}.interface`, on) };
 }
@@ -114,6 +123,45 @@ export function checkOptionName(
     (OPTIONS[name].only ?? kind) === kind && (!unix || /size|linger/.test(name))
   );
   return checkChoice("option", name, names);
+}
+
+/** Whether two values of an option are the same. */
+export function sameValue(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}
+
+/** Whether a setting only gives an option the value that a new socket has. */
+export function isInitial({ name, value }: Setting): boolean {
+  return sameValue(value, OPTIONS[name].initial);
+}
+
+/** Throws if a setting is for sockets of another family. */
+export function checkFamily({ name, value }: Setting, family: Family): void {
+  if (name === "ipv6-v6only" && value && family === "inet") {
+    throw new SocketError(
+      "unsupported",
+      `the option ${name} needs an IPv6 socket`,
+    );
+  }
+  const membership = isMembership(name) ? value as Membership : undefined;
+  if (membership && familyOf(membership.multiaddr) !== family) {
+    throw new SocketError(
+      "unsupported",
+      `the group ${membership.multiaddr} is not of the socket's family`,
+    );
+  }
+  const where = name === "ip-multicast-if"
+    ? value
+    : membership?.interface ?? "*";
+  if (where === "*" || (familyOf(where) === "inet") === (family === "inet")) {
+    return;
+  }
+  throw new SocketError(
+    "unsupported",
+    family === "inet"
+      ? `an IPv4 socket takes an interface by its address, not as ${where}`
+      : `an IPv6 socket takes an interface by its name or index, not as ${where}`,
+  );
 }
 
 /** Whether an option acts on a group, instead of holding a value. */

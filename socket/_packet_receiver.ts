@@ -5,9 +5,19 @@ import { closedHere } from "./_fail.ts";
 import { Inbox } from "./_inbox.ts";
 import { sameAddress, show } from "./_target.ts";
 import type { Address } from "./address.ts";
+import { toSocketError } from "./driver/errors.ts";
 import type { UdpPeer } from "./driver/libc/udp_peer.ts";
 import type { Packet, PacketSocket } from "./driver/types.ts";
 import { isSameFile } from "./driver/unix_file.ts";
+import { SocketError } from "./error.ts";
+
+/** Windows' error for a datagram that ran out of hops. */
+const WSAENETRESET = 10052;
+
+/** Whether a receive failed only to tell that an earlier datagram didn't arrive. Windows calls that a reset. */
+function isUndelivered({ code, errno }: SocketError): boolean {
+  return code === "refused" || code === "reset" || errno === WSAENETRESET;
+}
 
 /** The receiving half of a datagram socket. It asks for one datagram at a time, and drops those of strangers. */
 export class PacketReceiver {
@@ -88,6 +98,15 @@ export class PacketReceiver {
 
   readonly #onError = (error: unknown): void => {
     this.#receiving = false;
-    this.inbox.putError(error);
+    const failure = toSocketError(error);
+    if (!isUndelivered(failure)) this.inbox.put(failure);
+    // Only a connected socket can tell whom the notice is about.
+    else if (!this.#peer) this.inbox.demand();
+    else {
+      const { cause, errno } = failure;
+      this.inbox.put(
+        new SocketError("refused", "connection refused", { cause, errno }),
+      );
+    }
   };
 }

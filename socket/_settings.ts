@@ -1,16 +1,39 @@
+import { ignore } from "../internal/error.ts";
 import {
   isMembership,
   type OptionName,
   OPTIONS,
   type Setting,
 } from "./_option_table.ts";
+import { isMapped } from "./_target.ts";
 import { applySetting, readSetting } from "./driver/settings.ts";
-import type { Handle } from "./driver/types.ts";
-import { needsFfi } from "./driver/runtime.ts";
+import { isWindows, needsFfi } from "./driver/runtime.ts";
+import type { Connection, Handle, Listener } from "./driver/types.ts";
+import { bindsV6Only, isV6OnlyByDefault } from "./driver/v6only.ts";
+
+/** The options whose value may follow from how a socket was opened. */
+const UNASKED: readonly OptionName[] = ["reuseaddr", "ipv6-v6only"];
+
+/** Whether an option means nothing to a client that has been accepted. */
+function isForListeners(name: OptionName): boolean {
+  return /reuse|v6only|defer|fastopen/.test(name);
+}
+
+/** The value of an option that nobody has set, where that is known. */
+function initialValue(name: OptionName, handle: Handle | undefined): unknown {
+  // The runtimes turn it on for a listener, except on Windows.
+  if (name === "reuseaddr" && handle && "accept" in handle) return !isWindows;
+  if (name !== "ipv6-v6only" || !handle) return OPTIONS[name].initial;
+  return "remote" in handle && !isMapped(handle.local.address) &&
+    isV6OnlyByDefault();
+}
 
 /** The options that the caller has set on a socket, which may not exist yet. */
 export class Settings {
   #list: Setting[];
+  /** What was set once the socket was open. */
+  readonly #late = new Map<OptionName, Setting>();
+  #forClients: readonly Setting[] | undefined;
 
   constructor(inherited: readonly Setting[] = []) {
     this.#list = [...inherited];
@@ -33,7 +56,7 @@ export class Settings {
         (late = this.#list.find((setting) => !applied.has(setting)));
         applied.add(late)
       ) {
-        await applySetting(handle, late);
+        await applySetting(handle, late, initialValue(late.name, handle));
       }
       return handle;
     } catch (error) {
@@ -46,11 +69,29 @@ export class Settings {
   async set(setting: Setting, handle: Handle | undefined): Promise<void> {
     if (handle) {
       await applySetting(handle, setting, this.#known(setting.name, handle));
+      this.#late.set(setting.name, setting);
     }
     if (!isMembership(setting.name)) {
       this.#list = this.#list.filter(({ name }) => name !== setting.name);
     }
     this.#list.push(setting);
+    this.#forClients = undefined;
+  }
+
+  /** The options of a listener's client. One that was waiting already gets those that were set since. */
+  handOn(listener: Listener, client: Connection): readonly Setting[] {
+    for (const setting of this.#late.values()) {
+      // It fails only for a client that has gone, and its next call says so.
+      if (!isForListeners(setting.name)) {
+        applySetting(client, setting).catch(ignore);
+      }
+    }
+    return this.#forClients ??= [
+      ...this.#list.filter(({ name }) => !UNASKED.includes(name)),
+      ...UNASKED.map((
+        name,
+      ) => ({ name, value: this.#known(name, listener) } as Setting)),
+    ];
   }
 
   /** The kernel's value where it can be asked, and else the one that was set or that a socket starts with. */
@@ -58,6 +99,9 @@ export class Settings {
     const value =
       (handle && !isMembership(name) ? readSetting(handle, name) : undefined) ??
         this.#known(name, handle);
+    if (name === "ip-multicast-if" && (value === "*" || value === "0.0.0.0")) {
+      return handle?.local.family === "inet6" ? "0" : "0.0.0.0";
+    }
     if (value !== undefined) return structuredClone(value);
     if (handle && !isMembership(name)) {
       throw needsFfi("reading it from the kernel");
@@ -70,11 +114,12 @@ export class Settings {
   }
 
   #known(name: OptionName, handle: Handle | undefined): unknown {
-    const set = this.#list.findLast((setting) => setting.name === name);
-    // Every runtime turns it on for a listener.
-    return set?.value ??
-      (name === "reuseaddr" && handle && "accept" in handle
-        ? true
-        : OPTIONS[name].initial);
+    if (name === "ipv6-v6only" && handle) {
+      if (handle.local.family === "inet") return false;
+      if (!("remote" in handle) && bindsV6Only(handle.local)) return true;
+    }
+    return handle?.get?.(name) ??
+      this.#list.findLast((setting) => setting.name === name)?.value ??
+      initialValue(name, handle);
   }
 }

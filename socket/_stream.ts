@@ -207,7 +207,10 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
       throw new TypeError("Cannot accept: the socket is not listening");
     }
     const connection = await this.#acceptor.inbox.take(options, patient);
-    const client = new Stream(connection.local.family, this.settings.list);
+    const client = new Stream(
+      connection.local.family,
+      this.settings.handOn(this.#listener!, connection),
+    );
     client.#attach(connection);
     return client;
   }

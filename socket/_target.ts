@@ -33,9 +33,36 @@ export function anyAddress(family: Family | undefined): Address {
     : ipAddress(family === "inet6" ? "::" : "0.0.0.0", 0);
 }
 
-/** The one spelling of an IPv6 address, without its zone. */
+/** The one spelling of an IPv6 address, in brackets and without its zone. */
 function canonical(address: string): string {
   return new URL(`http://[${address.split("%")[0]}]`).hostname;
+}
+
+/** Whether a host is `::`, in any spelling. */
+export function isIpv6Wildcard(host: string): boolean {
+  return host.includes(":") && /^[0:.]+$/.test(host);
+}
+
+/** Whether a host is an IPv4 address in the form that an IPv6 socket uses, `::ffff:a.b.c.d`. */
+export function isMapped(host: string): boolean {
+  return host.includes(":") && /^\[::ffff:\w+:\w+\]$/.test(canonical(host));
+}
+
+export function toMapped({ address, port }: Address): Address {
+  return ipAddress(`::ffff:${address}`, port);
+}
+
+/** The IPv4 address that a mapped one stands for. */
+export function toIpv4({ address, port }: Address): Address {
+  const words = canonical(address).slice(1, -1).split(":").slice(-2);
+  const bytes = words.map((word) => parseInt(word, 16))
+    .flatMap((word) => [word >> 8, word & 255]);
+  return ipAddress(bytes.join("."), port);
+}
+
+/** The interface that follows the `%` of an IPv6 address. */
+export function zoneOf(host: string): string | undefined {
+  return host.split("%")[1];
 }
 
 export function sameAddress(a: Address, b: Address): boolean {
@@ -74,6 +101,12 @@ export function checkPath(name: string, value: unknown): Address {
   return unixAddress(path);
 }
 
+/** Checks a port, which may be a string of digits, as a parsed URL has it. */
+function checkPort(name: string, value: unknown, lowest: number): number {
+  const isDigits = typeof value === "string" && /^\d+$/.test(value);
+  return checkInteger(name, isDigits ? Number(value) : value, lowest, 65535);
+}
+
 /** Checks where a socket of some family is to connect or send. */
 export function remoteTarget(
   family: Family | undefined,
@@ -83,7 +116,7 @@ export function remoteTarget(
   if (family === "unix") return checkPath("path", host);
   return {
     address: checkHost("host", host),
-    port: checkInteger("port", port, 1, 65535),
+    port: checkPort("port", port, 1),
     family,
   };
 }
@@ -100,7 +133,7 @@ export function localTarget(
     address: host === "*"
       ? anyAddress(family).address
       : checkHost(names[0], host),
-    port: checkInteger(names[1], port, 0, 65535),
+    port: checkPort(names[1], port, 0),
     family,
   };
 }

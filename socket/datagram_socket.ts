@@ -39,16 +39,24 @@ export interface DatagramSocket
 /** A UDP socket. If it isn't bound, its first send binds it to any free port. */
 export interface UdpSocket extends DatagramSocket {
   /** Binds the socket, once. `"*"` is every interface, and port 0 any free one. */
-  setsockname(host: string, port: number, options?: WaitOptions): Promise<void>;
+  setsockname(
+    host: string,
+    port: number | string,
+    options?: WaitOptions,
+  ): Promise<void>;
   /** Connects the socket: it then sends to this peer and ignores all others. */
-  setpeername(host: string, port: number, options?: WaitOptions): Promise<void>;
+  setpeername(
+    host: string,
+    port: number | string,
+    options?: WaitOptions,
+  ): Promise<void>;
   /** Disconnects the socket. */
   setpeername(any: "*"): Promise<void>;
   /** Sends a datagram from a socket that isn't connected, and resolves to its length. */
   sendto(
     data: Bytes,
     host: string,
-    port: number,
+    port: number | string,
     options?: WaitOptions,
   ): Promise<number>;
 }

@@ -10,17 +10,17 @@ export interface Linger {
 export interface Membership {
   /** The group's address. */
   multiaddr: string;
-  /** The IPv4 address of the interface, or its index for IPv6. By default, or with `"*"`, the system picks. */
+  /** The IPv4 address of the interface, or for IPv6 its name or index. By default, or with `"*"`, the system picks. */
   interface?: string;
 }
 
 /** The options of every socket. */
 export interface CommonOptions {
-  /** Binds to an address that was in use a moment ago. A TCP server has it on by default. */
+  /** Binds to an address that was in use a moment ago. A TCP server has it on by default, except on Windows. */
   "reuseaddr": boolean;
   /** Lets several sockets bind one port and share its traffic. */
   "reuseport": boolean;
-  /** Keeps an IPv6 socket from handling IPv4. */
+  /** Keeps an IPv6 socket from handling IPv4. It is on for `tcp6()` and `udp6()`, and otherwise off on `::`. */
   "ipv6-v6only": boolean;
   /** The kernel's receive buffer, in bytes. Linux reports twice what was set. */
   "recv-buffer-size": number;
@@ -58,7 +58,7 @@ export interface DatagramOptions extends CommonOptions {
   "broadcast": boolean;
   /** Delivers multicast datagrams to this host's own members too. */
   "ip-multicast-loop": boolean;
-  /** The IPv4 address of the interface that multicast goes out on, or its index for IPv6. */
+  /** The IPv4 address of the interface that multicast goes out on, or for IPv6 its name or index. */
   "ip-multicast-if": string;
   /** The hops that a multicast datagram may travel. */
   "ip-multicast-ttl": number;

@@ -1,41 +1,84 @@
-import { OPTIONS, type Setting } from "../_option_table.ts";
+import { isInitial, OPTIONS, type Setting } from "../_option_table.ts";
+import { isIpv6Wildcard, isMapped } from "../_target.ts";
 import { SocketError } from "../error.ts";
 import { denoDriver } from "./deno/driver.ts";
-import { libcDriver } from "./libc/driver.ts";
+import { lackingPermission, libcDriver } from "./libc/driver.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { nodeDriver } from "./node/driver.ts";
-import { needsFfi } from "./runtime.ts";
-import type { Driver, Request } from "./types.ts";
+import { checkDenoRelease } from "./old_deno.ts";
+import { isWindows, needsFfi } from "./runtime.ts";
+import { isNamedPipe } from "./system.ts";
+import { type Driver, placeOf, type Request } from "./types.ts";
+import { bindsV6Only, isV6OnlyByDefault } from "./v6only.ts";
 
 /** The drivers, the preferred one first. The conformance suite reorders them. */
 export const drivers: Driver[] = [denoDriver, nodeDriver, libcDriver];
 
-/** Options that a plain `connect` can't tell from their absence. */
-function isMoot({ name }: Setting, request: Request): boolean {
-  if (request.role !== "connect") return false;
-  return name === "ipv6-v6only" ||
-    !request.local && (name === "reuseaddr" || name === "reuseport");
+/** Whether a socket would behave as the option says, even if nobody set it. */
+function isMoot(setting: Setting, request: Request): boolean {
+  // The runtimes turn it on unasked.
+  if (setting.name === "reuseaddr") return false;
+  if (setting.name !== "ipv6-v6only") return isInitial(setting);
+  const { address, family } = placeOf(request);
+  if (family === "inet" || request.local && bindsV6Only(request.local)) {
+    return true;
+  }
+  // A client of an IPv6 address handles no IPv4 anyway. libc can make the kernel say so too.
+  if (setting.value && request.role === "connect" && !hasLibc()) {
+    return !isMapped(address);
+  }
+  return setting.value === isV6OnlyByDefault();
 }
 
 /** Whether a driver would leave the socket without an option that it needs. */
 function misses(driver: Driver, setting: Setting, request: Request): boolean {
-  if (driver.takes(setting, request)) return false;
+  if (driver.takes(setting, request) || isMoot(setting, request)) return false;
   // libc can set the others once the socket is open.
-  return hasLibc()
-    ? OPTIONS[setting.name].early === true
-    : !isMoot(setting, request);
+  return !hasLibc() || OPTIONS[setting.name].early === true;
 }
 
-/** The first driver that can open the socket with all its options. */
-export function chooseDriver(request: Request): Driver {
-  const able = drivers.filter((driver) => driver.serves(request));
-  const chosen = able.find((driver) =>
+/**
+ * Whether only libc does such a socket justice. Deno can't send on a unix datagram socket
+ * while it receives, and doesn't tell on which link an IPv6 datagram came in.
+ */
+function prefersLibc({ role, local }: Request): boolean {
+  if (role !== "datagram" || !hasLibc()) return false;
+  const { address, family } = local;
+  const hearsEveryLink = family === "inet6" &&
+    (isIpv6Wildcard(address) || /^ff..:/i.test(address));
+  return (family === "unix" || hearsEveryLink) && !lackingPermission(family);
+}
+
+function checkUnixOnWindows(request: Request): void {
+  const { address, family } = placeOf(request);
+  if (!isWindows || family !== "unix") return;
+  if (request.role !== "datagram" && isNamedPipe(address)) return;
+  throw new SocketError(
+    "unsupported",
+    "Windows has no unix sockets here; a stream can use a named pipe, such as \\\\.\\pipe\\name",
+  );
+}
+
+/** The first driver that can open the socket with all its options, if there is one. */
+export function findDriver(request: Request): Driver | undefined {
+  checkUnixOnWindows(request);
+  if (prefersLibc(request)) return libcDriver;
+  return drivers.find((driver) =>
+    driver.serves(request) &&
     !request.settings.some((setting) => misses(driver, setting, request))
   );
-  if (chosen) return chosen;
-  const missed = request.settings.find((setting) =>
-    able.length > 0 && misses(able.at(-1)!, setting, request)
-  );
+}
+
+/** Like `findDriver`, but throws `"unsupported"` with what is lacking. */
+export function chooseDriver(request: Request): Driver {
+  const chosen = findDriver(request);
+  if (chosen) {
+    checkDenoRelease(chosen, request);
+    return chosen;
+  }
+  const last = drivers.findLast((driver) => driver.serves(request));
+  const missed = last &&
+    request.settings.find((setting) => misses(last, setting, request));
   if (missed) throw needsFfi(`the option ${missed.name}`);
   if (request.role === "datagram") {
     throw new SocketError(
@@ -44,10 +87,16 @@ export function chooseDriver(request: Request): Driver {
     );
   }
   if (request.role === "connect" && request.local) {
-    throw needsFfi("a unix client with a name of its own");
+    throw needsFfi(
+      request.local.family === "unix"
+        ? "a unix client with a name of its own"
+        : "a local address together with a zone",
+    );
   }
   throw new SocketError(
     "unsupported",
-    "an abstract name needs Deno, Bun or Node 22",
+    isWindows
+      ? "a named pipe needs --allow-net, --allow-read and --allow-write"
+      : "an abstract name needs Deno, Bun or Node 22",
   );
 }

@@ -2,7 +2,7 @@
 import { familyOf, ipAddress, type Target } from "../_target.ts";
 import type { Address } from "../address.ts";
 import { SocketError } from "../error.ts";
-import { isDeno, needsNet } from "./runtime.ts";
+import { isDeno, needsNet, requireDeno } from "./runtime.ts";
 
 async function lookUp(host: string, port: number): Promise<string[]> {
   const { lookup } = await import("node:dns");
@@ -44,6 +44,7 @@ export async function reverse(
   address: string,
   port: number,
 ): Promise<{ hostname: string; service: string }> {
+  requireDeno("2.6.0", "a reverse lookup");
   const dns = await import("node:dns/promises");
   return await dns.lookupService(address, port);
 }

@@ -1,10 +1,19 @@
 // Options and descriptors of an open socket: through its driver, or else through libc.
-import { type OptionName, OPTIONS, type Setting } from "../_option_table.ts";
+import {
+  checkFamily,
+  type OptionName,
+  OPTIONS,
+  sameValue,
+  type Setting,
+} from "../_option_table.ts";
+import { SocketError } from "../error.ts";
 import { findDescriptor } from "./libc/descriptor.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { getSocketOption, setSocketOption } from "./libc/options.ts";
 import { needsFfi } from "./runtime.ts";
 import type { Handle } from "./types.ts";
+
+const EINVAL = 22;
 
 export function descriptorOf(handle: Handle): number {
   if (handle.fd !== undefined) return handle.fd;
@@ -18,17 +27,33 @@ export async function applySetting(
   setting: Setting,
   current?: unknown,
 ): Promise<void> {
-  if (await handle.set(setting)) return;
-  if (hasLibc()) {
-    // Linux refuses to set some options late, even to the value that they have.
-    if (
-      setting.name === "ipv6-v6only" &&
-      readSetting(handle, setting.name) === setting.value
-    ) return;
-    return setSocketOption(descriptorOf(handle), handle.local.family, setting);
+  const { name, value } = setting;
+  checkFamily(setting, handle.local.family);
+  // Nothing is awaited on the way to libc: the socket could be closed meanwhile, and its number reused.
+  const taken = handle.set(setting);
+  if (taken && await taken) return;
+  if (hasLibc()) return setThroughLibc(handle, setting);
+  if (!sameValue(value, current)) {
+    throw needsFfi(`the option ${name}, on an open socket,`);
   }
-  if (JSON.stringify(setting.value) !== JSON.stringify(current)) {
-    throw needsFfi(`the option ${setting.name}, on an open socket,`);
+}
+
+function setThroughLibc(handle: Handle, setting: Setting): void {
+  const { name, value } = setting;
+  // Linux refuses these late, even with the value that they have.
+  const isEarly = name === "ipv6-v6only" || name.startsWith("tcp-fastopen");
+  if (isEarly && readSetting(handle, name) === value) return;
+  try {
+    setSocketOption(descriptorOf(handle), handle.local.family, setting);
+  } catch (cause) {
+    if (!isEarly || (cause as SocketError).errno !== EINVAL) throw cause;
+    throw new SocketError(
+      "unsupported",
+      name === "tcp-fastopen"
+        ? `the option ${name} is for servers`
+        : `the option ${name} must be set before the socket is opened`,
+      { errno: EINVAL },
+    );
   }
 }
 
@@ -51,7 +76,9 @@ export async function applyLateSettings<T extends Handle>(
 
 /** The kernel's value of an option, if it can be asked. */
 export function readSetting(handle: Handle, name: OptionName): unknown {
+  const { family } = handle.local;
+  if (name === "ipv6-v6only" && family === "inet") return false;
   return hasLibc()
-    ? getSocketOption(descriptorOf(handle), handle.local.family, name)
+    ? getSocketOption(descriptorOf(handle), family, name)
     : undefined;
 }

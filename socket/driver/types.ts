@@ -1,6 +1,6 @@
 // The interface between the runtimes and everything else. A driver does I/O and
 // nothing more: no buffering for patterns, no timeouts, no wording of errors.
-import type { Setting } from "../_option_table.ts";
+import type { OptionName, Setting } from "../_option_table.ts";
 import type { Target } from "../_target.ts";
 import type { Address } from "../address.ts";
 import type { TlsInfo, TlsOptions } from "../tls_options.ts";
@@ -12,6 +12,8 @@ export interface Handle {
   readonly fd?: number | undefined;
   /** Applies an option. Gives `false` if the runtime has no way to. */
   set(setting: Setting): boolean | Promise<boolean>;
+  /** An option's value, if the runtime tells it. */
+  get?(name: OptionName): unknown;
   /** Whether a pending read or accept keeps the process alive. At first it does. */
   hold(holdsProcess: boolean): void;
   /** Fails pending calls and frees the socket. May be called twice. */
@@ -49,6 +51,8 @@ export interface Packet {
 
 /** A datagram socket. It has at most one receive pending. */
 export interface PacketSocket extends Handle {
+  /** Whether sends wait until the first has gone out, and are then resumed in any order. */
+  readonly startsBlocked?: boolean | undefined;
   receive(): Promise<Packet>;
   send(data: Uint8Array, to: Address): Promise<unknown>;
   /** Tells the kernel the one peer, or `undefined` for none, so that it reports refusals. */
@@ -86,6 +90,11 @@ export interface Driver {
   connect(request: ConnectRequest, signal: AbortSignal): Promise<Connection>;
   listen(request: BindRequest): Promise<Listener>;
   datagram(request: BindRequest): Promise<PacketSocket>;
+}
+
+/** Where a request connects to, or else what it binds. */
+export function placeOf(request: Request): Target {
+  return request.role === "connect" ? request.remote : request.local;
 }
 
 /** Whether the request has a boolean option switched on. */

@@ -10,9 +10,13 @@ import {
   onDeno,
   withFfi,
 } from "../support/sockets.ts";
+import { onLinux } from "../support/system.ts";
 
 const bound = (address = host) =>
   socket.serve({ protocol: "udp", host: address, port: 0 });
+const linux = { ignore: !onLinux };
+/** macOS sends no larger datagram by default. */
+const LARGE = onLinux ? 65507 : 9216;
 const portOf = (udp) => udp.getsockname().port;
 
 eachDriver(
@@ -22,7 +26,7 @@ eachDriver(
     using client = socket.udp();
     // It limits only receives.
     client.settimeout(0);
-    for (const data of [bytes("a"), bytes(""), noise(65507)]) {
+    for (const data of [bytes("a"), bytes(""), noise(LARGE)]) {
       assertEquals(
         await client.sendto(data, "localhost", portOf(server)),
         data.length,
@@ -111,7 +115,7 @@ eachDriver(
     await socket.select(null, null, 0);
     if (onDeno) await fails("refused", udp.send("anyone?"));
   },
-  { ignore: onDeno && !withFfi },
+  { ignore: onDeno && !withFfi || !onLinux },
 );
 
 eachDriver(
@@ -153,14 +157,14 @@ eachDriver("iterating gives datagrams until the socket is closed", async () => {
 
 eachDriver("the queue of unread datagrams is bounded", async () => {
   using udp = await bound();
-  const data = new Uint8Array(60_000);
-  for (let i = 0; i < 200; i++) {
+  const data = new Uint8Array(9000);
+  for (let i = 0; i < 600; i++) {
     await udp.sendto(data, host, portOf(udp));
     if (i % 2) await socket.select(null, null, 0);
   }
   let count = 0;
   while (await udp.receive({ timeout: 0 }).catch(() => null)) count++;
-  assert(count > 0 && count < 100, `${count} were kept`);
+  assert(count > 0 && count < 300, `${count} were kept`);
 });
 
 eachDriver("a broadcast needs its option", async () => {
@@ -176,7 +180,7 @@ eachDriver("a broadcast needs its option", async () => {
     "all",
     true,
   ]);
-});
+}, linux);
 
 eachDriver(
   "multicast on loopback reaches each member that shares the port",
@@ -212,6 +216,7 @@ eachDriver(
     await sender.sendto("gone", membership.multiaddr, portOf(a));
     await fails("timeout", a.receive({ timeout: 0 }));
   },
+  linux,
 );
 
 eachDriver(
@@ -231,5 +236,119 @@ eachDriver(
   async () => {
     using udp = socket.udp();
     await fails("timeout", udp.receive({ timeout: 0.01 }));
+  },
+);
+
+eachDriver(
+  "overlapping sends leave in the order of their calls, from the first on",
+  async () => {
+    const preparations = {
+      unbound: () => {},
+      bound: (udp) => udp.setsockname(host, 0),
+      connected: (udp, port) => udp.setpeername(host, port),
+    };
+    for (const [state, prepare] of Object.entries(preparations)) {
+      using server = await bound();
+      using client = socket.udp();
+      await prepare(client, portOf(server));
+      // Some calls look up a name or have options, and all reuse one buffer.
+      const data = new Uint8Array(1);
+      const send = (i, names) => {
+        const options = i % 5 === 1 ? { timeout: 20 } : undefined;
+        data[0] = i;
+        return state === "connected"
+          ? client.send(data, options)
+          : client.sendto(
+            data,
+            names && i % 7 === 2 ? "localhost" : host,
+            portOf(server),
+            options,
+          );
+      };
+      for (const names of [false, false, true]) {
+        const order = Array.from({ length: 60 }, (_, i) => i);
+        await Promise.all(order.map((i) => send(i, names)));
+        const got = [];
+        while (got.length < order.length) {
+          got.push(...await server.receive({ timeout: 20 }));
+        }
+        assertEquals(got, order, state);
+      }
+    }
+  },
+);
+
+eachDriver("a send that fails holds up none of those behind it", async () => {
+  using server = await bound();
+  using client = socket.udp();
+  const port = portOf(server);
+  await Promise.all([
+    client.sendto("a", "localhost", port),
+    fails(
+      "aborted",
+      client.sendto("x", host, port, { signal: AbortSignal.abort() }),
+    ),
+    fails("limit", client.sendto(new Uint8Array(70_000), host, port)),
+    client.sendto("b", host, port),
+  ]);
+  assertEquals([text(await server.receive()), text(await server.receive())], [
+    "a",
+    "b",
+  ]);
+});
+
+eachDriver(
+  "a server goes on after it has replied to a client that left",
+  async () => {
+    using server = await bound();
+    using client = await bound();
+    const gone = await deadPort("udp");
+    for (const word of ["one", "two", "three"]) {
+      const next = server.receive({ timeout: 20 });
+      await server.sendto("reply", host, gone);
+      await socket.select(null, null, 0);
+      await client.sendto(word, host, portOf(server));
+      assertEquals(text(await next), word);
+    }
+  },
+);
+
+eachDriver("a port may be a string of digits", async () => {
+  using server = socket.udp();
+  await server.setsockname(host, "0");
+  const port = String(portOf(server));
+  using client = socket.udp();
+  await client.sendto("to", host, port);
+  await client.setpeername(host, port);
+  await client.send("peer");
+  assertEquals([text(await server.receive()), text(await server.receive())], [
+    "to",
+    "peer",
+  ]);
+  assertEquals(client.getpeername(), server.getsockname());
+  for (const port of ["", " 9", "0x9", "9e1", "-9", "echo"]) {
+    await assertRejects(
+      () => server.sendto("x", host, port),
+      TypeError,
+      "port",
+    );
+  }
+  for (const port of ["0", "65536"]) {
+    await assertRejects(
+      () => server.sendto("x", host, port),
+      RangeError,
+      "port",
+    );
+  }
+});
+
+eachDriver(
+  "dirty() tells of a datagram that has been read, and getfamily() of the family",
+  async () => {
+    using udp = await bound();
+    assertEquals([udp.dirty(), udp.getfamily()], [false, "inet4"]);
+    await udp.sendto("x", host, portOf(udp));
+    await arrived(udp);
+    assertEquals(udp.dirty(), true);
   },
 );

@@ -1,9 +1,11 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { it } from "@std/testing/bdd";
 import {
   existsSync,
   linkSync,
   mkdtempSync,
   readFileSync,
+  renameSync,
   rmSync,
   statSync,
   symlinkSync,
@@ -14,9 +16,19 @@ import * as socket from "../../socket/mod.ts";
 import { isNodeBefore } from "../../socket/driver/runtime.ts";
 import { bytes, noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
-import { eachDriver, fails, withFfi } from "../support/sockets.ts";
+import {
+  eachDriver as withEachDriver,
+  fails,
+  withFfi,
+} from "../support/sockets.ts";
+import { onLinux, onWindows } from "../support/system.ts";
 
-const noDatagrams = { ignore: !withFfi && !globalThis.Deno?.listenDatagram };
+const hasDatagrams = withFfi || !!globalThis.Deno?.listenDatagram;
+/** Other systems lack abstract names, and keep unix datagrams small. */
+const noDatagrams = { ignore: !hasDatagrams || !onLinux };
+
+const eachDriver = (name, test, { ignore = false } = {}) =>
+  withEachDriver(name, test, { ignore: ignore || onWindows });
 
 function folder() {
   const path = mkdtempSync(`${tmpdir()}/moonsock-`);
@@ -61,7 +73,7 @@ eachDriver("an abstract name works, and reads back", async () => {
     path,
     path,
   ]);
-});
+}, { ignore: !onLinux });
 
 eachDriver("TLS runs over a unix stream", async () => {
   using dir = folder();
@@ -210,7 +222,7 @@ eachDriver(
       ),
     );
   },
-  { ignore: !noDatagrams.ignore },
+  { ignore: hasDatagrams },
 );
 
 eachDriver(
@@ -247,3 +259,69 @@ eachDriver(
   },
   noDatagrams,
 );
+
+eachDriver(
+  "a unix datagram socket whose file has moved goes on, and leaves its successor alone",
+  async () => {
+    using dir = folder();
+    const [path, moved] = ["s", "moved"].map(dir.at);
+    using server = await socket.serve({ protocol: "udp", path });
+    renameSync(path, moved);
+    using successor = await socket.serve({ protocol: "udp", path });
+    await fails("timeout", server.receive({ timeout: 0.005 }));
+    await server.sendto("first", path);
+    assertEquals(text(await successor.receive({ timeout: 20 })), "first");
+    await successor.sendto("reply", moved);
+    assertEquals(text(await server.receive({ timeout: 20 })), "reply");
+  },
+  noDatagrams,
+);
+
+it("on Windows a path is unsupported, and a named pipe carries a stream", {
+  ignore: !onWindows,
+}, async () => {
+  using dir = folder();
+  for (const protocol of ["tcp", "udp"]) {
+    await fails(
+      "unsupported",
+      socket.serve({ path: dir.at("s"), protocol }),
+      "named pipe",
+    );
+    await fails(
+      "unsupported",
+      socket.connect({ path: dir.at("s"), protocol }),
+      "named pipe",
+    );
+  }
+  await fails(
+    "unsupported",
+    socket.serve({
+      path: dir.at("s"),
+      socketMode: 0o600,
+      removeSocketBeforeStart: true,
+    }),
+    "named pipe",
+  );
+  const path = `\\\\.\\pipe\\moonsock-${crypto.randomUUID()}`;
+  await fails(
+    "unsupported",
+    socket.serve({ path, socketMode: 0o600 }),
+    "socketMode",
+  );
+  using server = await socket.serve({ path, removeSocketBeforeStart: true });
+  using client = await socket.connect({ path });
+  using peer = await server.accept();
+  await client.send("hello\n");
+  assertEquals(await peer.receive(), "hello");
+});
+
+it("on Windows reuseaddr is off for a server, and can't be turned on", {
+  ignore: !onWindows,
+}, async () => {
+  using server = await socket.bind("127.0.0.1", 0);
+  assertEquals(server.getoption("reuseaddr"), false);
+  await fails("unsupported", server.setoption("reuseaddr", true));
+  using master = socket.tcp();
+  await master.setoption("reuseaddr", true);
+  await fails("unsupported", master.bind("127.0.0.1", 0));
+});

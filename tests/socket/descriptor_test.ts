@@ -1,10 +1,13 @@
 // Options and descriptors through libc, checked by what the kernel then does.
 import { assert, assertEquals } from "@std/assert";
 import { it } from "@std/testing/bdd";
+import { once } from "node:events";
+import { connect } from "node:net";
 import { loop, socket } from "../../mod.ts";
 import { pollerStopped } from "../../socket/driver/libc/poller.ts";
 import { text } from "../support/bytes.ts";
-import { fails, host, pair, withFfi } from "../support/sockets.ts";
+import { MOD, runScript } from "../support/child.ts";
+import { eachDriver, fails, host, pair, withFfi } from "../support/sockets.ts";
 
 const linux = { ignore: !withFfi };
 
@@ -200,3 +203,145 @@ it("select() and the loop watch a pipe", linux, async () => {
   libc.close(fds[0]);
   assertEquals([got, input.closed], [[1, 2], true]);
 });
+
+eachDriver(
+  "an option on a connection that was reset leaves its successor alone",
+  async () => {
+    using server = await socket.bind(host, 0);
+    const dial = async (localPort?) => {
+      const device = connect({
+        host,
+        port: server.getsockname().port,
+        localAddress: host,
+        localPort,
+      });
+      await once(device, "connect");
+      return device;
+    };
+    const first = await dial();
+    using stale = await server.accept();
+    await once(first.resetAndDestroy(), "close");
+    const second = await dial(stale.getpeername().port);
+    using fresh = await server.accept();
+    await stale.setoption("tcp-keepcnt", 3).catch((error) =>
+      assertEquals(error.code, "closed")
+    );
+    await stale.setoption("linger", { on: true, timeout: 0 }).catch((error) =>
+      assertEquals(error.code, "closed")
+    );
+    assert(stale.getfd() !== fresh.getfd());
+    stale.close();
+    await once(second.end("still here\n"), "finish");
+    assertEquals(await fresh.receive(), "still here");
+    assert(
+      fresh.getoption("tcp-keepcnt") !== 3 && !fresh.getoption("linger").on,
+    );
+    await once(second.destroy(), "close");
+  },
+  linux,
+);
+
+it("so does an option on a client that was reset", linux, async () => {
+  const names = [host, "localhost"];
+  for (const name of names) {
+    using server = await socket.bind(host, 0);
+    const { port } = server.getsockname();
+    using stale = await socket.connect(name, port);
+    using peer = await server.accept();
+    await peer.setoption("linger", { on: true, timeout: 0 });
+    peer.close();
+    await fails("reset", stale.receive());
+    const successor = connect({
+      host,
+      port,
+      localAddress: host,
+      localPort: stale.getsockname().port,
+    });
+    const [error] = await once(successor, "connect").catch((error) => [error]);
+    // The kernel may have given the same port to a client of another server.
+    if (error?.code === "EADDRINUSE" && names.push(name) < 100) continue;
+    if (error) throw error;
+    using libc = openLibc();
+    // Only the successor's descriptor would take the byte.
+    assertEquals(libc.write(stale.getfd(), Uint8Array.of(120), 1n), -1);
+    await once(successor.destroy(), "close");
+  }
+});
+
+eachDriver(
+  "an option that is set just before a close misses the socket that takes over the descriptor",
+  async () => {
+    const udp = await socket.serve({ protocol: "udp", host, port: 0 });
+    const fd = udp.getfd();
+    using other = await socket.serve({ protocol: "udp", host, port: 0 });
+    using libc = openLibc();
+    const setting = udp.setoption("dontroute", true);
+    udp.close();
+    const copies = [libc.dup(other.getfd())];
+    while (copies.at(-1) < fd) copies.push(libc.dup(other.getfd()));
+    await setting;
+    copies.forEach((copy) => libc.close(copy));
+    assertEquals(other.getoption("dontroute"), false);
+  },
+  linux,
+);
+
+it(
+  "unix connections between the same two names each get their own options",
+  linux,
+  async () => {
+    const path = `\0moonsock-${crypto.randomUUID()}`;
+    using server = await socket.serve({ path });
+    const ends = await Promise.all([
+      socket.connect({ path }),
+      socket.connect({ path }),
+    ]);
+    ends.push(await server.accept(), await server.accept());
+    for (const [i, end] of ends.entries()) {
+      await end.setoption(
+        "send-buffer-size",
+        10_000 * (i + 1),
+      );
+    }
+    assertEquals(ends.map((end) => end.getoption("send-buffer-size")), [
+      20_000,
+      40_000,
+      60_000,
+      80_000,
+    ]);
+    for (const end of ends) end.close();
+  },
+);
+
+it(
+  "a terminated worker leaves no descriptor of libc's open",
+  linux,
+  async () => {
+    const worker = `import { socket } from "${MOD}";
+    const host = "127.0.0.1", udp = socket.udp4(), master = socket.tcp(), client = socket.tcp();
+    for (const it of [udp, master, client]) await it.setoption("reuseport", true);
+    await udp.setsockname(host, 0);
+    await master.bind(host, 0);
+    await client.connect(host, (await master.listen()).getsockname().port);
+    const unix = await socket.serve({ protocol: "udp", path: "\\0" + crypto.randomUUID() });
+    udp.receive();
+    await unix.receive({ timeout: 0.1 }).catch(() => {});
+    postMessage([udp, master, client, unix].map((it) => it.getfd()));`;
+    const output = await runScript(
+      `
+    const open = () => [...Deno.readDirSync("/proc/self/fd")].flatMap(({ name }) => {
+      try { return [Deno.readLinkSync("/proc/self/fd/" + name)]; } catch { return []; }
+    });
+    const worker = new Worker(${
+        JSON.stringify(`data:text/javascript,${encodeURIComponent(worker)}`)
+      }, { type: "module" });
+    const { data } = await new Promise((resolve) => worker.onmessage = resolve);
+    const sockets = data.map((fd) => Deno.readLinkSync("/proc/self/fd/" + fd));
+    worker.terminate();
+    while (open().some((file) => sockets.includes(file))) await new Promise((resolve) => setTimeout(resolve, 20));
+    console.log(new Set(sockets).size);`,
+      ["-A"],
+    );
+    assertEquals(output, "4");
+  },
+);

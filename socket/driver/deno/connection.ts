@@ -15,14 +15,17 @@ import { fromDeno } from "./address.ts";
 abstract class DenoStream<Conn extends Deno.Conn> {
   readonly local: Address;
   readonly remote: Address;
+  fd: number | undefined;
   protected readonly conn: Conn;
   /** Whether the option `linger` may have been set. */
   lingers = false;
 
-  constructor(conn: Conn) {
+  /** `before` is the connection that TLS has taken the socket from. */
+  constructor(conn: Conn, before?: Connection) {
     this.conn = conn;
-    this.local = fromDeno(conn.localAddr);
-    this.remote = fromDeno(conn.remoteAddr);
+    this.local = before?.local ?? fromDeno(conn.localAddr);
+    this.remote = before?.remote ?? fromDeno(conn.remoteAddr);
+    this.fd = before?.fd;
   }
 
   closeWrite(): Promise<void> {
@@ -44,6 +47,8 @@ abstract class DenoStream<Conn extends Deno.Conn> {
       // The connection is gone already, or the option was refused.
     }
     this.lingers = false;
+    // The number may be another socket's from now on.
+    if (hasLibc()) this.fd = -1;
     this.conn[Symbol.dispose]();
   }
 }
@@ -100,7 +105,7 @@ export class DenoConnection extends DenoStream<Deno.Conn>
       caCerts,
       alpnProtocols,
     });
-    const secured = new DenoTlsConnection(conn);
+    const secured = new DenoTlsConnection(conn, this);
     if (this.lingers) secured.lingers = true;
     const unlisten = onAbort(signal, () => secured.close());
     try {

@@ -1,9 +1,12 @@
 // Deno's own API: the default, and the fastest.
-import { type Driver, guarded, isOn } from "../types.ts";
+import { type Driver, guarded, isOn, placeOf } from "../types.ts";
 import { ignore } from "../../../internal/error.ts";
 import { onAbort } from "../../_interrupts.ts";
+import { isIpv6Wildcard } from "../../_target.ts";
+import { located } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isDeno } from "../runtime.ts";
+import { isAllowed, isDeno, isDenoBefore, isWindows } from "../runtime.ts";
+import { restoreZones } from "../zone.ts";
 import { DenoConnection } from "./connection.ts";
 import { DenoListener } from "./listener.ts";
 import { datagramApi, DenoUdpSocket } from "./udp.ts";
@@ -28,10 +31,17 @@ async function connectTcp(
 
 export const denoDriver: Driver = {
   name: "deno",
-  resolvesNames: true,
+
+  /** Older releases try only a name's first address, but resolving it here takes more than a list of names permits. */
+  get resolvesNames() {
+    return !isDenoBefore("2.9.0") || !isAllowed({ name: "net" });
+  },
 
   serves(request) {
     if (!isDeno) return false;
+    if (isWindows && placeOf(request).family === "unix") {
+      return false;
+    }
     if (request.role === "connect") return !request.local;
     return request.role === "listen" || datagramApi() !== undefined;
   },
@@ -41,12 +51,13 @@ export const denoDriver: Driver = {
     if (name === "reuseaddr") {
       return role === "datagram"
         ? !value || !hasLibc()
-        : value === (role === "listen");
+        : value === (role === "listen" && !isWindows);
     }
     if (name === "reuseport") return !value;
-    if (name === "ipv6-v6only" && role === "listen") {
-      // It matters only on the wildcard. There the listener can stand in for the kernel, but libc does better.
-      return local!.address !== "::" || !value || !hasLibc();
+    if (name === "ipv6-v6only") {
+      // The listener can stand in for the kernel, but libc does better.
+      return value && role === "listen" && isIpv6Wildcard(local!.address) &&
+        !hasLibc();
     }
     if (role !== "datagram") {
       return name === "tcp-nodelay" || name === "keepalive";
@@ -55,32 +66,38 @@ export const denoDriver: Driver = {
   },
 
   async connect({ remote: { address, port, family } }, signal) {
-    return new DenoConnection(
-      await (family === "unix"
-        ? Deno.connect({ transport: "unix", path: address })
-        : connectTcp(address, port, signal)),
+    const connection = await located(async () =>
+      new DenoConnection(
+        await (family === "unix"
+          ? Deno.connect({ transport: "unix", path: address })
+          : connectTcp(address, port, signal)),
+      )
     );
+    return restoreZones(connection, address);
   },
 
-  // deno-lint-ignore require-await
-  async listen(request) {
+  listen(request) {
     const { local: { address, port, family }, backlog } = request;
-    return new DenoListener(
-      family === "unix"
-        ? guarded(
-          request,
-          () => Deno.listen({ transport: "unix", path: address }),
-        )
-        : Deno.listen({ hostname: address, port, tcpBacklog: backlog }),
-      isOn(request, "ipv6-v6only"),
+    return located(() =>
+      new DenoListener(
+        family === "unix"
+          ? guarded(
+            request,
+            () => Deno.listen({ transport: "unix", path: address }),
+          )
+          : Deno.listen({ hostname: address, port, tcpBacklog: backlog }),
+        address,
+        isOn(request, "ipv6-v6only"),
+      )
     );
   },
 
-  // deno-lint-ignore require-await
-  async datagram(request) {
+  datagram(request) {
     const { local } = request;
-    return local.family === "unix"
-      ? guarded(request, () => new DenoUnixPacketSocket(local))
-      : new DenoUdpSocket(local, isOn(request, "reuseaddr"));
+    return located(() =>
+      local.family === "unix"
+        ? guarded(request, () => new DenoUnixPacketSocket(local))
+        : new DenoUdpSocket(local, isOn(request, "reuseaddr"))
+    );
   },
 };

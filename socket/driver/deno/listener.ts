@@ -1,31 +1,49 @@
 import type { Setting } from "../../_option_table.ts";
 import type { Address } from "../../address.ts";
+import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import type { Connection, Listener } from "../types.ts";
+import { restoreZones, withZone } from "../zone.ts";
 import { fromDeno } from "./address.ts";
 import { DenoConnection } from "./connection.ts";
 
+/** Deno keeps the descriptor of an accepted TCP connection behind a symbol. */
+function hiddenDescriptor(conn: Deno.Conn): number | undefined {
+  const key = Object.getOwnPropertySymbols(conn).find(({ description }) =>
+    description === "Deno.internal.fd"
+  );
+  return (key && Reflect.get(conn, key)) ?? undefined;
+}
+
 export class DenoListener implements Listener {
   readonly local: Address;
+  fd: number | undefined;
   readonly #listener: Deno.Listener;
   readonly #forClients = new Map<string, Setting>();
 
   readonly #v6only: boolean;
 
-  constructor(listener: Deno.Listener, v6only: boolean) {
+  constructor(listener: Deno.Listener, given: string, v6only: boolean) {
     this.#v6only = v6only;
     this.#listener = listener;
-    this.local = fromDeno(listener.addr);
+    this.local = withZone(fromDeno(listener.addr), given);
   }
 
   async accept(): Promise<Connection> {
-    const connection = new DenoConnection(await this.#listener.accept());
+    const expected = this.local.family === "unix"
+      ? nextDescriptor()
+      : undefined;
+    const conn = await this.#listener.accept();
+    const connection = new DenoConnection(conn);
     if (this.#v6only && connection.remote.address.startsWith("::ffff:")) {
       connection.close();
       return this.accept();
     }
     for (const setting of this.#forClients.values()) connection.set(setting);
-    return connection;
+    if (hasLibc()) {
+      connection.fd = hiddenDescriptor(conn) ?? confirm(connection, expected);
+    }
+    return restoreZones(connection, this.local.address);
   }
 
   set(setting: Setting): boolean {

@@ -1,6 +1,9 @@
 import type { OptionName, Setting } from "../../_option_table.ts";
 import type { Address } from "../../address.ts";
+import { identify } from "../interfaces.ts";
+import { hasLibc } from "../libc/ffi.ts";
 import type { Packet, PacketSocket } from "../types.ts";
+import { withZone } from "../zone.ts";
 import { fromDeno } from "./address.ts";
 
 /** The part of Deno's unstable `DatagramConn` that is used here. */
@@ -32,6 +35,8 @@ const TAKEN: readonly OptionName[] = [
 
 export class DenoUdpSocket implements PacketSocket {
   readonly local: Address;
+  readonly startsBlocked = true;
+  fd: number | undefined;
   readonly #conn: DatagramConn;
   #buffer: Uint8Array | undefined;
   #closed = false;
@@ -48,7 +53,7 @@ export class DenoUdpSocket implements PacketSocket {
       reuseAddress,
       loopback: true,
     });
-    this.local = fromDeno(this.#conn.addr);
+    this.local = withZone(fromDeno(this.#conn.addr), address);
     // Deno turns it on unasked.
     this.#hidden("setBroadcast")?.(false);
   }
@@ -57,14 +62,21 @@ export class DenoUdpSocket implements PacketSocket {
     const [data, from] = await this.#conn.receive(
       this.#buffer ??= new Uint8Array(65536),
     );
-    return { data: data.slice(), from: fromDeno(from) };
+    return {
+      data: data.slice(),
+      from: withZone(fromDeno(from), this.local.address),
+    };
   }
 
   send(data: Uint8Array, { address, port }: Address): Promise<unknown> {
     return this.#conn.send(data, { transport: "udp", hostname: address, port });
   }
 
-  async set({ name, value }: Setting): Promise<boolean> {
+  set(setting: Setting): boolean | Promise<boolean> {
+    return !hasLibc() && this.#set(setting);
+  }
+
+  async #set({ name, value }: Setting): Promise<boolean> {
     const v6 = this.local.family === "inet6";
     const call = async (method: string, ...args: unknown[]) => {
       const hidden = this.#hidden(method);
@@ -83,7 +95,7 @@ export class DenoUdpSocket implements PacketSocket {
     }
     const any = value.interface === "*";
     const on = v6
-      ? (any ? 0 : Number(value.interface))
+      ? (any ? 0 : Number(identify(value.interface!, "index")))
       : any
       ? "0.0.0.0"
       : value.interface!;
@@ -106,7 +118,7 @@ export class DenoUdpSocket implements PacketSocket {
     this.#closed = true;
   }
 
-  /** Deno keeps some setters behind symbols. Should one vanish, its option is left to libc. */
+  /** Deno keeps some setters behind symbols. Should one vanish, its option is refused. */
   #hidden(name: string): ((...args: unknown[]) => unknown) | undefined {
     const prototype = Object.getPrototypeOf(this.#conn);
     const key = Object.getOwnPropertySymbols(prototype).find((symbol) =>

@@ -5,21 +5,27 @@ import type { Address } from "../../address.ts";
 import type { Packet, PacketSocket } from "../types.ts";
 import { keepWhole, UNIX_DATAGRAM_SIZE } from "../whole_packet.ts";
 import { fromDeno } from "./address.ts";
+import { startHeld } from "./hold_op.ts";
 import { datagramApi, type DatagramConn } from "./udp.ts";
 
 /**
  * Deno lets a unix datagram socket do one thing at a time, and can't cancel a
  * receive. So a send first ends the pending receive with a token that only this
- * object knows, and the receive starts again after the send.
+ * object knows, and the receive starts again after the send. The token can be
+ * sent only while the socket's path still leads to it.
  */
 export class DenoUnixPacketSocket implements PacketSocket {
   readonly local: Address;
+  fd: number | undefined;
   readonly #conn: DatagramConn;
+  readonly #file: string | undefined;
   readonly #token = toBytes(crypto.randomUUID());
   #buffer: Uint8Array | undefined;
   /** The receive that the caller waits for, and the one that Deno is running. */
   #wanted: Deferred<Packet> | undefined;
   #receiving: Promise<void> | undefined;
+  #holdReceive: ((holdsProcess: boolean) => void) | undefined;
+  #held = true;
   #sends = 0;
   #lastSend: Promise<unknown> = Promise.resolve();
   #closed = false;
@@ -27,6 +33,7 @@ export class DenoUnixPacketSocket implements PacketSocket {
   constructor(local: Address) {
     this.local = local;
     this.#conn = open(local.address);
+    this.#file = fileAt(local.address);
   }
 
   receive(): Promise<Packet> {
@@ -39,11 +46,11 @@ export class DenoUnixPacketSocket implements PacketSocket {
     const copy = new Uint8Array(data);
     this.#sends++;
     const sending = this.#lastSend.then(async () => {
-      if (this.#receiving) await this.#wake();
-      await this.#conn.send(copy, {
-        transport: "unixpacket",
-        path: to.address,
-      });
+      if (this.#receiving && this.#isReachable()) await this.#wake();
+      // A name that no longer leads to this socket is of no use to the peer.
+      await (this.#receiving
+        ? sendUnnamed(copy, to)
+        : sendOn(this.#conn, copy, to));
     }).finally(() => {
       this.#sends--;
       this.#resume();
@@ -56,19 +63,18 @@ export class DenoUnixPacketSocket implements PacketSocket {
     return false;
   }
 
-  /** Deno can't unref this kind of receive, so one that nobody waits for is ended. */
+  /** A receive that nobody waits for is ended if it can be, so that it blocks no later send. */
   hold(holdsProcess: boolean): void {
     this.#held = holdsProcess;
+    this.#holdReceive?.(holdsProcess);
     if (holdsProcess) this.#resume();
-    else if (this.#receiving) this.#wake().catch(ignore);
+    else if (this.#receiving && this.#isReachable()) this.#wake().catch(ignore);
   }
 
   close(): void {
     if (!this.#closed) this.#conn.close();
     this.#closed = true;
   }
-
-  #held = true;
 
   #resume(): void {
     const wanted = this.#wanted;
@@ -77,6 +83,10 @@ export class DenoUnixPacketSocket implements PacketSocket {
       !wanted || !this.#held || this.#receiving || this.#sends > 0 ||
       this.#closed || !this.local.address
     ) return;
+    this.#holdReceive = startHeld(() => this.#startReceive(wanted));
+  }
+
+  #startReceive(wanted: Deferred<Packet>): void {
     const buffer = this.#buffer ??= new Uint8Array(UNIX_DATAGRAM_SIZE + 1);
     this.#receiving = this.#conn.receive(buffer).then(([data, from]) => {
       if (
@@ -98,21 +108,42 @@ export class DenoUnixPacketSocket implements PacketSocket {
     });
   }
 
+  #isReachable(): boolean {
+    return fileAt(this.local.address) === this.#file;
+  }
+
   async #wake(): Promise<void> {
     const receiving = this.#receiving;
-    const waker = open("");
-    try {
-      await Promise.race([
-        waker.send(this.#token, {
-          transport: "unixpacket",
-          path: this.local.address,
-        }),
-        receiving,
-      ]);
-      await receiving;
-    } finally {
-      waker.close();
-    }
+    await Promise.race([sendUnnamed(this.#token, this.local), receiving]);
+    await receiving;
+  }
+}
+
+/** What tells the file at a path from any other. An abstract name has none. */
+function fileAt(path: string): string | undefined {
+  if (!path || path.startsWith("\0")) return undefined;
+  try {
+    const { dev, ino } = Deno.statSync(path);
+    return `${dev} ${ino}`;
+  } catch {
+    return undefined;
+  }
+}
+
+function sendOn(
+  conn: DatagramConn,
+  data: Uint8Array,
+  to: Address,
+): Promise<number> {
+  return conn.send(data, { transport: "unixpacket", path: to.address });
+}
+
+async function sendUnnamed(data: Uint8Array, to: Address): Promise<void> {
+  const conn = open("");
+  try {
+    await sendOn(conn, data, to);
+  } finally {
+    conn.close();
   }
 }
 

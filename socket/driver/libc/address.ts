@@ -1,12 +1,19 @@
 // Linux's `struct sockaddr`, in the little-endian order of the machines that Deno runs on.
 import { toBytes, toText } from "../../../internal/bytes.ts";
-import { ipAddress, unixAddress } from "../../_target.ts";
+import { ipAddress, sameAddress, unixAddress } from "../../_target.ts";
 import type { Address, Family } from "../../address.ts";
 import { SocketError } from "../../error.ts";
+import { noSuchInterface } from "../interfaces.ts";
 import { cString, libc } from "./ffi.ts";
 
 export const DOMAINS: Record<Family, number> = { unix: 1, inet: 2, inet6: 10 };
+export const SOCK_STREAM = 1;
+export const SOCK_DGRAM = 2;
+export const SOL_SOCKET = 1;
 export const SOCKADDR_SIZE = 128;
+const SO_PEERNAME = 28;
+/** Where an IPv6 address has the index of its zone. */
+const ZONE_OFFSET = 24;
 
 type Struct = Uint8Array<ArrayBuffer>;
 
@@ -28,6 +35,21 @@ export function unpackIp(bytes: Struct): string {
   return toText(text.subarray(0, text.indexOf(0)));
 }
 
+/** The index of an interface that is given by its name or its index. */
+export function indexOf(where: string): number {
+  if (/^\d+$/.test(where)) return Number(where);
+  const index = libc().if_nametoindex(cString(where));
+  if (index === 0) throw noSuchInterface(where);
+  return index;
+}
+
+const interfaceName = new Uint8Array(16);
+
+function nameOf(index: number): string {
+  const name = libc().if_indextoname(index, interfaceName);
+  return name ? Deno.UnsafePointerView.getCString(name) : String(index);
+}
+
 export function packAddress({ address, port, family }: Address): Struct {
   if (family === "unix") {
     return Uint8Array.of(DOMAINS.unix, 0, ...toBytes(address));
@@ -37,22 +59,24 @@ export function packAddress({ address, port, family }: Address): Struct {
   struct.set([DOMAINS[family], 0, port >> 8, port & 255]);
   struct.set(packIp(ip!, family), family === "inet" ? 4 : 8);
   if (zone) {
-    new DataView(struct.buffer).setUint32(
-      24,
-      Number(zone) || libc().if_nametoindex(cString(zone)),
-      true,
-    );
+    new DataView(struct.buffer).setUint32(ZONE_OFFSET, indexOf(zone), true);
   }
   return struct;
 }
 
+function portIn(struct: Struct): number {
+  return struct[2]! << 8 | struct[3]!;
+}
+
 export function unpackAddress(struct: Struct): Address {
-  const port = struct[2]! << 8 | struct[3]!;
+  const port = portIn(struct);
   if (struct[0] === DOMAINS.inet) {
     return ipAddress(unpackIp(struct.subarray(4, 8)), port);
   }
   if (struct[0] === DOMAINS.inet6) {
-    return ipAddress(unpackIp(struct.subarray(8, 24)), port);
+    const ip = unpackIp(struct.subarray(8, ZONE_OFFSET));
+    const zone = new DataView(struct.buffer).getUint32(ZONE_OFFSET, true);
+    return ipAddress(zone ? `${ip}%${nameOf(zone)}` : ip, port);
   }
   const path = toText(struct.subarray(2));
   return unixAddress(path.startsWith("\0") ? path : path.split("\0")[0]);
@@ -71,6 +95,23 @@ export function addressOf(
   return libc()[end](fd, answer, size) < 0
     ? undefined
     : unpackAddress(answer.subarray(0, size[0]));
+}
+
+/** The peer that a TCP socket has or had. Unlike `getpeername`, this outlasts a reset. */
+export function lastPeerOf(fd: number, family: Family): Address | undefined {
+  size[0] = family === "inet" ? 16 : 28;
+  return libc().getsockopt(fd, SOL_SOCKET, SO_PEERNAME, answer, size) < 0
+    ? undefined
+    : unpackAddress(answer);
+}
+
+/** Whether a descriptor is a socket with this local address. */
+export function isBoundTo(fd: number, local: Address): boolean {
+  size[0] = SOCKADDR_SIZE;
+  // Most of those that are asked about can be ruled out without unpacking.
+  return libc().getsockname(fd, answer, size) === 0 &&
+    (local.family === "unix" || portIn(answer) === local.port) &&
+    sameAddress(unpackAddress(answer.subarray(0, size[0])), local);
 }
 
 /** Connects a descriptor, or with no peer dissolves its connection. Gives the call's result. */

@@ -1,15 +1,22 @@
-// Deno doesn't tell a socket's descriptor, so it is found by its addresses.
+// Deno hides most descriptors. A new socket gets the lowest free number, so that is noted
+// before Deno makes one, and confirmed by the socket's addresses. Where another socket got
+// in between, all open descriptors are searched, and only a single match counts.
 import { sameAddress } from "../../_target.ts";
 import { SocketError } from "../../error.ts";
 import type { Connection, Handle } from "../types.ts";
-import { addressOf } from "./address.ts";
-import { cString, errno, errorFor, libc } from "./ffi.ts";
-import { factOf } from "./options.ts";
+import {
+  addressOf,
+  isBoundTo,
+  lastPeerOf,
+  SOCK_DGRAM,
+  SOCK_STREAM,
+} from "./address.ts";
+import { cString, duplicate, errno, errorFor, hasLibc, libc } from "./ffi.ts";
+import { cookieOf, factOf } from "./options.ts";
 
-export const SOCK_STREAM = 1;
-export const SOCK_DGRAM = 2;
 /** Where the name starts in a `struct dirent`. */
 const NAME_OFFSET = 19;
+const STDERR = 2;
 
 const found = new WeakMap<Handle, number>();
 
@@ -24,29 +31,63 @@ function openDescriptors(): number[] {
   return names.map(Number).filter(Number.isInteger);
 }
 
-function belongsTo(handle: Handle, fd: number): boolean {
-  const local = addressOf(fd, "getsockname");
-  if (
-    !local || local.port !== handle.local.port ||
-    !sameAddress(local, handle.local)
-  ) return false;
+/** A connection that has been reset still matches, so a successor with its addresses is never the only match. */
+function matches(handle: Handle, fd: number): boolean {
+  if (!isBoundTo(fd, handle.local)) return false;
   if ("accept" in handle) return factOf(fd, "listening") === 1;
   if (!("remote" in handle)) return factOf(fd, "type") === SOCK_DGRAM;
-  const remote = addressOf(fd, "getpeername");
-  return factOf(fd, "type") === SOCK_STREAM && !!remote &&
-    sameAddress(remote, (handle as Connection).remote);
+  const { remote } = handle as Connection;
+  const peer = remote.family === "unix"
+    ? addressOf(fd, "getpeername")
+    : lastPeerOf(fd, remote.family);
+  return !!peer && sameAddress(peer, remote) &&
+    factOf(fd, "type") === SOCK_STREAM;
+}
+
+/** The descriptor that the next socket is likely to get, where libc can tell. */
+export function nextDescriptor(): number | undefined {
+  if (!hasLibc()) return undefined;
+  const fd = duplicate(STDERR);
+  if (fd < 0) return undefined;
+  libc().close(fd);
+  return fd;
+}
+
+/** What `nextDescriptor` gave before a socket was made, if the socket has indeed got it. */
+export function confirm(
+  handle: Handle,
+  expected: number | undefined,
+): number | undefined {
+  return expected !== undefined && matches(handle, expected)
+    ? expected
+    : undefined;
+}
+
+/** Opens a socket, and gives it its descriptor if that is the expected one. `open` makes no other socket first. */
+export async function located<T extends Handle & { fd: number | undefined }>(
+  open: () => T | Promise<T>,
+): Promise<T> {
+  const expected = nextDescriptor();
+  const handle = await open();
+  handle.fd ??= confirm(handle, expected);
+  return handle;
+}
+
+/** The descriptor that `copy` is a duplicate of. This closes the copy. */
+export function originalOf(copy: number): number | undefined {
+  const cookie = cookieOf(copy);
+  libc().close(copy);
+  if (cookie === undefined) return undefined;
+  const isSame = (fd: number) => cookieOf(fd) === cookie;
+  // The copy had the lowest free number, and a new socket is just below that.
+  for (let fd = copy - 1; fd >= 0; fd--) if (isSame(fd)) return fd;
+  return openDescriptors().find((fd) => fd > copy && isSame(fd));
 }
 
 export function findDescriptor(handle: Handle): number {
   const known = found.get(handle);
   if (known !== undefined) return known;
-  const candidates = openDescriptors().reverse();
-  const matches = (fd: number) => belongsTo(handle, fd);
-  // No two TCP connections have the same addresses, and the one that is sought is usually new.
-  const isUnique = "remote" in handle && handle.local.family !== "unix";
-  const [fd, other] = isUnique
-    ? [candidates.find(matches)]
-    : candidates.filter(matches);
+  const [fd, other] = openDescriptors().filter((fd) => matches(handle, fd));
   if (fd === undefined) {
     throw new SocketError("closed", "the connection has ended");
   }

@@ -2,7 +2,7 @@
 // no runtime offers. Streams are then handed to node:net.
 import { onAbort } from "../../_interrupts.ts";
 import { OPTIONS } from "../../_option_table.ts";
-import type { Address } from "../../address.ts";
+import type { Address, Family } from "../../address.ts";
 import { SocketError } from "../../error.ts";
 import { isAllowed, isDeno, needsFfi } from "../runtime.ts";
 import {
@@ -14,28 +14,43 @@ import {
   type PacketSocket,
   type Request,
 } from "../types.ts";
-import { addressOf, bindTo, connectTo, DOMAINS } from "./address.ts";
-import { SOCK_DGRAM, SOCK_STREAM } from "./descriptor.ts";
-import { check, cString, errno, errorFor, hasLibc, libc } from "./ffi.ts";
+import {
+  addressOf,
+  bindTo,
+  connectTo,
+  DOMAINS,
+  SOCK_DGRAM,
+  SOCK_STREAM,
+} from "./address.ts";
+import {
+  check,
+  CLOEXEC_NONBLOCK,
+  cString,
+  duplicate,
+  errno,
+  errorFor,
+  hasLibc,
+  libc,
+} from "./ffi.ts";
 import { factOf, setSocketOption } from "./options.ts";
+import { own, type Owned } from "./own.ts";
 import { LibcPacketSocket } from "./packet_socket.ts";
 import { POLLOUT, watchDescriptor } from "./poller.ts";
 
-const CLOEXEC_NONBLOCK = 0x80800;
 const EINPROGRESS = 115;
 const DEFAULT_BACKLOG = 511;
 
-/** Makes and binds a socket for `finish`, and closes it if anything fails. */
-async function open<T>(
-  request: Request,
-  { family }: Address,
-  finish: (fd: number) => T | Promise<T>,
-): Promise<T> {
-  // libc would get round Deno's checks of each address and path.
+/** The permission that is lacking for such a socket. libc would get round Deno's checks of each address and path. */
+export function lackingPermission(family: Family): string | undefined {
   const needed = family === "unix"
     ? ["net", "read", "write"] as const
     : ["net"] as const;
-  const denied = needed.find((name) => !isAllowed({ name }));
+  return needed.find((name) => !isAllowed({ name }));
+}
+
+/** Makes and binds a socket. */
+function open(request: Request, { family }: Address): Owned {
+  const denied = lackingPermission(family);
   if (denied) {
     throw new SocketError(
       "permission",
@@ -50,16 +65,35 @@ async function open<T>(
       setSocketOption(fd, family, { name: "reuseaddr", value: true });
     }
     for (const setting of request.settings) {
+      if (setting.name === "ipv6-v6only" && family !== "inet6") continue;
       if (OPTIONS[setting.name].early) setSocketOption(fd, family, setting);
     }
     const { local } = request;
     if (local?.address) {
       guarded(request as BindRequest, () => check(bindTo(fd, local)));
     }
-    return await finish(fd);
+    return own(fd);
   } catch (error) {
     libc().close(fd);
     throw error;
+  }
+}
+
+/** Prepares a stream socket, and gives node:net a descriptor of its own for it. */
+async function handOver<T>(
+  { fd, close }: Owned,
+  prepare: (fd: number) => unknown,
+  adopt: (fd: number) => Promise<T>,
+): Promise<T> {
+  let copy = -1;
+  try {
+    await prepare(fd);
+    return await adopt(copy = check(duplicate(fd)));
+  } catch (error) {
+    libc().close(copy);
+    throw error;
+  } finally {
+    close();
   }
 }
 
@@ -108,32 +142,30 @@ export const libcDriver: Driver = {
   serves: hasLibc,
   takes: () => true,
 
-  connect(request, signal) {
+  async connect(request, signal) {
     const remote = request.remote as Address;
-    return open(request, remote, async (fd) => {
-      if (connectTo(fd, remote) < 0) {
-        if (errno() !== EINPROGRESS) throw errorFor(errno());
-        await connected(fd, signal);
-      }
-      return adoptConnection(fd, remote);
-    });
+    return await handOver(open(request, remote), async (fd) => {
+      if (connectTo(fd, remote) === 0) return;
+      if (errno() !== EINPROGRESS) throw errorFor(errno());
+      await connected(fd, signal);
+    }, (fd) => adoptConnection(fd, remote));
   },
 
-  listen: (request) =>
-    open(request, request.local, (fd) => {
-      const { local: { address, family }, backlog } = request;
-      check(libc().listen(fd, backlog ?? DEFAULT_BACKLOG));
-      // As the runtimes' own listeners do, it takes its file with it.
-      const hasFile = family === "unix" && !address.startsWith("\0");
-      return adoptListener(
-        fd,
-        backlog,
-        hasFile ? () => libc().unlink(cString(address)) : undefined,
-      );
-    }),
+  async listen(request) {
+    const { local: { address, family }, backlog } = request;
+    // As the runtimes' own listeners do, it takes its file with it.
+    const hasFile = family === "unix" && !address.startsWith("\0");
+    const onClose = hasFile ? () => libc().unlink(cString(address)) : undefined;
+    return await handOver(
+      open(request, request.local),
+      (fd) => check(libc().listen(fd, backlog ?? DEFAULT_BACKLOG)),
+      (fd) => adoptListener(fd, backlog, onClose),
+    );
+  },
 
-  datagram: (request) =>
-    open(request, request.local, (fd) => new LibcPacketSocket(fd)),
+  // deno-lint-ignore require-await
+  datagram: async (request) =>
+    new LibcPacketSocket(open(request, request.local)),
 };
 
 function checkDescriptor(fd: number, type: number): void {
@@ -163,7 +195,7 @@ export function adoptPackets(
 ): { socket: PacketSocket; peer: Address | undefined } {
   checkDescriptor(fd, SOCK_DGRAM);
   return {
-    socket: new LibcPacketSocket(fd),
+    socket: new LibcPacketSocket(own(fd)),
     peer: addressOf(fd, "getpeername"),
   };
 }

@@ -6,12 +6,18 @@ import { isAllowed, isDeno } from "../runtime.ts";
 const INT = "i32";
 const BUFFER = "buffer";
 
+export const CLOEXEC = 0x80000;
+export const CLOEXEC_NONBLOCK = 0x80800;
+const F_DUPFD_CLOEXEC = 1030;
+
 const SIGNATURES = {
   socket: { parameters: [INT, INT, INT], result: INT },
   bind: { parameters: [INT, BUFFER, INT], result: INT },
   listen: { parameters: [INT, INT], result: INT },
   connect: { parameters: [INT, BUFFER, INT], result: INT },
   close: { parameters: [INT], result: INT },
+  fcntl: { parameters: [INT, INT, INT], result: INT },
+  dup3: { parameters: [INT, INT, INT], result: INT },
   unlink: { parameters: [BUFFER], result: INT },
   getsockname: { parameters: [INT, BUFFER, BUFFER], result: INT },
   getpeername: { parameters: [INT, BUFFER, BUFFER], result: INT },
@@ -37,6 +43,7 @@ const SIGNATURES = {
   inet_pton: { parameters: [INT, BUFFER, BUFFER], result: INT },
   inet_ntop: { parameters: [INT, BUFFER, BUFFER, INT], result: "pointer" },
   if_nametoindex: { parameters: [BUFFER], result: INT },
+  if_indextoname: { parameters: [INT, BUFFER], result: "pointer" },
   opendir: { parameters: [BUFFER], result: "pointer" },
   readdir: { parameters: ["pointer"], result: "pointer" },
   closedir: { parameters: ["pointer"], result: INT },
@@ -99,6 +106,11 @@ export function errorFor(errno: number): SocketError {
     errno,
     Deno.UnsafePointerView.getCString(libc().strerror(errno)!),
   );
+}
+
+/** A second descriptor for the same file, with the lowest free number. Gives the call's result. */
+export function duplicate(fd: number): number {
+  return libc().fcntl(fd, F_DUPFD_CLOEXEC, 0);
 }
 
 /** Passes on the result of a call, or throws its `errno`. */

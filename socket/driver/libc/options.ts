@@ -1,12 +1,18 @@
 import type { OptionName, Setting } from "../../_option_table.ts";
 import type { Family } from "../../address.ts";
-import { connectTo, packIp, unpackIp } from "./address.ts";
+import {
+  connectTo,
+  indexOf,
+  packIp,
+  SOL_SOCKET as SOCKET,
+  unpackIp,
+} from "./address.ts";
 import { check, libc } from "./ffi.ts";
 
 const IP = 0;
-const SOCKET = 1;
 const TCP = 6;
 const IPV6 = 41;
+const SO_COOKIE = 57;
 
 /** Linux's level and number of each option, then its number for IPv6 where that differs. */
 const NUMBERS: Record<
@@ -53,9 +59,7 @@ function ints(...values: number[]): Uint8Array<ArrayBuffer> {
 
 function packInterface(where: string, family: Family): Uint8Array<ArrayBuffer> {
   if (where === "*") return ints(0);
-  if (family === "inet") return packIp(where, family);
-  if (/^\d+$/.test(where)) return ints(Number(where));
-  throw new TypeError("The interface of an IPv6 socket is given by its index");
+  return family === "inet" ? packIp(where, family) : ints(indexOf(where));
 }
 
 function pack(
@@ -117,6 +121,16 @@ export function factOf(fd: number, fact: keyof typeof FACTS): number {
   const value = Int32Array.of(-1);
   libc().getsockopt(fd, SOCKET, FACTS[fact], value, Int32Array.of(4));
   return value[0]!;
+}
+
+const cookie = new BigUint64Array(1);
+const cookieSize = Int32Array.of(cookie.byteLength);
+
+/** The number by which the kernel knows a socket, or `undefined` if the descriptor is none. */
+export function cookieOf(fd: number): bigint | undefined {
+  return libc().getsockopt(fd, SOCKET, SO_COOKIE, cookie, cookieSize) < 0
+    ? undefined
+    : cookie[0];
 }
 
 /** Sends the reset that closing with a zero linger stands for. */

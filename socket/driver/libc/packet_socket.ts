@@ -13,6 +13,7 @@ import {
   unpackAddress,
 } from "./address.ts";
 import { check, errno, libc } from "./ffi.ts";
+import type { Owned } from "./own.ts";
 import { POLLIN, watchDescriptor } from "./poller.ts";
 
 const MSG_DONTWAIT = 0x40;
@@ -26,6 +27,7 @@ const BURST = 64;
 export class LibcPacketSocket implements PacketSocket {
   readonly fd: number;
   readonly local: Address;
+  readonly #free: () => void;
   #buffer: Uint8Array<ArrayBuffer> | undefined;
   #waiting: Deferred<Packet> | undefined;
   #unwatch: (() => void) | undefined;
@@ -36,8 +38,9 @@ export class LibcPacketSocket implements PacketSocket {
   #endPause = ignore;
   #closed = false;
 
-  constructor(fd: number) {
+  constructor({ fd, close }: Owned) {
     this.fd = fd;
+    this.#free = close;
     this.local = addressOf(fd, "getsockname")!;
   }
 
@@ -80,7 +83,7 @@ export class LibcPacketSocket implements PacketSocket {
     this.#endPause();
     this.#waiting?.reject(closedHere());
     this.#waiting = undefined;
-    libc().close(this.fd);
+    this.#free();
   }
 
   #tryReceive(): void {

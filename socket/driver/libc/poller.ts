@@ -1,6 +1,7 @@
 // Readiness of descriptors that the runtime doesn't watch. One thread waits for all
 // of them, and only while something is watched.
-import { check, errno, libc } from "./ffi.ts";
+import { check, CLOEXEC, CLOEXEC_NONBLOCK, errno, libc } from "./ffi.ts";
+import { own, type Owned } from "./own.ts";
 
 export const POLLIN = 1;
 export const POLLOUT = 4;
@@ -10,10 +11,12 @@ const POLLHUP = 16;
 export const POLLNVAL = 32;
 
 const [ADD, DELETE, MODIFY] = [1, 2, 3];
-const CLOEXEC_NONBLOCK = 0x80800;
-const CLOEXEC = 0x80000;
 const ENOENT = 2;
 const BATCH = 256;
+/** Milliseconds after which the poller's own descriptors are tied to the isolate, which costs too much for a short wait. */
+const SHORT_WAIT = 20;
+/** Milliseconds by which the thread may outlive its isolate. */
+const LONG_WAIT = 1000;
 
 interface Watch {
   readonly events: number;
@@ -61,8 +64,14 @@ function update(fd: number): number {
 async function run({ fd, wake }: NonNullable<typeof epoll>): Promise<void> {
   const words = eventWords();
   const events = new Int32Array(BATCH * words);
+  let owned: Owned[] | undefined;
+  const started = performance.now();
   do {
-    const count = await libc().epoll_wait(fd, events, BATCH, -1);
+    if (performance.now() - started >= SHORT_WAIT) {
+      owned ??= [own(fd), own(wake)];
+    }
+    const timeout = owned ? LONG_WAIT : SHORT_WAIT;
+    const count = await libc().epoll_wait(fd, events, BATCH, timeout);
     for (let at = 0; at < count * words; at += words) {
       const ready = events[at + words - 2]!;
       const set = watches.get(ready);
@@ -78,8 +87,8 @@ async function run({ fd, wake }: NonNullable<typeof epoll>): Promise<void> {
     libc().eventfd_read(wake, new Uint8Array(8));
   } while (watches.size > 0);
   epoll = undefined;
-  libc().close(fd);
-  libc().close(wake);
+  if (owned) { for (const { close } of owned) close(); }
+  else for (const descriptor of [fd, wake]) libc().close(descriptor);
 }
 
 /** Calls `listener` once, when the descriptor may be ready. Returns the function that cancels this. */

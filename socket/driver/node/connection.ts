@@ -1,24 +1,30 @@
 import { once } from "node:events";
 import { Socket } from "node:net";
 import { closedHere } from "../../_fail.ts";
-import type { Setting } from "../../_option_table.ts";
+import type { OptionName, Setting } from "../../_option_table.ts";
 import { ipAddress, unixAddress } from "../../_target.ts";
 import type { Address } from "../../address.ts";
-import { SocketError } from "../../error.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isBun, isDeno } from "../runtime.ts";
+import { isBun, isWindows } from "../runtime.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
-import { descriptorOfNode, handleOf } from "./handle.ts";
-import { NodeStream } from "./stream.ts";
+import { bindsV6Only } from "../v6only.ts";
+import { restoreZones } from "../zone.ts";
+import { descriptorOfNode } from "./handle.ts";
+import { socketStream } from "./socket_stream.ts";
+import type { NodeStream } from "./stream.ts";
 
 export class NodeConnection implements Connection {
   readonly local: Address;
   readonly remote: Address;
+  /** The address that a client was bound to before it connected. */
+  bound: Address | undefined;
   readonly #socket: Socket;
   readonly #stream: NodeStream;
-  readonly #adopted: number | undefined;
+  #fd: number | undefined;
   #reading = false;
   #readHolds = true;
+  /** Bun turns it on unasked. */
+  #nodelay = isBun;
   #keepalive = false;
   #keepidle = 0;
   #resets = false;
@@ -31,21 +37,21 @@ export class NodeConnection implements Connection {
     adopted?: number,
   ) {
     this.#socket = socket;
-    this.#adopted = adopted;
+    this.#fd = adopted;
     this.local = socket.localPort
       ? ipAddress(socket.localAddress!, socket.localPort)
       : local;
     this.remote = socket.remotePort
       ? ipAddress(socket.remoteAddress!, socket.remotePort)
       : remote;
-    this.#stream = new NodeStream(socket, () => this.#checkEnd());
+    this.#stream = socketStream(socket);
     this.#updateRef();
   }
 
   get fd(): number | undefined {
     return this.#socket.destroyed
       ? -1
-      : this.#adopted ?? descriptorOfNode(this.#socket);
+      : this.#fd ??= descriptorOfNode(this.#socket);
   }
 
   read(buffer: Uint8Array): Promise<number | null> {
@@ -71,8 +77,11 @@ export class NodeConnection implements Connection {
     }
     // Node's way to set keepalive changes the probes' count and interval too.
     if (hasLibc()) return false;
-    if (name === "tcp-nodelay") this.#socket.setNoDelay(value);
-    else if (name === "keepalive") {
+    if (name === "tcp-nodelay") {
+      // Bun takes it to be off, and skips a call that would change nothing.
+      if (isBun) this.#socket.setNoDelay(true);
+      this.#socket.setNoDelay(this.#nodelay = value);
+    } else if (name === "keepalive") {
       this.#socket.setKeepAlive(this.#keepalive = value, this.#keepidle * 1000);
     } else if (name === "tcp-keepidle") {
       this.#socket.setKeepAlive(
@@ -81,6 +90,13 @@ export class NodeConnection implements Connection {
       );
     } else return false;
     return true;
+  }
+
+  get(name: OptionName): unknown {
+    if (name === "tcp-nodelay") return this.#nodelay;
+    if (!this.bound) return undefined;
+    if (name === "reuseaddr") return !isWindows;
+    return name === "ipv6-v6only" && bindsV6Only(this.bound) || undefined;
   }
 
   hold(holdsProcess: boolean): void {
@@ -107,17 +123,6 @@ export class NodeConnection implements Connection {
     this.#updateRef();
     return call.finally(() => this.#updateRef());
   }
-
-  /** libuv reports a reset that comes with the last data as an end. Then the socket has lost its peer. */
-  #checkEnd(): void {
-    if (
-      isDeno || isBun || this.local.family === "unix" ||
-      this.#socket.writableEnded
-    ) return;
-    if (handleOf(this.#socket)?.getpeername?.({})) {
-      throw new SocketError("reset", "the peer reset the connection");
-    }
-  }
 }
 
 export async function connect(
@@ -141,11 +146,13 @@ export async function connect(
     socket.destroy();
     throw error;
   }
-  return new NodeConnection(
+  const connection = new NodeConnection(
     socket,
     local ?? unixAddress(""),
     remote as Address,
   );
+  connection.bound = local;
+  return restoreZones(connection, address);
 }
 
 /** Takes over a connected descriptor. */
@@ -154,10 +161,14 @@ export function adoptConnection(
   local: Address,
   remote: Address,
 ): Connection {
-  return new NodeConnection(
-    new Socket({ fd, allowHalfOpen: true, readable: true, writable: true }),
-    local,
-    remote,
+  const socket = new Socket({
     fd,
+    allowHalfOpen: true,
+    readable: true,
+    writable: true,
+  });
+  return restoreZones(
+    new NodeConnection(socket, local, remote, fd),
+    local.address,
   );
 }

@@ -1,9 +1,22 @@
 // node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
 import type { Setting } from "../../_option_table.ts";
-import { show } from "../../_target.ts";
+import { anyAddress, show, zoneOf } from "../../_target.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isAllowed, isDeno, isNodeBefore, needsNet } from "../runtime.ts";
-import type { Driver, Request } from "../types.ts";
+import {
+  isAllowed,
+  isBun,
+  isDeno,
+  isNodeBefore,
+  isWindows,
+  needsNet,
+} from "../runtime.ts";
+import {
+  type ConnectRequest,
+  type Driver,
+  isOn,
+  placeOf,
+  type Request,
+} from "../types.ts";
 
 function takesForStream({ name, value }: Setting, request: Request): boolean {
   const binds = request.local !== undefined;
@@ -14,16 +27,17 @@ function takesForStream({ name, value }: Setting, request: Request): boolean {
       return true;
     case "linger":
       return !value.on || value.timeout === 0;
+    // Binding turns it on, except on Windows, where it would let others take the port.
     case "reuseaddr":
-      return value === binds;
+      if (isWindows) return !value;
+      return binds ? value : !value || !hasLibc() && isAllowed({ name: "net" });
     // Older releases of Node ignore it. With libc, a descriptor that is known from the start is better.
     case "reuseport":
       return !value ||
         request.role === "listen" && !isNodeBefore(22, 12) && !hasLibc();
-    // Deno's node:net accepts it and does nothing, which matters only on the wildcard.
+    // Deno's node:net accepts it and does nothing.
     case "ipv6-v6only":
-      return request.role === "listen" &&
-        (!isDeno || request.local.address !== "::");
+      return request.role === "listen" && !isDeno;
     default:
       return false;
   }
@@ -34,7 +48,16 @@ function takesForDatagrams({ name, value }: Setting): boolean {
   if (name === "reuseport") return !value || !isDeno && !isNodeBefore(22, 12);
   if (name.endsWith("-buffer-size")) return !isDeno;
   if (name === "reuseaddr") return !value || !hasLibc();
+  // Only Bun, and Node for Windows, ever turn it off.
+  if (name === "ipv6-v6only") return value || isBun || isWindows && !isDeno;
   return name !== "dontroute";
+}
+
+/** A client gets `reuseaddr` only by binding, so one that wants it binds any address. */
+function bound(request: ConnectRequest): ConnectRequest {
+  return request.local || !isOn(request, "reuseaddr")
+    ? request
+    : { ...request, local: anyAddress(request.remote.family) };
 }
 
 /** Deno's node:net throws a missing permission where nothing can catch it, so it is asked for first. */
@@ -58,10 +81,12 @@ export const nodeDriver: Driver = {
   name: "node",
 
   serves(request) {
-    const { address, family } = request.role === "connect"
-      ? request.remote
-      : request.local;
-    if (family !== "unix") return true;
+    const { address, family } = placeOf(request);
+    if (family !== "unix") {
+      // Deno's node:net drops a zone before it binds or connects.
+      return !isDeno || request.role === "datagram" ||
+        !zoneOf(address) && !zoneOf(request.local?.address ?? "");
+    }
     if (
       request.role === "datagram" || request.role === "connect" && request.local
     ) return false;
@@ -77,7 +102,10 @@ export const nodeDriver: Driver = {
       ? takesForDatagrams(setting)
       : takesForStream(setting, request),
   connect: async (request, signal) =>
-    (await import("./connection.ts")).connect(permitted(request), signal),
+    (await import("./connection.ts")).connect(
+      permitted(bound(request)),
+      signal,
+    ),
   listen: async (request) =>
     (await import("./listener.ts")).listen(permitted(request)),
   datagram: async (request) =>

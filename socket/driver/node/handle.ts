@@ -1,16 +1,27 @@
-// The libuv handle behind an object of Node's, for the two facts that it doesn't publish.
+// The libuv handle behind an object of Node's, for the facts that it doesn't publish.
+import { originalOf } from "../libc/descriptor.ts";
+import { hasLibc } from "../libc/ffi.ts";
 
 interface LibuvHandle {
   fd?: number;
-  /** Gives 0, or an error's number. */
-  getpeername?(out: object): number;
+  /** Deno's handles hide `fd`, but this gives a duplicate of it, or -1. */
+  fdForIpc?(): number;
 }
 
 export function handleOf(owner: object): LibuvHandle | undefined {
   return (owner as { _handle?: LibuvHandle | null })._handle ?? undefined;
 }
 
+/** On Windows, libuv stops reading a UDP socket after an error, and node:dgram never starts again. */
+export function resumeReceiving(socket: object): void {
+  for (const key of Object.getOwnPropertySymbols(socket)) {
+    Reflect.get(socket, key)?.handle?.recvStart?.();
+  }
+}
+
 export function descriptorOfNode(owner: object): number | undefined {
-  const fd = handleOf(owner)?.fd;
-  return typeof fd === "number" && fd >= 0 ? fd : undefined;
+  const handle = handleOf(owner);
+  if (typeof handle?.fd === "number" && handle.fd >= 0) return handle.fd;
+  const copy = hasLibc() ? handle?.fdForIpc?.() ?? -1 : -1;
+  return copy < 0 ? undefined : originalOf(copy);
 }

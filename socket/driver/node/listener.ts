@@ -17,6 +17,7 @@ import {
   isOn,
   type Listener,
 } from "../types.ts";
+import { restoreZones } from "../zone.ts";
 import { NodeConnection } from "./connection.ts";
 import { descriptorOfNode } from "./handle.ts";
 import { nodeDriver } from "./driver.ts";
@@ -30,14 +31,13 @@ class NodeListener implements Listener {
   });
   readonly #queue = new PushQueue<Connection>(this.#server);
   readonly #forClients = new Map<string, Setting>();
-  readonly #adopted: number | undefined;
-
+  #fd: number | undefined;
   readonly #onClose: (() => void) | undefined;
 
   constructor(local: Address, adopted?: number, onClose?: () => void) {
     this.#onClose = onClose;
     this.local = local;
-    this.#adopted = adopted;
+    this.#fd = adopted;
     this.#server.on("connection", (socket) => {
       const connection = new NodeConnection(
         socket,
@@ -45,7 +45,7 @@ class NodeListener implements Listener {
         anyAddress(this.local.family),
       );
       for (const setting of this.#forClients.values()) connection.set(setting);
-      this.#queue.push(connection);
+      this.#queue.push(restoreZones(connection, this.local.address));
     });
   }
 
@@ -64,7 +64,7 @@ class NodeListener implements Listener {
   }
 
   get fd(): number | undefined {
-    return this.#adopted ?? descriptorOfNode(this.#server);
+    return this.#fd ??= descriptorOfNode(this.#server);
   }
 
   accept(): Promise<Connection> {

@@ -16,6 +16,10 @@ export class PushQueue<Item> {
     this.#source = source;
   }
 
+  get isEmpty(): boolean {
+    return this.#items.length === 0;
+  }
+
   push(item: Item | Error): void {
     const waiting = this.#waiting;
     if (!waiting) return void this.#items.push(item);

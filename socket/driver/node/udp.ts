@@ -3,18 +3,22 @@ import { once } from "node:events";
 import { ignore } from "../../../internal/error.ts";
 import { after } from "../../../internal/timer.ts";
 import { closedHere } from "../../_fail.ts";
-import type { Setting } from "../../_option_table.ts";
+import type { OptionName, Setting } from "../../_option_table.ts";
 import { ipAddress, show } from "../../_target.ts";
 import type { Address } from "../../address.ts";
 import { SocketError } from "../../error.ts";
+import { identify } from "../interfaces.ts";
+import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isAllowed, isDeno, needsNet } from "../runtime.ts";
+import { isAllowed, isBun, isDeno, isWindows, needsNet } from "../runtime.ts";
 import {
   type BindRequest,
   isOn,
   type Packet,
   type PacketSocket,
 } from "../types.ts";
+import { withZone } from "../zone.ts";
+import { resumeReceiving } from "./handle.ts";
 import { PushQueue } from "./push_queue.ts";
 
 /** node:dgram reads without being asked. Past this many bytes, it drops datagrams as the kernel would. */
@@ -24,6 +28,8 @@ const OVERHEAD = 256;
 
 class NodeUdpSocket implements PacketSocket {
   local: Address;
+  readonly startsBlocked = isDeno;
+  fd: number | undefined;
   readonly #socket: Socket;
   readonly #queue: PushQueue<Packet>;
   #queueSize = QUEUE_SIZE;
@@ -41,17 +47,17 @@ class NodeUdpSocket implements PacketSocket {
       unref: () => this.#holdByTimer(false),
     };
     this.#queue = new PushQueue(isDeno ? timer : socket);
-    socket.on(
-      "error",
-      (error) => this.#isStray(error) || this.#queue.push(error),
-    );
+    socket.on("error", (error) => {
+      this.#queue.push(explainReceive(error));
+      if (isWindows && !this.#closed) resumeReceiving(socket);
+    });
     socket.on("message", (data, from) => {
       // Deno reports its own closing as a datagram from nowhere.
       if (!from || this.#queued >= this.#queueSize) return;
       this.#queued += data.length + OVERHEAD;
       this.#queue.push({
         data: new Uint8Array(data),
-        from: ipAddress(from.address, from.port),
+        from: withZone(ipAddress(from.address, from.port), local.address),
       });
     });
   }
@@ -93,22 +99,30 @@ class NodeUdpSocket implements PacketSocket {
       );
       this.#connected = true;
     }
-    this.local = localOf(this.#socket);
+    this.local = withZone(
+      localOf(this.#socket),
+      peer?.address ?? this.local.address,
+    );
   }
 
   set({ name, value }: Setting): boolean {
     const socket = this.#socket;
     const v6 = this.local.family === "inet6";
+    // The runtimes take an IPv6 interface by its index on Windows, and elsewhere by its name.
     const on = (where = "*") =>
-      where === "*" ? undefined : v6 ? `::%${where}` : where;
+      where === "*" || where === "0"
+        ? undefined
+        : v6
+        ? `::%${identify(where, isWindows ? "index" : "name")}`
+        : where;
     if (name === "recv-buffer-size") {
       this.#queueSize = Math.max(value, QUEUE_SIZE);
     }
     // Deno's node:dgram hides the cause of a failure, and only pretends to set some options.
+    if (hasLibc() || isDeno && name.endsWith("-buffer-size")) return false;
     if (
-      hasLibc() ||
-      isDeno &&
-        (name.endsWith("-buffer-size") || v6 && name === "ip-multicast-ttl")
+      name === "ip-multicast-ttl" &&
+      (isDeno && v6 || (isDeno || isBun) && value === 0)
     ) return false;
     if (name === "broadcast") socket.setBroadcast(value);
     else if (name === "ip-multicast-loop") socket.setMulticastLoopback(value);
@@ -123,6 +137,14 @@ class NodeUdpSocket implements PacketSocket {
     else if (name === "send-buffer-size") socket.setSendBufferSize(value);
     else return false;
     return true;
+  }
+
+  get(name: OptionName): unknown {
+    if (isDeno) return undefined;
+    if (name === "recv-buffer-size") return this.#socket.getRecvBufferSize();
+    return name === "send-buffer-size"
+      ? this.#socket.getSendBufferSize()
+      : undefined;
   }
 
   hold(holdsProcess: boolean): void {
@@ -146,6 +168,13 @@ class NodeUdpSocket implements PacketSocket {
     this.#release();
     this.#release = holds ? after(Infinity, ignore) : ignore;
   }
+}
+
+/** Deno reports every failed receive as UNKNOWN. An open UDP socket fails one only to tell that a datagram found nobody. */
+function explainReceive(error: Error & { code?: string }): Error {
+  return error.code === "UNKNOWN"
+    ? new SocketError("refused", "connection refused", { cause: error })
+    : error;
 }
 
 function explain(error: Error & { code?: string }, to: Address): Error {
@@ -185,6 +214,7 @@ async function open(request: BindRequest, port: number): Promise<Socket> {
 }
 
 export async function bind(request: BindRequest): Promise<PacketSocket> {
+  const expected = nextDescriptor();
   let socket = await open(request, request.local.port);
   const local = localOf(socket);
   if (!isDeno && request.local.port === 0) {
@@ -192,7 +222,11 @@ export async function bind(request: BindRequest): Promise<PacketSocket> {
     await new Promise<void>((resolve) => socket.close(resolve));
     socket = await open(request, local.port).catch(() => open(request, 0));
   }
-  const bound = new NodeUdpSocket(socket, localOf(socket));
+  const bound = new NodeUdpSocket(
+    socket,
+    withZone(localOf(socket), request.local.address),
+  );
+  bound.fd = confirm(bound, expected);
   if (isDeno) socket.setBroadcast(false);
   for (const setting of request.settings) {
     if (setting.name === "recv-buffer-size") bound.set(setting);

@@ -1,0 +1,110 @@
+// The network interfaces, as far as they can be known without libc. IPv6 needs them
+// for multicast and for the zones of link-local addresses.
+import { SocketError } from "../error.ts";
+import { isAllowed, isDeno, isWindows } from "./runtime.ts";
+import { system } from "./system.ts";
+
+interface Interface {
+  name: string;
+  /** The runtimes tell it only along with a link-local address. */
+  index: number | undefined;
+  addresses: string[];
+}
+
+/** The loopback interface's name, where its index is always 1. */
+const LOOPBACK =
+  ({ linux: "lo", darwin: "lo0" } as Record<string, string>)[system];
+/** The highest index that is tried where the interfaces may not be listed. */
+const LAST_INDEX = 64;
+
+function mayList(): boolean {
+  return isAllowed({ name: "sys", kind: "networkInterfaces" });
+}
+
+function interfaces(): Interface[] {
+  const listed = mayList()
+    ? process.getBuiltinModule("node:os").networkInterfaces()
+    : {};
+  return Object.entries({ ...LOOPBACK && { [LOOPBACK]: [] }, ...listed }).map((
+    [name, entries = []],
+  ) => ({
+    name,
+    index: name === LOOPBACK
+      ? 1
+      : entries.find(({ scopeid }) => scopeid)?.scopeid,
+    addresses: entries.map(({ address }) => address),
+  }));
+}
+
+export function noSuchInterface(where: string): SocketError {
+  return new SocketError("not-found", `there is no interface ${where}`);
+}
+
+/**
+ * The name or the index of an interface that is given by either. Only one that is known
+ * to exist gets a name, since the runtimes take an unknown name for any interface.
+ */
+export function identify(where: string, form: "name" | "index"): string {
+  const isIndex = /^\d+$/.test(where);
+  if (isIndex && form === "index") return where;
+  const known = interfaces().find(({ name, index }) =>
+    isIndex ? index === Number(where) : name === where
+  )?.[form];
+  if (known !== undefined) return String(known);
+  throw new SocketError(
+    mayList() ? "not-found" : "unsupported",
+    mayList()
+      ? `no interface ${where} is up and has a link-local address`
+      : `finding the interface ${where} needs --allow-sys=networkInterfaces or --allow-ffi`,
+  );
+}
+
+/** The error with which Deno refuses to bind an address, if it does. */
+export function bindError(hostname: string): unknown {
+  try {
+    Deno.listen({ hostname, port: 0 }).close();
+    return undefined;
+  } catch (error) {
+    return error;
+  }
+}
+
+/** Whether an address means nothing without a zone, and has none. */
+export function lacksZone(address: string): boolean {
+  return address.startsWith("fe") && /^fe[89ab].:[^%]*$/.test(address);
+}
+
+function zonesFor(address: string): string[] {
+  const all = interfaces();
+  const own = all.filter(({ addresses }) => addresses.includes(address));
+  if (mayList()) {
+    const links = own.length > 0
+      ? own
+      : all.filter(({ addresses }) => addresses.some(lacksZone));
+    return links.map(({ name, index }) => isWindows ? String(index) : name);
+  }
+  if (!isDeno || !isAllowed({ name: "net" })) return [];
+  // An address can be bound only in the zone that has it.
+  return Array.from({ length: LAST_INDEX }, (_, i) => String(i + 1))
+    .filter((index) => !bindError(`${address}%${index}`))
+    .map((index) => index === "1" && LOOPBACK || index);
+}
+
+/** Recent answers, since a stream of datagrams asks again and again. */
+const zones = new Map<string, string | undefined>();
+const MEMORY = 2000;
+let forgetAt = 0;
+
+/** The zone of a link-local address: the one interface that has it, or else the only link that there is. */
+export function inferZone(address: string): string | undefined {
+  if (performance.now() > forgetAt) {
+    zones.clear();
+    forgetAt = performance.now() + MEMORY;
+  }
+  // The cap bounds the work that a sender of many addresses can cause.
+  if (!zones.has(address) && zones.size < 64) {
+    const [zone, other] = zonesFor(address);
+    zones.set(address, other === undefined ? zone : undefined);
+  }
+  return zones.get(address);
+}

@@ -1,0 +1,9 @@
+import { isDeno, isWindows } from "./runtime.ts";
+
+/** The operating system, such as `"linux"` or `"darwin"`. */
+export const system: string = isDeno ? Deno.build.os : process.platform;
+
+/** Whether a path names one of Windows' pipes, which stand in for unix streams there. */
+export function isNamedPipe(path: string): boolean {
+  return isWindows && /^[\\/]{2}[.?][\\/]pipe[\\/]/i.test(path);
+}
