@@ -35,7 +35,7 @@ export interface ConnectOptions extends CoreOptions, WaitOptions {
  */
 export async function connect(
   options: ConnectOptions,
-  port: number,
+  port: number | string,
   host = "localhost",
 ): Promise<Client> {
   checkOptions("options", options, [...CORE_OPTIONS, "loop", ...WAIT_OPTIONS]);

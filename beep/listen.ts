@@ -36,7 +36,7 @@ const RETRY_TIME = 0.1;
  */
 export async function listen(
   options: ListenOptions,
-  port: number,
+  port: number | string,
   host = "*",
 ): Promise<Server> {
   checkOptions("options", options, [...CORE_OPTIONS, "loop", "onAccept"]);

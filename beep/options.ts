@@ -38,7 +38,7 @@ export interface OpenOptions extends SessionOptions {
   /** The listener's name or address. The default is `"localhost"`. */
   host?: string;
   /** The listener's port. */
-  port: number;
+  port: number | string;
   /** The name to ask the listener to serve the session under. */
   servername?: string;
   /** Demands TLS. */
@@ -70,7 +70,7 @@ export interface ServeOptions extends SessionOptions {
   /** The address to listen on. The default, `"*"`, is every interface. */
   host?: string;
   /** The port to listen on, or 0 for any that is free. */
-  port: number;
+  port: number | string;
   /** Offers TLS. With `required`, nothing else is served without it. */
   tls?: Omit<ServerTlsOptions, "handshakeTimeout" | "maxHandshakes"> & {
     required?: boolean;

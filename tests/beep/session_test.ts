@@ -480,6 +480,12 @@ it("a peer that never greets is dropped at either end", async () => {
   assert((await client.receive("*a", { timeout: 10 })).length > 0);
 });
 
+it("a port may be a string of digits", async () => {
+  await using server = await serve(echo, { port: "0" });
+  await using session = await open({ port: `${server.port}` });
+  assertEquals(session.peer.port, server.port);
+});
+
 it("open() and serve() refuse wrong options", async () => {
   for (
     const wrong of [
