@@ -6,7 +6,7 @@ import { Inbox } from "./_inbox.ts";
 import { show } from "./_target.ts";
 import { toSocketError } from "./driver/errors.ts";
 import { noteLateClose } from "./driver/late_close.ts";
-import { isDeno } from "./driver/runtime.ts";
+import { prepareForShortage } from "./driver/shortage.ts";
 import { startTls } from "./driver/tls.ts";
 import type { Connection, Listener } from "./driver/types.ts";
 import type { SocketError } from "./error.ts";
@@ -25,13 +25,6 @@ const QUIET_TIME = 1;
 function isShortage({ code, cause }: SocketError): boolean {
   const name = (cause as { code?: string } | undefined)?.code;
   return code === "limit" || name === "ENOBUFS" || name === "ENOMEM";
-}
-
-let stackRead = false;
-
-/** The first time that Deno formats a stack it needs a descriptor, and without one it panics. */
-function readStackOnce(): void {
-  stackRead ||= !isDeno || new Error().stack !== undefined;
 }
 
 export interface AcceptorOptions {
@@ -57,7 +50,7 @@ export class Acceptor {
     timeouts: Timeouts,
     options: AcceptorOptions,
   ) {
-    readStackOnce();
+    prepareForShortage();
     this.#listener = listener;
     this.#options = options;
     this.inbox = new Inbox(timeouts, {
@@ -110,8 +103,9 @@ export class Acceptor {
     const isNews = now - this.#shortAt > QUIET_TIME * 1000;
     this.#shortAt = now;
     if (!isNews) return;
-    const { onError = console.error } = this.#options;
-    onError(fail(`accept on ${show(this.#listener.local)}`, why));
+    const error = fail(`accept on ${show(this.#listener.local)}`, why);
+    if (this.#options.onError) this.#options.onError(error);
+    else console.error(error.message);
   }
 
   // No call is waiting for this client in particular, so a signal of the process doesn't end its handshake.
