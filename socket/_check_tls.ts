@@ -38,6 +38,11 @@ function checkPem(name: string, value: unknown, label: string): void {
 function checkKeyPair(prefix: string, { cert, key }: Partial<KeyPair>): void {
   checkPem(`${prefix}cert`, cert, "CERTIFICATE");
   checkPem(`${prefix}key`, key, "PRIVATE KEY");
+  if (/BEGIN ENCRYPTED|^Proc-Type: 4,ENCRYPTED/m.test(key!)) {
+    throw new TypeError(
+      `${prefix}key is encrypted; give it without a passphrase`,
+    );
+  }
 }
 
 function checkEach(

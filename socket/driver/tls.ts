@@ -1,8 +1,29 @@
-import { SocketError } from "../error.ts";
 import type { ServerTlsOptions, StartTlsOptions } from "../tls_options.ts";
 import { toSocketError } from "./errors.ts";
+import { checkKeyPair } from "./key_pair.ts";
+import { isDenoBefore, requireDeno } from "./runtime.ts";
 import { anchorsOf, isAuthority } from "./trust.ts";
 import type { Connection } from "./types.ts";
+
+/** The first Deno whose node:tls neither hangs nor loses the closing alert. */
+export const NODE_TLS_DENO = "2.9.1";
+
+/** What Deno's own client, which is the faster, lacks for this handshake. */
+function beyondNative(
+  options: StartTlsOptions,
+  busy: boolean,
+): string | undefined {
+  if (options.server) return "a TLS server";
+  if (options.cert) return "a client certificate";
+  if (options.verify === false) return "verify: false";
+  if (busy) return "TLS after a receive that is still pending";
+  if (isDenoBefore(NODE_TLS_DENO)) return undefined;
+  if (options.session) return "a session";
+  // It would let such a certificate sign others.
+  return anchorsOf(options.caCerts, "server").every(isAuthority)
+    ? undefined
+    : "a trusted certificate that is no authority";
+}
 
 /**
  * Runs a handshake on a connection, and closes it if that fails. `readAhead` is
@@ -16,48 +37,40 @@ export async function startTls(
 ): Promise<Connection> {
   try {
     signal.throwIfAborted();
-    // Deno's own upgrade is the faster, and lacks all of these.
-    const plain = !options.server && !readAhead && !options.cert &&
-      !options.session && options.verify !== false;
-    if (plain && connection.startTls) {
-      const anchors = anchorsOf(options.caCerts, "server");
-      // It would also let a trusted certificate that is no authority's sign others.
-      if (anchors.every(isAuthority)) {
-        return await connection.startTls({
-          ...options,
-          hostname: options.hostname!,
-          caCerts: anchors.map(({ pem }) => pem),
-        }, signal);
-      }
+    const lacking = connection.startTls
+      ? beyondNative(options, !!readAhead)
+      : options.server
+      ? "a TLS server"
+      : "TLS on this kind of socket";
+    if (!lacking && !options.server) {
+      return await connection.startTls!({
+        ...options,
+        hostname: options.hostname!,
+        caCerts: anchorsOf(options.caCerts, "server").map(({ pem }) => pem),
+      }, signal);
     }
+    requireDeno(NODE_TLS_DENO, lacking!);
     const { startNodeTls } = await import("./node/tls.ts");
     return await startNodeTls(connection, options, readAhead, signal);
   } catch (error) {
     connection.close();
-    throw toSocketError(signal.aborted ? signal.reason : error, "tls");
+    if (signal.aborted) throw toSocketError(signal.reason, "tls");
+    const { cert, key } = options;
+    // Deno gives this code for any key pair that it can't use.
+    if (
+      (error as { code?: string }).code === "ERR_SSL_UNSUPPORTED_PROTOCOL" &&
+      cert && key
+    ) {
+      checkKeyPair({ cert, key });
+    }
+    throw toSocketError(error, "tls");
   }
 }
 
-/** Throws if a server's key pair is unusable, which would otherwise show only in its clients' handshakes. */
+/** Throws if a server can't run, which would otherwise show only in its clients' handshakes. */
 export async function checkKeyPairs(options: ServerTlsOptions): Promise<void> {
-  const { createPrivateKey, createPublicKey, X509Certificate } = await import(
-    "node:crypto"
-  );
-  const spki = { type: "spki", format: "der" } as const;
-  try {
-    for (
-      const { cert, key } of [options, ...Object.values(options.sni ?? {})]
-    ) {
-      const fromKey = createPublicKey(createPrivateKey(key)).export(spki);
-      if (
-        new X509Certificate(cert).publicKey.export(spki).equals(fromKey)
-      ) continue;
-      throw new SocketError(
-        "tls",
-        "the key does not belong to the certificate",
-      );
-    }
-  } catch (error) {
-    throw toSocketError(error, "tls");
-  }
+  requireDeno(NODE_TLS_DENO, "a TLS server");
+  // Loading it takes a descriptor, and there may be none when the first client comes.
+  await import("./node/tls.ts");
+  [options, ...Object.values(options.sni ?? {})].forEach(checkKeyPair);
 }

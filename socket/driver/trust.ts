@@ -10,6 +10,7 @@
 // of an anchor but its name, its key and its name constraints.
 import { familyOf } from "../_target.ts";
 import { SocketError } from "../error.ts";
+import { pemBlocks } from "./key_pair.ts";
 import { type Certificate, parseCertificate } from "./x509.ts";
 
 /** One of `caCerts`. */
@@ -25,14 +26,13 @@ const USAGE = {
 };
 const SIGNS_CERTIFICATES = 0x04;
 
-const PEM =
-  /-----BEGIN ((?:X509 |TRUSTED )?CERTIFICATE)-----([^-]*)-----END \1-----/g;
 const MAX_PARSED = 1024, MAX_REMEMBERED = 65536;
 const parsed = new Map<string, Anchor[]>();
 
 function parseAnchors(text: string): Anchor[] {
-  return [...text.matchAll(PEM)].flatMap(([pem, , base64]) => {
-    const der = Uint8Array.from(atob(base64!), (char) => char.charCodeAt(0));
+  return pemBlocks(text, "CERTIFICATE").flatMap((pem) => {
+    const base64 = pem.replace(/-----.*?-----/g, "");
+    const der = Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
     const certificate = parseCertificate(der, true);
     return certificate ? [{ ...certificate, pem }] : [];
   });
@@ -82,16 +82,19 @@ function parseStrictly(der: Uint8Array | undefined, role: Role): Certificate {
   );
 }
 
-/** Parses the peer's own certificate, and refuses one that isn't for this use. */
-export function checkLeaf(
-  der: Uint8Array | undefined,
-  role: Role,
-): Certificate {
-  const leaf = parseStrictly(der, role);
-  if (!serves(leaf, role) || !((leaf.keyUsage ?? 0xff) & USAGE[role].bits)) {
-    throw refusal(role, `it is not meant for a TLS ${role}`);
-  }
-  return leaf;
+function checkUse(leaf: Certificate, role: Role): void {
+  if (serves(leaf, role) && (leaf.keyUsage ?? 0xff) & USAGE[role].bits) return;
+  throw refusal(role, `it is not meant for a TLS ${role}`);
+}
+
+/** Checks as much as Deno's own client shows: the server's own certificate, behind a symbol. */
+export function checkNativeLeaf(conn: Deno.TlsConn): void {
+  const prototype = Object.getPrototypeOf(conn);
+  const key = Object.getOwnPropertySymbols(prototype)
+    .find(({ description }) => description === "getPeerCertificate");
+  const der: Uint8Array | undefined = key && prototype[key].call(conn)?.raw;
+  const leaf = der && parseCertificate(der);
+  if (leaf) checkUse(leaf, "server");
 }
 
 type Vouches = (
@@ -187,7 +190,8 @@ export function checkChain(
     anchors.find(({ der }) =>
       der.length === shown.length && der.every((byte, i) => byte === shown[i])
     );
-  const leaf = checkLeaf(ders[0], role);
+  const leaf = parseStrictly(ders[0], role);
+  checkUse(leaf, role);
   const chain = [
     leaf,
     ...ders.slice(1).map((der) => anchorAs(der) ?? parseStrictly(der, role)),

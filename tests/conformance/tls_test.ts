@@ -334,3 +334,138 @@ eachDriver(
     }
   },
 );
+
+/** The handshakes of Deno's own client, and of node:tls. */
+const STACKS = [{ caCerts }, { caCerts, session: {} }];
+
+eachDriver("shutdown() follows the closing alert with a FIN", async () => {
+  for (const tls of STACKS) {
+    using inner = await pair();
+    using outer = await pair();
+    const relays = [[outer.peer, inner.client], [inner.client, outer.peer]]
+      .map(async ([from, to]) => {
+        for await (const chunk of from.readable) await to.send(chunk);
+      });
+    relays[1].catch(() => {});
+    await Promise.all([
+      outer.client.starttls(tls),
+      inner.peer.starttls({ server: true, ...keys }),
+    ]);
+    await outer.client.send("all");
+    await outer.client.shutdown("send");
+    await relays[0];
+    assertEquals(text(await inner.peer.receive("*a")), "all");
+  }
+});
+
+eachDriver("PEM works as people keep it, in both roles", async () => {
+  const PARAMETERS =
+    "-----BEGIN EC PARAMETERS-----\nBggqhkjOPQMBBw==\n-----END EC PARAMETERS-----\n";
+  const forms = [
+    (own, other) => own + other,
+    (own, other) => other + own,
+    (own) => PARAMETERS + own,
+    (own) => `\uFEFF${own.replaceAll("\n", "\r\n")}`,
+    (own) => `Bag Attributes\n    friendlyName: a\n${own.trim()}`,
+    (own) => own.replace(/^/gm, "    "),
+  ];
+  for (const form of forms) {
+    const cert = form(keys.cert, keys.key), key = form(keys.key, keys.cert);
+    const caCerts = [form(authority.cert, keys.key)];
+    const tls = { cert, key, caCerts };
+    using mutual = await pair({ tls }, { tls });
+    await exchange(mutual.client, mutual.peer);
+    using named = await pair(
+      { tls: { cert, key, sni: { localhost: { cert, key } } } },
+      { tls: { caCerts, hostname: "localhost" } },
+    );
+    await exchange(named.client, named.peer);
+  }
+});
+
+eachDriver("a key that can't be used is named as the cause", async () => {
+  const { key } = await authority.issue();
+  const error = await fails(
+    "tls",
+    pair({ tls: keys }, { tls: { ...keys, key, caCerts } }),
+  );
+  assert(
+    /key.* (belong|mismatch)/i.test(error.message.replaceAll("_", " ")),
+    error.message,
+  );
+  const locked = key.replaceAll("PRIVATE", "ENCRYPTED PRIVATE");
+  await assertRejects(
+    () => pair({ tls: { ...keys, key: locked } }),
+    TypeError,
+    "encrypted",
+  );
+});
+
+eachDriver(
+  "a server is told why it refused a client's certificate",
+  async () => {
+    const stranger = await (await makeAuthority()).issue();
+    for (
+      const identity of [stranger, await authority.issue(undefined, -1), {}]
+    ) {
+      for (const requireClientCert of identity.cert ? [true, false] : [true]) {
+        let onError;
+        const told = new Promise((resolve) => onError = resolve);
+        const tls = { ...keys, caCerts, requireClientCert };
+        using server = await socket.serve({
+          host,
+          port: 0,
+          tls,
+          hook() {},
+          onError,
+        });
+        const { port } = server.getsockname();
+        using _ = await socket.connect({
+          host,
+          port,
+          tls: { caCerts, ...identity },
+        }).catch(() => {});
+        await fails("tls", told.then((error) => Promise.reject(error)));
+        assert(/certificate/i.test((await told).message), (await told).message);
+      }
+    }
+  },
+);
+
+eachDriver(
+  "sni matches names as DNS does, an exact one before a wildcard",
+  async () => {
+    const issue = (name) => authority.issue([name]);
+    const sni = {
+      "Upper.moon.test": await issue("upper.moon.test"),
+      "dot.moon.test.": await issue("dot.moon.test"),
+      "bücher.moon.test": await issue("xn--bcher-kva.moon.test"),
+      "own.wild.test": await issue("own.wild.test"),
+      "*.wild.test": await issue("any.wild.test"),
+    };
+    for (const tls of STACKS) {
+      for (
+        const name of [
+          "upper.moon",
+          "dot.moon",
+          "xn--bcher-kva.moon",
+          "own.wild",
+          "any.wild",
+        ]
+      ) {
+        for (
+          const hostname of [`${name}.test`, `${name.toUpperCase()}.TEST.`]
+        ) {
+          using ends = await pair({ tls: { ...keys, sni } }, {
+            tls: { ...tls, hostname },
+          });
+          await exchange(ends.client, ends.peer);
+        }
+      }
+      using other = await pair({ tls: { ...keys, sni } }, {
+        tls: { ...tls, hostname: "localhost" },
+      });
+      await exchange(other.client, other.peer);
+    }
+  },
+);

@@ -2,11 +2,11 @@ import type { TLSSocket } from "node:tls";
 import { ignore } from "../../../internal/error.ts";
 import { after } from "../../../internal/timer.ts";
 import { closedHere } from "../../_fail.ts";
-import type { Setting } from "../../_option_table.ts";
-import { afterIo } from "../../_turn.ts";
+import type { OptionName, Setting } from "../../_option_table.ts";
+import { afterIo, nextTurn } from "../../_turn.ts";
 import type { Address } from "../../address.ts";
 import type { TlsInfo } from "../../tls_options.ts";
-import { toSocketError } from "../errors.ts";
+import { isTruncation, toSocketError } from "../errors.ts";
 import type { Connection } from "../types.ts";
 import { NodeStream } from "./stream.ts";
 import type { TlsWire } from "./tls_wire.ts";
@@ -75,8 +75,17 @@ export class NodeTlsConnection implements Connection {
     return this.#confirm(this.#stream.write(data));
   }
 
-  closeWrite(): Promise<void> {
-    return this.#confirm(this.#stream.closeWrite());
+  async closeWrite(): Promise<void> {
+    await this.#confirm(this.#stream.closeWrite());
+    // Deno sends the alert a little later, and no FIN, which ProFTPD waits for.
+    await new Promise<void>(nextTurn);
+    await this.#wire.flushed();
+    if (!this.#wire.writableEnded) this.#wire.end();
+    await this.#confirm(new Promise<void>(nextTurn));
+  }
+
+  get(name: OptionName): unknown {
+    return this.#transport.get?.(name);
   }
 
   set(setting: Setting): boolean | Promise<boolean> {
@@ -120,7 +129,11 @@ export class NodeTlsConnection implements Connection {
   async #confirm<T>(writing: Promise<T>): Promise<T> {
     const result = await writing.catch(throwTlsError);
     await this.#wire.flushed();
-    if (this.#writeError) throw this.#writeError;
-    return result;
+    if (!this.#writeError) return result;
+    // The kernel reports a cause once. If reading ahead has taken it, the write saw only a closed socket.
+    const { lost } = this.#wire;
+    const taken = lost && !isTruncation(lost) &&
+      toSocketError(this.#writeError).code === "closed";
+    throw taken ? lost : this.#writeError;
   }
 }

@@ -1,4 +1,5 @@
 import { Duplex } from "node:stream";
+import { deferred } from "../../../internal/deferred.ts";
 import { truncated } from "../errors.ts";
 import type { Connection } from "../types.ts";
 
@@ -18,17 +19,27 @@ export class TlsWire extends Duplex {
   isFull: () => boolean = () => false;
   #asked = false;
   #flushing: Promise<void> | undefined;
-  readonly #transport: Connection;
+  #transport: Connection | undefined;
   #readAhead: Promise<Uint8Array> | undefined;
   #buffer: Uint8Array | undefined;
+  readonly #hello = deferred<Uint8Array>();
+  #heldWrite: (() => void) | undefined;
 
-  constructor(
-    transport: Connection,
-    readAhead: Promise<Uint8Array> | undefined,
-  ) {
+  constructor() {
     super({ allowHalfOpen: true });
+  }
+
+  /** What a client writes first, if it does so before `attach`. */
+  get hello(): Promise<Uint8Array> {
+    return this.#hello.promise;
+  }
+
+  /** Gives the wire its connection, and what has been or is being read of that. */
+  attach(transport: Connection, readAhead?: Promise<Uint8Array>): void {
     this.#transport = transport;
     this.#readAhead = readAhead;
+    this.#heldWrite?.();
+    this.feed();
   }
 
   override _read(): void {
@@ -38,7 +49,7 @@ export class TlsWire extends Duplex {
 
   /** Reads on, if node:tls has asked for more and has room for it. */
   feed(): void {
-    if (!this.#asked || this.isFull()) return;
+    if (!this.#asked || !this.#transport || this.isFull()) return;
     this.#asked = false;
     this.#next().then((chunk) => this.push(chunk), (error) => {
       this.lost = error;
@@ -46,10 +57,14 @@ export class TlsWire extends Duplex {
     });
   }
 
-  override _write(chunk: Uint8Array, _: string, done: () => void): void {
-    this.#flushing = this.#writeAll(chunk).catch((error) =>
-      this.onWriteError(error)
-    ).then(() => done());
+  override _write(chunk: Uint8Array, encoding: string, done: () => void): void {
+    if (this.#transport) return this.#flush(this.#writeAll(chunk), done);
+    this.#heldWrite = () => this._write(chunk, encoding, done);
+    this.#hello.resolve(chunk);
+  }
+
+  override _final(done: () => void): void {
+    this.#flush(this.#transport!.closeWrite(), done);
   }
 
   /** Waits until the connection has taken all ciphertext. Bun's node:tls reports a write as done before that. */
@@ -59,8 +74,8 @@ export class TlsWire extends Duplex {
     }
   }
 
-  override _final(done: () => void): void {
-    this.#transport.closeWrite().catch((error) => this.onWriteError(error))
+  #flush(writing: Promise<void>, done: () => void): void {
+    this.#flushing = writing.catch((error) => this.onWriteError(error))
       .then(() => done());
   }
 
@@ -69,14 +84,14 @@ export class TlsWire extends Duplex {
     this.#readAhead = undefined;
     if (early?.length) return early;
     const buffer = this.#buffer ??= new Uint8Array(READ_SIZE);
-    const count = await this.#transport.read(buffer);
+    const count = await this.#transport!.read(buffer);
     if (count === null) throw truncated();
     return buffer.slice(0, count);
   }
 
   async #writeAll(chunk: Uint8Array): Promise<void> {
     while (chunk.length > 0) {
-      chunk = chunk.subarray(await this.#transport.write(chunk));
+      chunk = chunk.subarray(await this.#transport!.write(chunk));
     }
   }
 }

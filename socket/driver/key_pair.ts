@@ -1,0 +1,38 @@
+import { SocketError } from "../error.ts";
+import type { KeyPair } from "../tls_options.ts";
+import { toSocketError } from "./errors.ts";
+
+/** The blocks of a PEM text whose label ends so. Lines may be indented, and end in any way. */
+export function pemBlocks(text: string, label: string): string[] {
+  const block = new RegExp(
+    `-----BEGIN ([A-Z\\d ]*${label})-----[^]*?-----END \\1-----`,
+    "g",
+  );
+  return [...text.matchAll(block)]
+    .map(([pem]) => `${pem.replace(/[ \t]*(\r\n?|\n)[ \t]*/g, "\n")}\n`);
+}
+
+/** Takes the certificates and the key out of texts that may hold both, and more. */
+export function splitPem({ cert, key }: KeyPair): KeyPair {
+  return {
+    cert: pemBlocks(cert, "CERTIFICATE").join(""),
+    key: pemBlocks(key, "PRIVATE KEY")[0] ?? "",
+  };
+}
+
+/** Throws if a key pair is unusable. */
+export function checkKeyPair(pair: KeyPair): void {
+  const { createPrivateKey, createPublicKey, X509Certificate } = process
+    .getBuiltinModule("node:crypto");
+  const { cert, key } = splitPem(pair);
+  const spki = { type: "spki", format: "der" } as const;
+  try {
+    const fromKey = createPublicKey(createPrivateKey(key)).export(spki);
+    if (new X509Certificate(cert).publicKey.export(spki).equals(fromKey)) {
+      return;
+    }
+  } catch (error) {
+    throw toSocketError(error, "tls");
+  }
+  throw new SocketError("tls", "the key does not belong to the certificate");
+}

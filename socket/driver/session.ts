@@ -1,0 +1,38 @@
+// What the library keeps for an object that is given as `session`.
+//
+// Node and Bun hand out a ticket, and take it back. Deno's is a token: it keeps the sessions
+// itself, under the server's name, and resumes only while no authority or client certificate
+// is given. It uses a ticket of TLS 1.3 once, and a session of TLS 1.2 any number of times.
+// So where connections must resume one particular session, they get a slot: a name in that
+// cache that nobody else uses. The first handshake in a slot is verified as any other. The
+// later ones go without authorities, and must show the very same certificate.
+import type { TlsSession } from "../tls_options.ts";
+import type { ClientHandshake } from "./node/tls_client.ts";
+
+export interface Slot {
+  /** What node:tls is given as `servername`. */
+  readonly name: string;
+  readonly version: "TLSv1.2" | "TLSv1.3";
+  /** The server's certificate, once it is verified. */
+  certificate?: Uint8Array;
+  /** How far the last handshake came. */
+  stage?: "hello" | "certificate";
+  /** The next handshake, if it was begun to see what it offers. */
+  begun?: ClientHandshake;
+}
+
+export interface SessionState {
+  ticket?: Uint8Array;
+  /** The options under which the ticket's handshake was verified. */
+  terms?: string;
+  /** A session that lends its ticket to the first handshake, and is given the later tickets. */
+  parent?: SessionState;
+  slot?: Slot;
+}
+
+const states = new WeakMap<TlsSession, SessionState>();
+
+export function stateOf(session: TlsSession): SessionState {
+  if (!states.has(session)) states.set(session, {});
+  return states.get(session)!;
+}
