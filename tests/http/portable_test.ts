@@ -18,6 +18,7 @@ import * as http from "../../protocols/http/mod.ts";
 import { bytes, noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { fails } from "../support/sockets.ts";
+import { onWindows } from "../support/system.ts";
 import {
   drain,
   redirect,
@@ -58,15 +59,22 @@ it("client() uploads, follows a redirect and decompresses, over one https connec
   }
 });
 
-it("post() gives the refusal of a server that closes in the middle of an upload", async () => {
-  const server = await scripted([reply("too large", "413 Content Too Large")]);
-  try {
-    const response = await http.post(server.url, new Uint8Array(20_000_000));
-    assertEquals([response.code, response.text()], [413, "too large"]);
-  } finally {
-    server.close();
-  }
-});
+// Windows may drop what has arrived when a reset follows it.
+it(
+  "post() gives the refusal of a server that closes in the middle of an upload",
+  { ignore: onWindows },
+  async () => {
+    const server = await scripted([
+      reply("too large", "413 Content Too Large"),
+    ]);
+    try {
+      const response = await http.post(server.url, new Uint8Array(20_000_000));
+      assertEquals([response.code, response.text()], [413, "too large"]);
+    } finally {
+      server.close();
+    }
+  },
+);
 
 const echo = async (request) => reply(await request.body());
 /** Serves one answer, and gives what a request makes of it. */
@@ -531,26 +539,22 @@ it("request() reads chunks under each Transfer-Encoding that leaves no doubt", a
 });
 
 /**
- * A server in a thread of its own, which goes on while ours is busy. It refuses a
- * PUT at once and closes with the content unread. `closeIdle` blocks until it has
- * closed its connections.
+ * A server in a thread of its own, which goes on while ours is busy. It gives a
+ * PUT the `refusal` at once, and closes with the content unread. `closeIdle`
+ * blocks until it has closed its connections.
  */
-async function threaded(tls?) {
+async function threaded(tls, refusal?) {
   const closed = new Int32Array(new SharedArrayBuffer(4));
   const worker = new Worker(
     `
-    const { parentPort, workerData: { closed, tls } } = require("node:worker_threads");
+    const { parentPort, workerData: { closed, tls, ok, refusal } } = require("node:worker_threads");
     const sockets = new Set();
     const server = require(tls ? "node:tls" : "node:net").createServer(tls ?? {}, (socket) => {
       sockets.add(socket);
       socket.on("error", () => {}).on("close", () => sockets.delete(socket)).on("data", (data) => {
         const [method] = /GET|POST|PUT/.exec(data.toString("latin1")) ?? [];
-        if (method && method !== "PUT") socket.write(${
-      JSON.stringify(reply())
-    });
-        if (method === "PUT") socket.pause().write(${
-      JSON.stringify(reply("no", "413 Too Large"))
-    }, () => socket.destroy());
+        if (method && method !== "PUT") socket.write(ok);
+        if (method === "PUT") socket.pause().write(refusal, () => socket.destroy());
       });
     }).listen(0, "127.0.0.1", () => parentPort.postMessage(server.address().port));
     parentPort.on("message", async () => {
@@ -558,7 +562,7 @@ async function threaded(tls?) {
       setTimeout(() => { Atomics.store(closed, 0, 1); Atomics.notify(closed, 0); }, 20);
     });
   `,
-    { eval: true, workerData: { closed, tls } },
+    { eval: true, workerData: { closed, tls, ok: reply(), refusal } },
   );
   const [port] = await once(worker, "message");
   return {
@@ -596,21 +600,33 @@ it("client() reuses no connection that the server closed while the thread was bu
   }
 });
 
-it("request() gives the refusal of a server that closes with the content unread", async () => {
-  const { caCerts, ...pair } = await makeCertificates();
-  for (const tls of [undefined, pair]) {
-    await using server = await threaded(tls);
-    for (const size of [300_000, 20_000_000]) {
-      const body = new Uint8Array(size);
-      for (let i = 0; i < 5; i++) {
-        const response = await http.request(server.url, {
-          method: "PUT",
-          body,
-          tls: { caCerts },
-          timeout: 20,
-        });
-        assertEquals([response.code, response.text()], [413, "no"]);
+// Windows may drop what has arrived when a reset follows it.
+it(
+  "request() gives the answer of a server that closes with the content unread",
+  { ignore: onWindows },
+  async () => {
+    const { caCerts, ...pair } = await makeCertificates();
+    for (
+      const [tls, code, answer] of [
+        [undefined, 413, reply("no", "413 Too Large")],
+        [undefined, 413, "HTTP/1.0 413 Too Large\r\n\r\nno"],
+        [undefined, 200, reply("no")],
+        [pair, 401, reply("no", "401 Unauthorized")],
+      ]
+    ) {
+      await using server = await threaded(tls, answer);
+      for (const size of [300_000, 20_000_000]) {
+        const body = new Uint8Array(size);
+        for (let i = 0; i < 5; i++) {
+          const response = await http.request(server.url, {
+            method: "PUT",
+            body,
+            tls: { caCerts },
+            timeout: 20,
+          });
+          assertEquals([response.code, response.text()], [code, "no"]);
+        }
       }
     }
-  }
-});
+  },
+);

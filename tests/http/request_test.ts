@@ -13,6 +13,7 @@ import { _VERSION, sleep } from "../../socket/mod.ts";
 import { bytes, noise } from "../support/bytes.ts";
 import { MOD, runScript, tempDir } from "../support/child.ts";
 import { deadPort, fails } from "../support/sockets.ts";
+import { onWindows } from "../support/system.ts";
 import {
   never,
   reply,
@@ -53,27 +54,32 @@ it("request() escapes what can't stand in a request line, and sends no fragment"
   );
 });
 
-it("request() writes Host with brackets, in ASCII, and without a default port", async () => {
-  await using dir = await tempDir();
-  const socketPath = `${dir.path}/socket`;
-  using server = await scripted(({ headers }) => reply(headers.host), {
-    path: socketPath,
-  });
-  const hosts = {
-    "[::1]:8080": "[::1]:8080",
-    "[fe80::1%25lo]": "[fe80::1]",
-    "LOCALHOST:80": "localhost",
-    "localhost:443": "localhost:443",
-    "bücher.localhost": "xn--bcher-kva.localhost",
-  };
-  for (const [given, sent] of Object.entries(hosts)) {
-    assertEquals(
-      (await http.get({ url: `http://${given}/`, socketPath })).text(),
-      sent,
-    );
-  }
-  assertEquals(server.requests.length, 5);
-});
+// A unix socket takes the requests, so that no name is looked up.
+it(
+  "request() writes Host with brackets, in ASCII, and without a default port",
+  { ignore: onWindows },
+  async () => {
+    await using dir = await tempDir();
+    const socketPath = `${dir.path}/socket`;
+    using server = await scripted(({ headers }) => reply(headers.host), {
+      path: socketPath,
+    });
+    const hosts = {
+      "[::1]:8080": "[::1]:8080",
+      "[fe80::1%25lo]": "[fe80::1]",
+      "LOCALHOST:80": "localhost",
+      "localhost:443": "localhost:443",
+      "bücher.localhost": "xn--bcher-kva.localhost",
+    };
+    for (const [given, sent] of Object.entries(hosts)) {
+      assertEquals(
+        (await http.get({ url: `http://${given}/`, socketPath })).text(),
+        sent,
+      );
+    }
+    assertEquals(server.requests.length, 5);
+  },
+);
 
 it("request() sends headers in their case, with lists, Latin-1 and omissions", async () => {
   const headers = {
@@ -293,7 +299,10 @@ it("post() never completes a request whose source fails or has the wrong length"
   }
 });
 
-it("post() gives an early refusal, and cancels the source", async () => {
+// Windows may drop what has arrived when a reset follows it.
+it("post() gives an early refusal, and cancels the source", {
+  ignore: onWindows,
+}, async () => {
   const head = "HTTP/1.1 413 Too Large\r\n";
   const closing = [[reply("no", "413 Too Large")], [`${head}\r\nno`]];
   const notReading = ({ peer }) => peer.send(reply("no", "413 Too Large"));

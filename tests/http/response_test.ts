@@ -7,6 +7,7 @@ import * as http from "../../protocols/http/mod.ts";
 import { noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { fails } from "../support/sockets.ts";
+import { onLinux } from "../support/system.ts";
 import {
   drain,
   latin1,
@@ -218,20 +219,25 @@ it("request() fails on a response that is cut off, and aborts the sink", async (
   }
 });
 
-it("request() takes no reset for the end of a body", async () => {
-  for (const [code, body] of [[200, "a"], [413, undefined], [413, "a"]]) {
-    using server = await scripted(({ peer }) =>
-      peer.send(`HTTP/1.1 ${code} X\r\n\r\nsome`)
-    );
-    using response = await http.stream({ url: server.url, body });
-    await server.peers[0].setoption("linger", { on: true, timeout: 0 });
-    server.peers[0].close();
-    // The exception: a server that refuses content resets by leaving it unread.
-    if (code === 413 && body) {
-      assertEquals(text(await drain(response.body)), "some");
-    } else await fails("reset", drain(response.body));
-  }
-});
+// Deno can set linger on an open socket only through Linux's libc.
+it(
+  "request() takes no reset for the end of a body",
+  { ignore: !onLinux },
+  async () => {
+    for (const [code, body] of [[200, "a"], [413, undefined], [413, "a"]]) {
+      using server = await scripted(({ peer }) =>
+        peer.send(`HTTP/1.1 ${code} X\r\n\r\nsome`)
+      );
+      using response = await http.stream({ url: server.url, body });
+      await server.peers[0].setoption("linger", { on: true, timeout: 0 });
+      server.peers[0].close();
+      // The exception: a server that refuses content resets by leaving it unread.
+      if (code === 413 && body) {
+        assertEquals(text(await drain(response.body)), "some");
+      } else await fails("reset", drain(response.body));
+    }
+  },
+);
 
 it("request() takes an https body up to the close only if TLS vouches for its end", async () => {
   const { caCerts, ...tls } = await makeCertificates();
