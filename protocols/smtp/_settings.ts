@@ -1,13 +1,13 @@
 // Checks the options that say which server to use, and how.
-import {
-  checkChoice,
-  checkInteger,
-  checkLimit,
-  wrongType,
-} from "../../internal/check.ts";
+import { checkChoice, checkLimit, wrongType } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
-import { checkHost, familyOf, show } from "../../socket/_target.ts";
+import {
+  checkHost,
+  familyOf,
+  remoteTarget,
+  show,
+} from "../../socket/_target.ts";
 import type { TlsOptions } from "../../socket/tls_options.ts";
 import { checkLine } from "../_check_line.ts";
 import { checkIdleTimeout } from "../_idle_timeout.ts";
@@ -104,16 +104,16 @@ export function toSettings(options: ServerOptions): Settings {
     }
   }
   const host = checkHost("server", options.server ?? "localhost");
-  const port = checkInteger(
-    "port",
+  const target = remoteTarget(
+    undefined,
+    host,
     options.port ?? PORTS[security ?? "none"],
-    1,
-    65535,
   );
+  const { port } = target;
   return {
     host,
     port,
-    where: show({ address: host, port, family: undefined }),
+    where: show(target),
     security: security ?? (port === PORTS.tls ? "tls" : "offered"),
     tls: tls ?? {},
     mechanisms: toMechanisms(options),

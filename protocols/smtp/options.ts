@@ -9,8 +9,8 @@ import type { Addresses, Mailbox, Message } from "./content.ts";
 export interface ServerOptions extends WaitOptions {
   /** The server's name or address. The default is `localhost`. */
   server?: string;
-  /** The default is 25, or 465 with `security: "tls"`, or 587 with `"starttls"`. */
-  port?: number;
+  /** A number, or its digits. The default is 25, or 465 with `security: "tls"`, or 587 with `"starttls"`. */
+  port?: number | string;
   /**
    * `"tls"` starts with TLS, `"starttls"` insists on an upgrade to it, and
    * `"none"` never uses it. The default is `"tls"` on port 465, and elsewhere an

@@ -200,6 +200,12 @@ it("a page stays in the charset that it declares, unless it was saved as UTF-8",
   }
 });
 
+it("a page in memory is known for UTF-8 by its last bytes too", async () => {
+  const html = `<meta charset=latin1>${"x".repeat(100_000)}ö`;
+  const read = await built({ html: bytes(html) });
+  assertEquals([read.text, read.parameters.charset], [html, "utf-8"]);
+});
+
 it("text in a charset that nothing names is refused, with the line and the way out", async () => {
   const type = (value) => ({ "content-type": value });
   const base64 = { "content-transfer-encoding": "base64" };

@@ -1,11 +1,11 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertThrows } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { source } from "../../ltn12/mod.ts";
-import { mail } from "../../protocols/smtp/mod.ts";
+import { mail, message, open } from "../../protocols/smtp/mod.ts";
 import { noise } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
-import { parse, shape } from "./read.ts";
-import { ALL, smtpServer } from "./server.ts";
+import { built, parse, shape } from "./read.ts";
+import { ALL, smtpServer, untilClosed } from "./server.ts";
 
 it("mail() sends text, HTML and an attachment through STARTTLS and AUTH", async () => {
   const keys = await makeCertificates();
@@ -35,4 +35,19 @@ it("mail() sends text, HTML and an attachment through STARTTLS and AUTH", async 
   } finally {
     await server.close();
   }
+});
+
+it("message() tells a stream that was read from a fresh one", async () => {
+  const [used, fresh] = ["a", "b"].map((text) => new Blob([text]).stream());
+  await used.pipeTo(new WritableStream());
+  assertThrows(() => message({ text: used }), TypeError, "only once");
+  assertEquals((await built({ text: fresh })).text, "b");
+});
+
+it("a mailer notices that the server has hung up", async () => {
+  const server = await smtpServer();
+  const mailer = await open(server.at);
+  assertEquals(mailer.closed, false);
+  await server.close();
+  await untilClosed(mailer);
 });

@@ -127,6 +127,7 @@ it("the port and the security mode are each other's default", () => {
     const [options, expected] of [
       [{}, ["localhost:25", "offered"]],
       [{ port: 465 }, ["localhost:465", "tls"]],
+      [{ port: "465" }, ["localhost:465", "tls"]],
       [{ port: 587 }, ["localhost:587", "offered"]],
       [{ security: "tls" }, ["localhost:465", "tls"]],
       [{ security: "starttls" }, ["localhost:587", "starttls"]],

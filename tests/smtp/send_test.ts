@@ -159,7 +159,7 @@ it("send() refuses wrong use before it connects, and releases the source", async
     { sasl: [] },
     { partial: 1 },
     { onProgress: 1 },
-    { port: "25" },
+    { port: "25x" },
     { timeout: "1" },
     { signal: {} },
     { idleTimeout: "1" },

@@ -1,7 +1,7 @@
 import { concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 
-/** The bytes of a source from which its charset is told, and whether it is blank. */
+/** The least bytes of a source from which its charset is told, and whether it is blank. */
 const START = 64 * 1024;
 
 /** Changes nothing. */
@@ -22,7 +22,7 @@ export function lookAhead(
   let chosen: Converter | undefined;
   function release(last: Uint8Array, whole: boolean): Uint8Array {
     const data = held.length > 0 ? concat([...held.splice(0), last]) : last;
-    chosen = choose(data.subarray(0, START), whole);
+    chosen = choose(data, whole);
     return toBytes(chosen.push(data));
   }
   return {

@@ -69,9 +69,10 @@ export function charsetIn(data: Uint8Array, whole = true): string | undefined {
 /** The charset that a page declares, unless its bytes show that it was saved as UTF-8. */
 function charsetOfPage(start: Uint8Array, whole: boolean): string | null {
   if (isUtf8(start, whole) && start.some((byte) => byte > 0x7f)) return null;
+  const head = toText(start.subarray(0, PIECE));
   const [, label = ""] =
     /<(?:meta|\?xml)\s[^<>]*?(?:charset|encoding)\s*=\s*["']?([\w.:-]+)/i
-      .exec(toText(start).replace(/<!--.*?(?:-->|$)/gs, "")) ?? [];
+      .exec(head.replace(/<!--.*?(?:-->|$)/gs, "")) ?? [];
   // A declaration that can be read as ASCII isn't in UTF-16.
   return /^utf-?16/i.test(label) ? null : charsetOf(label);
 }
