@@ -1,6 +1,7 @@
 // The far end that shows a chain. It uses node:net and node:tls alone, so Node can run it for another runtime.
 import { once } from "node:events";
 import net from "node:net";
+import { PassThrough } from "node:stream";
 import tls from "node:tls";
 
 const HOST = "127.0.0.1";
@@ -111,6 +112,17 @@ const DIALOGUES = {
   },
 };
 
+/** Throws if this runtime won't show the chain. Deno finds that out only with a connection. */
+function checkUsable({ cert, key }) {
+  const connection = new PassThrough();
+  let refusal;
+  tls.createServer({ cert, key })
+    .on("tlsClientError", (error) => refusal = error)
+    .emit("connection", connection);
+  if (refusal) throw refusal;
+  connection.destroy();
+}
+
 export class Peer {
   #open = new Set();
 
@@ -138,9 +150,7 @@ export class Peer {
 
   /** Starts a server that shows `chain`, and `dataChain` on FTP's data connections. Gives its port. */
   serve({ protocol, upgrades, chain, dataChain = chain, options }) {
-    for (const { cert, key } of [chain, dataChain]) {
-      tls.createSecureContext({ cert, key });
-    }
+    [chain, dataChain].forEach(checkUsable);
     const listenForData = async () => {
       let accept;
       const secured = new Promise((resolve) => accept = resolve).then((
@@ -162,6 +172,7 @@ export class Peer {
 
   /** Connects twice as a client that shows `chain`, the second time with any session of the first. Gives how often it was greeted. */
   async visit({ port, protocol, chain: { cert, key }, options }) {
+    checkUsable({ cert, key });
     const secureContext = tls.createSecureContext({ cert, key, ...options });
     let session, greeted = 0;
     for (let round = 0; round < 2; round++) {
