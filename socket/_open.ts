@@ -11,6 +11,7 @@ import {
   isMapped,
   show,
   type Target,
+  toIpv4,
 } from "./_target.ts";
 import type { Address } from "./address.ts";
 import { ListenerPair, PacketSocketPair } from "./driver/both_families.ts";
@@ -45,13 +46,19 @@ const BOTH_FAMILIES: Setting = { name: "ipv6-v6only", value: false };
 function complete<T extends Request>(request: T): T {
   const { settings } = request;
   const { address, family = familyOf(address) } = placeOf(request);
-  if (family) { for (const setting of settings) checkFamily(setting, family); }
-  const meetsIpv4 = family === "inet6" &&
-    (isMapped(address) ||
-      request.role !== "connect" && isIpv6Wildcard(address));
-  return meetsIpv4 && !settings.some(({ name }) => name === "ipv6-v6only")
-    ? { ...request, settings: [...settings, BOTH_FAMILIES] }
-    : request;
+  for (const setting of settings) if (family) checkFamily(setting, family);
+  if (family !== "inet6" || isOn(request, "ipv6-v6only")) return request;
+  const mapped = isMapped(address);
+  if (!mapped && (request.role === "connect" || !isIpv6Wildcard(address))) {
+    return request;
+  }
+  const both = { ...request, settings: [...settings, BOTH_FAMILIES] };
+  if (!mapped || findDriver(both)) return both;
+  // An IPv4 socket reaches the same address.
+  const local = request.local && toIpv4(request.local);
+  return request.role === "connect"
+    ? { ...request, local, remote: toIpv4(request.remote) }
+    : { ...request, local };
 }
 
 /** The first of the addresses to connect. If all fail, the error is the first one's. */
@@ -107,12 +114,12 @@ export async function openConnection(
   });
   const driver = chooseDriver(request);
   await lateCloses();
-  const family = local?.family ?? remote.family ??
+  const family = request.local?.family ?? request.remote.family ??
     (isOn(request, "ipv6-v6only") ? "inet6" : undefined);
   const connection = driver.resolvesNames && !family
     ? await driver.connect(request, signal)
     : await race(
-      await resolve({ ...remote, family }),
+      await resolve({ ...request.remote, family }),
       (remote, signal) => driver.connect({ ...request, remote }, signal),
       signal,
     );

@@ -52,8 +52,10 @@ export function toMapped({ address, port }: Address): Address {
   return ipAddress(`::ffff:${address}`, port);
 }
 
-/** The IPv4 address that a mapped one stands for. */
-export function toIpv4({ address, port }: Address): Address {
+/** The IPv4 address that a mapped one, or `::`, stands for. Any other stays as it is. */
+export function toIpv4({ address, port }: Target): Address {
+  if (isIpv6Wildcard(address)) return ipAddress("0.0.0.0", port);
+  if (!isMapped(address)) return ipAddress(address, port);
   const words = canonical(address).slice(1, -1).split(":").slice(-2);
   const bytes = words.map((word) => parseInt(word, 16))
     .flatMap((word) => [word >> 8, word & 255]);

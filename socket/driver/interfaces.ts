@@ -17,6 +17,20 @@ const LOOPBACK =
 /** The highest index that is tried where the interfaces may not be listed. */
 const LAST_INDEX = 64;
 
+/** Milliseconds for which answers are kept, since a stream of datagrams asks again and again. */
+const MEMORY = 2000;
+
+let lastListed: Interface[] = [];
+const zones = new Map<string, string | undefined>();
+let forgetAt = 0;
+
+function forgetIfOld(): void {
+  if (performance.now() < forgetAt) return;
+  lastListed = [];
+  zones.clear();
+  forgetAt = performance.now() + MEMORY;
+}
+
 function mayList(): boolean {
   return isAllowed({ name: "sys", kind: "networkInterfaces" });
 }
@@ -47,9 +61,12 @@ export function noSuchInterface(where: string): SocketError {
 export function identify(where: string, form: "name" | "index"): string {
   const isIndex = /^\d+$/.test(where);
   if (isIndex && form === "index") return where;
-  const known = interfaces().find(({ name, index }) =>
-    isIndex ? index === Number(where) : name === where
-  )?.[form];
+  const among = (all: Interface[]) =>
+    all.find(({ name, index }) =>
+      isIndex ? index === Number(where) : name === where
+    )?.[form];
+  forgetIfOld();
+  const known = among(lastListed) ?? among(lastListed = interfaces());
   if (known !== undefined) return String(known);
   throw new SocketError(
     mayList() ? "not-found" : "unsupported",
@@ -57,6 +74,19 @@ export function identify(where: string, form: "name" | "index"): string {
       ? `no interface ${where} is up and has a link-local address`
       : `finding the interface ${where} needs --allow-sys=networkInterfaces or --allow-ffi`,
   );
+}
+
+/** An IPv6 address with a zone as Node's API takes it: an index on Windows, and elsewhere a name. */
+export function inZone(ip: string, where: string): string {
+  return `${ip}%${identify(where, isWindows ? "index" : "name")}`;
+}
+
+/** An address as Node and Bun take it. They would drop a zone that is unknown, or in the other form. Deno takes both. */
+export function forNode(address: string): string {
+  const at = address.indexOf("%");
+  return at < 0 || isDeno
+    ? address
+    : inZone(address.slice(0, at), address.slice(at + 1));
 }
 
 /** The error with which Deno refuses to bind an address, if it does. */
@@ -90,17 +120,9 @@ function zonesFor(address: string): string[] {
     .map((index) => index === "1" && LOOPBACK || index);
 }
 
-/** Recent answers, since a stream of datagrams asks again and again. */
-const zones = new Map<string, string | undefined>();
-const MEMORY = 2000;
-let forgetAt = 0;
-
 /** The zone of a link-local address: the one interface that has it, or else the only link that there is. */
 export function inferZone(address: string): string | undefined {
-  if (performance.now() > forgetAt) {
-    zones.clear();
-    forgetAt = performance.now() + MEMORY;
-  }
+  forgetIfOld();
   // The cap bounds the work that a sender of many addresses can cause.
   if (!zones.has(address) && zones.size < 64) {
     const [zone, other] = zonesFor(address);

@@ -50,6 +50,7 @@ async function families() {
         await ask(udp, host),
       );
     }
+    await call(tcp, "::ffff:127.0.0.1");
     using four = await socket.serve({
       protocol: "udp",
       host: "127.0.0.1",
@@ -87,6 +88,14 @@ async function zones() {
       ...await call(tcp, "fe80::b1%b0"),
       sender: await ask(udp, "fe80::b1%b0"),
     };
+    // The index of b0 does as well as its name, and a zone that doesn't exist reaches nobody.
+    await call(tcp, "fe80::b1%4");
+    await ask(udp, "fe80::b1%4");
+    using stray = socket.udp();
+    results[host].unknown = (await Promise.allSettled([
+      call(tcp, "fe80::b1%none"),
+      stray.sendto("lost", "fe80::b1%none", portOf(udp)),
+    ])).map(({ status }) => status);
   }
   return results;
 }

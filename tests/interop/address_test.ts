@@ -24,6 +24,7 @@ for (const runtime of RUNTIMES) {
       server: "fe80::b1%b0",
       local: `fe80::b1%${zone}`,
       sender,
+      unknown: ["rejected", "rejected"],
     });
     // Without FFI Deno's zones are inferred: a sender on this host gets the one that has its address.
     const infers = runtime.flags && !runtime.ffi;

@@ -2,6 +2,7 @@
 import process from "node:process";
 import { createInterface } from "node:readline";
 import * as socket from "../../socket/mod.ts";
+import { makeCertificates } from "../support/certificates.ts";
 import "./prefer_driver.ts";
 
 const flag = [true, false];
@@ -61,6 +62,7 @@ function datagramOptions(host) {
   };
 }
 
+const certificates = await makeCertificates();
 const loopback = (host) => host.includes(":") ? "::1" : "127.0.0.1";
 const portOf = (it) => it.getsockname().port;
 
@@ -113,6 +115,24 @@ const ROLES = {
   async "bound client"(it, host, keep, opened) {
     await it.bind(host, 0);
     return await ROLES.client(it, host, keep, opened);
+  },
+  async "TLS client"(it, host, keep, opened) {
+    const { caCerts, ...keys } = certificates;
+    const server = keep(await socket.serve({ host, port: 0, tls: keys }));
+    await it.connect(loopback(host), portOf(server));
+    const [far] = await Promise.all([
+      server.accept(),
+      it.starttls({ caCerts, hostname: "localhost" }),
+    ]);
+    keep(far);
+    await it.send("x");
+    await opened(it);
+    return { subject: it, far };
+  },
+  async "accepted TLS client"(it, host, keep, opened) {
+    const { far } = await ROLES["TLS client"](it, host, keep, () => {});
+    await opened(far);
+    return { subject: far, far: it };
   },
   async "datagram"(it, host, _, opened) {
     await it.setsockname(host, 0);
@@ -171,7 +191,8 @@ async function attempt(trial, names) {
       peerPort: far && portOf(far),
       told: told(subject, names),
     });
-    if (name === "linger" && far) {
+    // TLS has ended cleanly before the kernel resets the connection.
+    if (name === "linger" && far && !role.includes("TLS")) {
       await (subject === it ? far : subject).receive(
         1,
       );
@@ -194,7 +215,11 @@ async function attempt(trial, names) {
 
 const only = process.argv[3];
 for (const role of Object.keys(ROLES)) {
-  for (const host of ["127.0.0.1", "::1", "::"]) {
+  for (
+    const host of role.includes("TLS")
+      ? ["127.0.0.1"]
+      : ["127.0.0.1", "::1", "::"]
+  ) {
     const options = role === "datagram" ? datagramOptions(host) : STREAM;
     const names = Object.keys(options).filter((name) =>
       !name.endsWith("membership")

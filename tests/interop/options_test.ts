@@ -45,6 +45,8 @@ function isImpossible(report) {
 function isPromised({ ffi }, report) {
   const { role, early, name, value } = report;
   if (isImpossible(report)) return false;
+  // Deno's own TLS takes no option.
+  if (!ffi && role === "TLS client" && !early) return false;
   if (
     ffi || /^(tcp-nodelay|keepalive|broadcast|ip-multicast-loop)$/.test(name)
   ) return true;

@@ -3,6 +3,7 @@
 // in between, all open descriptors are searched, and only a single match counts.
 import { sameAddress } from "../../_target.ts";
 import { SocketError } from "../../error.ts";
+import { isAllowed } from "../runtime.ts";
 import type { Connection, Handle } from "../types.ts";
 import {
   addressOf,
@@ -17,6 +18,8 @@ import { cookieOf, factOf } from "./options.ts";
 /** Where the name starts in a `struct dirent`. */
 const NAME_OFFSET = 19;
 const STDERR = 2;
+/** How many descriptors on either side of the latest are tried. */
+const REACH = 16;
 
 const found = new WeakMap<Handle, number>();
 
@@ -46,7 +49,8 @@ function matches(handle: Handle, fd: number): boolean {
 
 /** The descriptor that the next socket is likely to get, where libc can tell. */
 export function nextDescriptor(): number | undefined {
-  if (!hasLibc()) return undefined;
+  // Nobody has asked for the descriptor, so a permission that was revoked must bring no prompt.
+  if (!hasLibc() || !isAllowed({ name: "ffi" })) return undefined;
   const fd = duplicate(STDERR);
   if (fd < 0) return undefined;
   libc().close(fd);
@@ -63,13 +67,32 @@ export function confirm(
     : undefined;
 }
 
+/** The descriptor that was last given to a TCP client. */
+let latest = 0;
+
+/** Clients that wait for their lookups together get their descriptors nearly in order. No two live connections have the same addresses. */
+function findNearLatest(handle: Handle): number | undefined {
+  for (let step = 1; step <= 2 * REACH; step++) {
+    const fd = latest + (step <= REACH ? step : REACH - step);
+    if (matches(handle, fd) && addressOf(fd, "getpeername")) return fd;
+  }
+  return undefined;
+}
+
 /** Opens a socket, and gives it its descriptor if that is the expected one. `open` makes no other socket first. */
 export async function located<T extends Handle & { fd: number | undefined }>(
   open: () => T | Promise<T>,
 ): Promise<T> {
   const expected = nextDescriptor();
   const handle = await open();
-  handle.fd ??= confirm(handle, expected);
+  handle.fd = confirm(handle, expected);
+  if (
+    expected !== undefined && "remote" in handle &&
+    handle.local.family !== "unix"
+  ) {
+    handle.fd ??= findNearLatest(handle);
+    latest = handle.fd ?? expected;
+  }
   return handle;
 }
 

@@ -4,6 +4,7 @@ import { closedHere } from "../../_fail.ts";
 import type { OptionName, Setting } from "../../_option_table.ts";
 import { ipAddress, unixAddress } from "../../_target.ts";
 import type { Address } from "../../address.ts";
+import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { isBun, isWindows } from "../runtime.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
@@ -135,9 +136,9 @@ export async function connect(
     signal.throwIfAborted();
     socket.connect(
       family === "unix" ? { path: address } : {
-        host: address,
+        host: forNode(address),
         port,
-        localAddress: local?.address,
+        localAddress: local && forNode(local.address),
         localPort: local?.port,
       },
     );

@@ -9,6 +9,7 @@ import { closedHere } from "../../_fail.ts";
 import type { Setting } from "../../_option_table.ts";
 import { anyAddress, ipAddress } from "../../_target.ts";
 import type { Address } from "../../address.ts";
+import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import {
   type BindRequest,
@@ -21,6 +22,7 @@ import { restoreZones } from "../zone.ts";
 import { NodeConnection } from "./connection.ts";
 import { descriptorOfNode } from "./handle.ts";
 import { nodeDriver } from "./driver.ts";
+import { keepAccepting } from "./keep_accepting.ts";
 import { PushQueue } from "./push_queue.ts";
 
 class NodeListener implements Listener {
@@ -32,6 +34,7 @@ class NodeListener implements Listener {
   readonly #queue = new PushQueue<Connection>(this.#server);
   readonly #forClients = new Map<string, Setting>();
   #fd: number | undefined;
+  #stopAccepting: (() => void) | undefined;
   readonly #onClose: (() => void) | undefined;
 
   constructor(local: Address, adopted?: number, onClose?: () => void) {
@@ -54,6 +57,7 @@ class NodeListener implements Listener {
     await once(this.#server, "listening");
     this.#server.on("error", (error) => this.#queue.push(error));
     this.#server.unref();
+    this.#stopAccepting = keepAccepting(this.#server);
     if (this.local.family !== "unix") {
       this.local = ipAddress(
         this.local.address,
@@ -92,6 +96,7 @@ class NodeListener implements Listener {
 
   close(): void {
     if (!this.#server.listening) return;
+    this.#stopAccepting?.();
     this.#server.close();
     this.#onClose?.();
     for (const connection of this.#queue.close(closedHere())) {
@@ -104,7 +109,7 @@ export function listen(request: BindRequest): Promise<Listener> {
   const { local, backlog } = request;
   const options: ListenOptions & { reusePort?: boolean } =
     local.family === "unix" ? { path: local.address } : {
-      host: local.address,
+      host: forNode(local.address),
       port: local.port,
       ipv6Only: isOn(request, "ipv6-v6only"),
       reusePort: isOn(request, "reuseport"),

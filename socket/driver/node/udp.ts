@@ -7,7 +7,7 @@ import type { OptionName, Setting } from "../../_option_table.ts";
 import { ipAddress, show } from "../../_target.ts";
 import type { Address } from "../../address.ts";
 import { SocketError } from "../../error.ts";
-import { identify } from "../interfaces.ts";
+import { forNode, inZone } from "../interfaces.ts";
 import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { isAllowed, isBun, isDeno, isWindows, needsNet } from "../runtime.ts";
@@ -77,7 +77,7 @@ class NodeUdpSocket implements PacketSocket {
         } else reject(explain(error, to));
       };
       if (this.#connected) this.#socket.send(data, done);
-      else this.#socket.send(data, to.port, to.address, done);
+      else this.#socket.send(data, to.port, forNode(to.address), done);
     });
   }
 
@@ -93,7 +93,7 @@ class NodeUdpSocket implements PacketSocket {
       await new Promise<void>((resolve, reject) =>
         this.#socket.connect(
           peer.port,
-          peer.address,
+          forNode(peer.address),
           (error?: Error) => error ? reject(error) : resolve(),
         )
       );
@@ -108,12 +108,11 @@ class NodeUdpSocket implements PacketSocket {
   set({ name, value }: Setting): boolean {
     const socket = this.#socket;
     const v6 = this.local.family === "inet6";
-    // The runtimes take an IPv6 interface by its index on Windows, and elsewhere by its name.
     const on = (where = "*") =>
       where === "*" || where === "0"
         ? undefined
         : v6
-        ? `::%${identify(where, isWindows ? "index" : "name")}`
+        ? inZone("::", where)
         : where;
     if (name === "recv-buffer-size") {
       this.#queueSize = Math.max(value, QUEUE_SIZE);
@@ -204,7 +203,11 @@ async function open(request: BindRequest, port: number): Promise<Socket> {
   try {
     const listening = once(socket, "listening");
     listening.catch(ignore);
-    socket.bind({ address: request.local.address, port, exclusive: true });
+    socket.bind({
+      address: forNode(request.local.address),
+      port,
+      exclusive: true,
+    });
     await listening;
     return socket;
   } catch (error) {
