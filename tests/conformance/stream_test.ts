@@ -17,6 +17,7 @@ import {
   pair,
   withFfi,
 } from "../support/sockets.ts";
+import { onLinux, onWindows } from "../support/system.ts";
 
 const LARGE = noise(24 * 1024 * 1024);
 const assertSame = (a, b) =>
@@ -300,7 +301,7 @@ eachDriver("connect() and bind() name the address and the cause", async () => {
     socket.connect(host, port),
     `connect to ${host}:${port}: connection refused`,
   );
-  assert(error.errno > 0);
+  assert(onWindows && !onDeno ? error.errno === undefined : error.errno > 0);
   await fails("not-found", socket.connect("no..such", port), "no..such");
   using server = await socket.bind(host, 0);
   await fails("in-use", socket.bind(host, server.getsockname().port), "in use");
@@ -330,6 +331,7 @@ eachDriver(
     await assertRejects(() => other.accept(), TypeError, "not listening");
     await assertRejects(() => master.send("x"), TypeError, "not connected");
   },
+  { ignore: !onLinux },
 );
 
 eachDriver("connect() takes a local address and port", async () => {
@@ -347,7 +349,7 @@ eachDriver("connect() takes a local address and port", async () => {
     port,
     family: "inet",
   });
-});
+}, { ignore: !onLinux });
 
 eachDriver("tcp6() is for IPv6 only, and tcp4() for IPv4", async () => {
   using master = socket.tcp6();
@@ -397,7 +399,7 @@ eachDriver(
         "--allow-ffi",
       );
     }
-    if (withFfi || !onDeno) assert(server.getfd() > 2);
+    if (withFfi || !onDeno && !onWindows) assert(server.getfd() > 2);
   },
 );
 
