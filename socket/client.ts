@@ -85,7 +85,11 @@ export interface Client extends StreamSocket<StreamOptions> {
   /** Each line up to a clean end, the last even without a line end. The options apply to each line, and a timeout or an abort consumes nothing. */
   lines(options?: LimitOptions): AsyncIterableIterator<string>;
 
-  /** What arrives, as a source. Cancelling it leaves the socket open, and this property then gives a new one. */
+  /**
+   * What arrives, as a byte stream. It takes from the socket only what it hands to
+   * a read. Cancelling it leaves the socket open, and this property then gives a
+   * new one.
+   */
   readonly readable: ReadableStream<Uint8Array>;
   /** A sink. Closing it shuts down sending, and aborting it closes the socket. */
   readonly writable: WritableStream<Uint8Array>;

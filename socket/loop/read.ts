@@ -42,7 +42,7 @@ export async function read(
   } catch (error) {
     if (
       !(error instanceof SocketError) ||
-      !["timeout", "closed", "reset"].includes(error.code)
+      !["timeout", "closed", "reset", "unreachable"].includes(error.code)
     ) throw error;
     if (client.getstats().received > before && error.partial?.length) {
       return error.partial;
