@@ -15,12 +15,12 @@ export function checkDenoRelease({ name }: Driver, request: Request): void {
   if (family === "unix" && address.startsWith("\0")) {
     requireDeno("2.8.3", "an abstract name");
   }
-  // The other drivers' streams run on node:net.
+  // The other drivers' streams run on node:net, and could get TLS only from node:tls.
   if (name !== "deno") {
     const what = role === "connect" && local
       ? "a local address"
-      : `a socket with ${settings.map(({ name }) => name).join(" and ")}`;
-    requireDeno("2.8.3", what);
+      : `a socket with ${settings.map(({ name }) => name).join(", ")}`;
+    requireDeno("2.9.1", what);
   }
   if (role !== "listen") return;
   if (family === "unix") requireDeno("2.6.7", "a unix server");
