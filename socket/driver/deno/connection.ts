@@ -9,6 +9,7 @@ import { toSocketError, truncated } from "../errors.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { resetIfLingerIsZero } from "../libc/options.ts";
 import { descriptorOf } from "../settings.ts";
+import { checkNativeLeaf } from "../trust.ts";
 import type { Connection } from "../types.ts";
 import { fromDeno } from "./address.ts";
 
@@ -112,6 +113,7 @@ export class DenoConnection extends DenoStream<Deno.Conn>
       signal.throwIfAborted();
       secured.tls.alpnProtocol = (await conn.handshake()).alpnProtocol ??
         undefined;
+      checkNativeLeaf(conn);
       secured.tls.serverName = familyOf(hostname) ? undefined : hostname;
       return secured;
     } catch (error) {
