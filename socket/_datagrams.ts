@@ -7,7 +7,6 @@ import { checkWait } from "./_call_queue.ts";
 import { attempt, fail } from "./_fail.ts";
 import { untilClosed } from "./_inbox.ts";
 import { openPackets } from "./_open.ts";
-import type { Setting } from "./_option_table.ts";
 import { PacketReceiver } from "./_packet_receiver.ts";
 import { type Direction, READINESS, type Readiness } from "./_readiness.ts";
 import {
@@ -30,7 +29,7 @@ import { adoptPackets } from "./driver/libc/driver.ts";
 import { hasLibc } from "./driver/libc/ffi.ts";
 import { UdpPeer } from "./driver/libc/udp_peer.ts";
 import { resolveOne } from "./driver/resolver.ts";
-import { applyLateSettings, descriptorOf } from "./driver/settings.ts";
+import { descriptorOf } from "./driver/settings.ts";
 import type { Handle, PacketSocket } from "./driver/types.ts";
 import { SocketError } from "./error.ts";
 
@@ -94,10 +93,7 @@ export class Datagrams extends BaseSocket
     await this.bounded(
       `bind ${show(target)}`,
       options,
-      () =>
-        this.#open(async (settings) =>
-          openPackets(await resolveOne(target), { settings, mode })
-        ),
+      () => this.#bind(target, mode),
     );
   }
 
@@ -108,11 +104,13 @@ export class Datagrams extends BaseSocket
       `adopt descriptor ${fd}`,
       undefined,
       () =>
-        this.#open(async (settings) => {
-          const { socket, peer } = adoptPackets(fd);
-          this.#receiver.setPeer(peer);
-          return await applyLateSettings(socket, settings);
-        }),
+        this.#open(() =>
+          this.settings.adopt(() => {
+            const { socket, peer } = adoptPackets(fd);
+            this.#receiver.setPeer(peer);
+            return socket;
+          })
+        ),
     );
     return this;
   }
@@ -217,10 +215,17 @@ export class Datagrams extends BaseSocket
     }
   }
 
-  #open(
-    open: (settings: readonly Setting[]) => Promise<PacketSocket>,
-  ): Promise<PacketSocket> {
-    return this.#opening ??= this.settings.open(open).then((socket) => {
+  /** Binds the socket, unless it is open or being opened. */
+  #bind(target: Target, mode?: number): Promise<PacketSocket> {
+    return this.#open(() =>
+      this.settings.open(async (settings) =>
+        openPackets(await resolveOne(target), { settings, mode })
+      )
+    );
+  }
+
+  #open(open: () => Promise<PacketSocket>): Promise<PacketSocket> {
+    return this.#opening ??= open().then((socket) => {
       if (this.closed) socket.close();
       this.checkOpen();
       this.#socket = socket;
@@ -240,9 +245,7 @@ export class Datagrams extends BaseSocket
       : target.family;
     const to = await resolveOne({ ...target, family });
     signal.throwIfAborted();
-    const { local } = await this.#open((settings) =>
-      openPackets(anyAddress(to.family), { settings })
-    );
+    const { local } = await this.#bind(anyAddress(to.family));
     signal.throwIfAborted();
     // An IPv6 socket reaches IPv4 through mapped addresses.
     return local.family === "inet6" && to.family === "inet" ? toMapped(to) : to;

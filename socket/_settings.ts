@@ -6,8 +6,8 @@ import {
   type Setting,
 } from "./_option_table.ts";
 import { isMapped } from "./_target.ts";
-import { applySetting, readSetting } from "./driver/settings.ts";
 import { isWindows, needsFfi } from "./driver/runtime.ts";
+import { applySetting, readSetting } from "./driver/settings.ts";
 import type { Connection, Handle, Listener } from "./driver/types.ts";
 import { bindsV6Only, isV6OnlyByDefault } from "./driver/v6only.ts";
 
@@ -31,12 +31,14 @@ function initialValue(name: OptionName, handle: Handle | undefined): unknown {
 /** The options that the caller has set on a socket, which may not exist yet. */
 export class Settings {
   #list: Setting[];
+  readonly #inherited: readonly Setting[];
   /** What was set once the socket was open. */
   readonly #late = new Map<OptionName, Setting>();
   #forClients: readonly Setting[] | undefined;
 
   constructor(inherited: readonly Setting[] = []) {
     this.#list = [...inherited];
+    this.#inherited = inherited;
   }
 
   /** In the order in which they were set. */
@@ -45,10 +47,21 @@ export class Settings {
   }
 
   /** Opens a socket with the options so far, and then applies those that were set meanwhile. */
-  async open<T extends Handle>(
+  open<T extends Handle>(
     open: (settings: readonly Setting[]) => Promise<T>,
   ): Promise<T> {
-    const applied = new Set(this.#list);
+    return this.#open(open, new Set(this.#list));
+  }
+
+  /** Takes over a socket that is open already, and applies every option that the caller has set. */
+  adopt<T extends Handle>(adopt: () => T | Promise<T>): Promise<T> {
+    return this.#open(adopt, new Set(this.#inherited));
+  }
+
+  async #open<T extends Handle>(
+    open: (settings: readonly Setting[]) => T | Promise<T>,
+    applied: Set<Setting>,
+  ): Promise<T> {
     const handle = await open([...applied]);
     try {
       for (
@@ -100,7 +113,10 @@ export class Settings {
       (handle && !isMembership(name) ? readSetting(handle, name) : undefined) ??
         this.#known(name, handle);
     if (name === "ip-multicast-if" && (value === "*" || value === "0.0.0.0")) {
-      return handle?.local.family === "inet6" ? "0" : "0.0.0.0";
+      const isSix = handle
+        ? handle.local.family === "inet6"
+        : this.#known("ipv6-v6only", handle);
+      return isSix ? "0" : "0.0.0.0";
     }
     if (value !== undefined) return structuredClone(value);
     if (handle && !isMembership(name)) {

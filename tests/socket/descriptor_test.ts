@@ -345,3 +345,31 @@ it(
     assertEquals(output, "4");
   },
 );
+
+it(
+  "options that were set before setfd() are applied to the descriptor, or refused",
+  linux,
+  async () => {
+    using libc = openLibc();
+    using original = await socket.serve({
+      protocol: "udp",
+      host: "::",
+      port: 0,
+    });
+    using udp = socket.udp6();
+    await udp.setoption("reuseaddr", true);
+    await udp.setoption("recv-buffer-size", 20_000);
+    await udp.setfd(libc.dup(original.getfd()));
+    assertEquals(
+      ["reuseaddr", "recv-buffer-size"].map((name) => original.getoption(name)),
+      [true, 40_000],
+    );
+    using late = socket.udp();
+    await late.setoption("ipv6-v6only", true);
+    await fails(
+      "unsupported",
+      late.setfd(libc.dup(original.getfd())),
+      "ipv6-v6only",
+    );
+  },
+);
