@@ -131,14 +131,15 @@ export function receiverSource(
   options: SourceOptions = {},
 ): Source {
   const reads = new Reads(receiver, next, options);
-  watchReaders(reads.source, reads);
-  watchPipes(reads.source, reads);
+  watchReaders(reads);
+  watchPipes(reads);
   return reads.source;
 }
 
 // These replace methods of the one stream. A subclass would make every importer load the runtime's streams.
 
-function watchReaders(source: Source, reads: Reads): void {
+function watchReaders(reads: Reads): void {
+  const { source } = reads;
   const getReader = source.getReader.bind(source);
   source.getReader = ((options?: ReadableStreamGetReaderOptions) => {
     const reader = getReader(options);
@@ -164,7 +165,8 @@ function watchReaders(source: Source, reads: Reads): void {
   }) as Source["getReader"];
 }
 
-function watchPipes(source: Source, reads: Reads): void {
+function watchPipes(reads: Reads): void {
+  const { source } = reads;
   const pipeTo = source.pipeTo.bind(source);
   const pipeThrough = source.pipeThrough.bind(source);
   // What can't start a pipe is left to the runtime to refuse.

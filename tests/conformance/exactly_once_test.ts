@@ -13,7 +13,7 @@ import {
   onDeno,
   pair,
 } from "../support/sockets.ts";
-import { onLinux } from "../support/system.ts";
+import { onLinux, onWindows } from "../support/system.ts";
 import { canGiveUp, giveUpSoon } from "./give_up.ts";
 
 const WORDS = [
@@ -346,6 +346,8 @@ const ENDINGS = {
   "a FIN and a reset that answers a send": {
     code: "closed",
     only: "plain",
+    // Other kernels forget the FIN.
+    ignore: !onLinux,
     async end(writer, reader) {
       writer.close();
       await refusal(reader);
@@ -361,6 +363,8 @@ const ENDINGS = {
   },
   "a reset": { code: "reset", end: reset },
   "a reset after a half-close": {
+    // Wine reports it as an end, and leaves no sign of it.
+    ignore: onWindows,
     code: "reset",
     sendsOn: true,
     async end(writer, reader) {
@@ -438,6 +442,7 @@ for (const layer of ["plain", "TLS"]) {
           seed: 2026 + name.length,
           numRuns: runs,
           endOnFailure: true,
+          includeErrorInReport: true,
         });
       },
       { ignore },

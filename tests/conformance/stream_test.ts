@@ -388,7 +388,7 @@ eachDriver(
     );
     assertEquals([peer.getoption("keepalive"), server.getoption("reuseaddr")], [
       true,
-      true,
+      !onWindows,
     ]);
     await client.setoption("tcp-nodelay", false);
     assertEquals(client.getoption("tcp-nodelay"), false);

@@ -2,7 +2,7 @@ import { readSync } from "node:fs";
 import type { Socket } from "node:net";
 import { SocketError } from "../../error.ts";
 import { isBun, isDeno } from "../runtime.ts";
-import { descriptorOfNode } from "./handle.ts";
+import { descriptorOfNode, handleOf } from "./handle.ts";
 import { NodeStream } from "./stream.ts";
 
 function reset(cause?: unknown): SocketError {
@@ -11,11 +11,17 @@ function reset(cause?: unknown): SocketError {
 
 /**
  * libuv reports an error that comes with the last data as an end, and leaves the
- * error in the kernel. One more read throws it.
+ * error in the kernel. One more read throws it. Where there is no descriptor to
+ * read, the sign is that the socket has lost its peer.
  */
 function checkEnd(socket: Socket): void {
-  const fd = isDeno || isBun ? undefined : descriptorOfNode(socket);
-  if (fd !== undefined && readSync(fd, new Uint8Array(1)) > 0) throw reset();
+  if (isDeno || isBun) return;
+  const fd = descriptorOfNode(socket);
+  const handle = handleOf(socket) as { getpeername?(out: object): number };
+  const failed = fd === undefined
+    ? !socket.writableEnded && handle?.getpeername?.({})
+    : readSync(fd, new Uint8Array(1)) > 0;
+  if (failed) throw reset();
 }
 
 /**
