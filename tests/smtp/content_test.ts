@@ -184,6 +184,7 @@ it("a page stays in the charset that it declares, unless it was saved as UTF-8",
       [latin1('<META content="text/html; charset=cp1251">ÿ'), "windows-1251"],
       [latin1('<?xml version="1.0" encoding="koi8-r"?>Ñ'), "koi8-r"],
       [latin1("<!-- <meta charset=gbk> --><meta charset=l2>ö"), "iso-8859-2"],
+      [latin1('<meta content="encoding=gbk"><meta charset=l2>ö'), "iso-8859-2"],
       [bytes('<meta charset="iso-8859-1">Köln'), "utf-8"],
     ]
   ) {
@@ -206,12 +207,35 @@ it("a page in memory is known for UTF-8 by its last bytes too", async () => {
   assertEquals([read.text, read.parameters.charset], [html, "utf-8"]);
 });
 
+it("a page that starts with much ASCII is read by the bytes that follow", async () => {
+  const start = `<meta charset=latin1>${"x".repeat(100_000)}`;
+  for (const end of [bytes("Köln"), latin1("Köln")]) {
+    const html = source.cat(source.string(start), byteWise(end));
+    const { text, parameters } = await built({ html });
+    assertEquals([text, parameters.charset], [`${start}Köln`, "utf-8"]);
+  }
+  const lines = `<meta charset=sjis>${"x\n".repeat(50_000)}`;
+  const html = source.table([bytes(lines), Uint8Array.of(0x93, 10)]);
+  await assertRejects(() => built({ html }), TypeError, "line 50001");
+});
+
+it("XML stays in the charset that it declares", async () => {
+  const data = latin1('<?xml version="1.0" encoding="ISO-8859-2"?><a>ö</a>');
+  for (const form of FORMS) {
+    const headers = { "content-type": "text/xml" };
+    const read = await built({ headers, body: form(data) });
+    assertEquals(read.data, new Uint8Array(data));
+    assertEquals(read.parameters.charset, "iso-8859-2");
+  }
+});
+
 it("text in a charset that nothing names is refused, with the line and the way out", async () => {
   const type = (value) => ({ "content-type": value });
   const base64 = { "content-transfer-encoding": "base64" };
   for (
     const [key, data, why, more] of [
       ["text", latin1("a\nb\nKöln\n"), "line 3: save it as UTF-8, or give"],
+      ["text", latin1("£5\nb\nc\n"), "line 1:"],
       ["html", latin1("<meta charset=utf-8>Köln"), "the option charset"],
       ["text", bytes("é").subarray(0, 1), "not utf-8"],
       ["text", utf16("plain"), "UTF-16"],

@@ -335,15 +335,27 @@ it("message() takes addresses with what pasting brings along", async () => {
       ["A\r\n <a@h.test>,\r\n\tb@h.test", "A <a@h.test>, b@h.test"],
       ["می\u200cنا@h.test", "می\u200cنا@h.test"],
       ["a@例子。test", "a@xn--fsqu00a.test"],
+      ["a@ho\u00adst\u200b.test", "a@host.test"],
+      ["a@my\uff0dhost\uff0etest", "a@my-host.test"],
+      ["a@i❤\ufe0f.test", "a@xn--i-7iq.test"],
     ]
   ) assertEquals((await headersOf({ to })).to, expected);
+});
+
+it("message() keeps the signs that a script spells an address with", async () => {
+  for (const local of ["ג׳ון", "བཀྲ་ཤིས", "അവന്\u200d", "葛\u{e0100}城"]) {
+    const to = `${local}@h.test`;
+    assertEquals((await headersOf({ to })).to, to);
+  }
 });
 
 it("message() names the character that spoils an address", () => {
   for (
     const [to, character] of [
       ["a\u200b@h.test", "U+200B"],
-      ["a@h\u00ad.test", "U+00AD"],
+      ["a\u00adb@h.test", "U+00AD"],
+      ["a@h\u200e.test", "U+200E"],
+      ["a\ufe0f@h.test", "U+FE0F"],
       ["a\u200db@h.test", "U+200D"],
       ["a＠h.test", "U+FF20"],
       ["a＠h.test, b@h.test", "U+FF20"],
@@ -384,6 +396,8 @@ it("message() encodes a name from a received header once", async () => {
   }
   refuses({ to: "=?UTF-8?Q?a=0D=0Ab?= <a@h.test>" }, TypeError, "CR, LF");
   refuses({ to: "=?klingon?Q?a?= <a@h.test>" }, TypeError, "can't be decoded");
+  const half = "=?UTF-8?Q?a?= =?klingon?Q?b?= <a@h.test>";
+  refuses({ to: half }, TypeError, "can't be decoded");
 });
 
 it("message() writes identifiers in any usual spelling as a folded list", async () => {
@@ -400,6 +414,11 @@ it("message() writes identifiers in any usual spelling as a folded list", async 
       "<1@h 2@h>",
       '"1@h" "2@h"',
       ["1@h", "", "<2@h>"],
+      '<1@h> Your message of "Mon, 1 Jan" <2@h>',
+      "<1@h> <2@h>; from a@h.test on Tue, Jan 2",
+      "<1@h> <2\r\n @h>",
+      "<> <1@h> <2@h> <cut",
+      "\u200e<1@h> <2@h>\u200e",
     ]
   ) {
     const headers = await headersOf({ references, "in-reply-to": references });
@@ -409,7 +428,13 @@ it("message() writes identifiers in any usual spelling as a folded list", async 
   const references = "<1@h.test>".repeat(200);
   const whole = await written({ headers: { references } });
   assert(whole.split("\r\n").every((line) => line.length <= 76));
-  refuses({ references: "<1 2@h>" }, TypeError, "identifier");
-  const { "content-id": id } = await headersOf({ "content-id": "a,b(1).png" });
-  assertEquals(id, "<a,b(1).png>");
+  refuses({ references: "<cut" }, TypeError, "identifier");
+  assertEquals((await headersOf({ references: "<>" })).references, undefined);
+});
+
+it("message() takes a file's name as a Content-ID", async () => {
+  for (const given of ["a,b(1).png", 'a"b.png', "<my logo.png>"]) {
+    const { "content-id": id } = await headersOf({ "content-id": given });
+    assertEquals(id, given[0] === "<" ? given : `<${given}>`);
+  }
 });

@@ -161,9 +161,10 @@ function parseList(name: string, text: string): (Mailbox | Group)[] {
 
   /** A name from a received header is decoded, so that it isn't encoded twice. */
   function decoded(written: string): string {
-    if (!ENCODED_WORD.test(written)) return written;
+    const words = written.match(new RegExp(ENCODED_WORD, "gi"));
+    if (!words) return written;
     const plain = checkLine(name, decodeWords(written));
-    if (plain !== written) return plain;
+    if (!words.some((word) => plain.includes(word))) return plain;
     throw malformed("the encoded word in it can't be decoded");
   }
 

@@ -3,12 +3,19 @@
 /** What a mail reader, a phone or a web page puts around an address, and nobody sees. */
 const INVISIBLE = /[\s\p{Cf}\p{Default_Ignorable_Code_Point}]/u;
 
-/**
- * Characters beyond ASCII that come from pasting or from autocorrection, and would
- * name another mailbox. Scripts need the middle dots, and joiners between their letters.
- */
+/** Characters beyond ASCII that come from pasting or from autocorrection, and would name another mailbox. */
 const STRAY =
-  /(?![\0-\x7f\u00b7\u30fb]|(?<=[^\0-\x7f])[\u200c\u200d](?=[^\0-\x7f]))[\p{P}\p{Cf}\p{Default_Ignorable_Code_Point}\u00b4\ufffc\ufffd]/u;
+  /(?![\0-\x7f])[\p{P}\p{Cf}\p{Default_Ignorable_Code_Point}\u00b4\ufffc\ufffd]/u;
+
+/**
+ * Those of them that words are spelled with: the signs that RFC 5892 section 2.6 allows,
+ * joiners within a word or after a mark such as a virama, and the selector of a glyph.
+ */
+const SPELLING =
+  /[\u00b7\u05f3\u05f4\u0f0b\u30fb]|(?<=[^\0-\x7f])(?:[\u200c\u200d](?=[^\0-\x7f])|\p{Variation_Selector})|(?<=\p{M})[\u200c\u200d]/gu;
+
+/** What the conversion of a domain to ASCII leaves out (Unicode Technical Standard 46). */
+const IGNORED = /[\u00ad\u200b\u2060\ufeff]/g;
 
 export function isAscii(text: string): boolean {
   return !/[^\0-\x7f]/.test(text);
@@ -38,8 +45,10 @@ export function showCharacter(character: string): string {
 
 /** The first character of an address that its owner can hardly have meant. */
 export function strayIn(local: string, domain: string): string | undefined {
-  // The conversion of a domain to ASCII undoes variants, and takes these for dots.
-  const dotted = domain.replace(/[\u3002\uff0e\uff61]/g, ".");
-  if (isAscii(local + dotted)) return undefined;
-  return STRAY.exec(`${local}@${dotted}`)?.[0] ?? [...local].find(isVariant);
+  if (isAscii(local + domain)) return undefined;
+  // The conversion of a domain makes ASCII of these signs.
+  const converted = domain.replace(IGNORED, "").replace(/[\u3002\uff61]/g, ".")
+    .replace(/[\uff0d\uff0e\uff3f]/g, (sign) => sign.normalize("NFKC"));
+  return STRAY.exec(`${local}@${converted}`.replace(SPELLING, ""))?.[0] ??
+    [...local].find(isVariant);
 }

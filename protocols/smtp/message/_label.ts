@@ -88,11 +88,11 @@ export function label(
     const origin = {
       name: entity.text?.name ?? "body",
       advice: entity.text ? "in the option charset" : `in the header ${TYPE}`,
-      isHtml: type === "text/html",
+      isPage: type === "text/html" || type === "text/xml",
       charset: entity.text?.charset,
     };
     const filter = readText(origin, (charset) => setCharset(fields, charset));
-    return { kind, filter, relabels: origin.isHtml };
+    return { kind, filter, relabels: origin.isPage };
   }
   const found = type.startsWith("text/") ? labelText() : undefined;
   if (filename !== undefined) supplyParameter(fields, TYPE, "name", filename);

@@ -12,16 +12,11 @@ import { isAscii } from "./_characters.ts";
 import { arrange, type Entity } from "./_arrange.ts";
 import { ENCODING, type Fields, supply, TYPE } from "./_fields.ts";
 import { wideAddresses, writeHead } from "./_head.ts";
-import {
-  convert,
-  encodeLeaf,
-  encodingOf,
-  hasHighByte,
-  type Piece,
-} from "./_leaf.ts";
+import { convert, encodeLeaf, encodingOf, type Piece } from "./_leaf.ts";
 import { checkLines } from "./_lines.ts";
 import { parametersOf, supplyParameter } from "./_parameters.ts";
 import { isContent } from "./_sources.ts";
+import { hasHighByte } from "./_text.ts";
 
 /** What a message asks of a server. */
 export interface Needs {

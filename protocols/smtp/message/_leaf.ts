@@ -16,7 +16,7 @@ import { label } from "./_label.ts";
 import { checkLines, UnfitLine } from "./_lines.ts";
 import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
 import { isSource } from "./_sources.ts";
-import { isBlank } from "./_text.ts";
+import { hasHighByte, isBlank } from "./_text.ts";
 
 /** A stretch of a message: bytes as they go out, or a source of such. */
 export type Piece = Uint8Array | Streamed;
@@ -49,10 +49,6 @@ export function convert(data: Uint8Array, ...filters: Converter[]): Uint8Array {
   const filter = fuse(filters);
   const [most, rest] = [filter.push(data), filter.end()];
   return rest.length > 0 ? concat([most, rest]) : most;
-}
-
-export function hasHighByte(data: Uint8Array): boolean {
-  return countHighBytes(data) > 0;
 }
 
 /**

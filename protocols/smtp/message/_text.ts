@@ -30,6 +30,11 @@ export function isBlank(data: Bytes): boolean {
     .every((byte) => byte === 0 || byte === 32 || byte >= 9 && byte <= 13);
 }
 
+export function hasHighByte(data: Uint8Array): boolean {
+  for (let at = 0; at < data.length; at++) if (data[at]! > 0x7f) return true;
+  return false;
+}
+
 /** UTF-16 without a mark, and ISO-2022-JP, would pass for UTF-8. */
 function mimicsUtf8(data: Uint8Array): boolean {
   const start = toText(data.subarray(0, PIECE));
@@ -68,10 +73,10 @@ export function charsetIn(data: Uint8Array, whole = true): string | undefined {
 
 /** The charset that a page declares, unless its bytes show that it was saved as UTF-8. */
 function charsetOfPage(start: Uint8Array, whole: boolean): string | null {
-  if (isUtf8(start, whole) && start.some((byte) => byte > 0x7f)) return null;
+  if (isUtf8(start, whole) && hasHighByte(start)) return null;
   const head = toText(start.subarray(0, PIECE));
   const [, label = ""] =
-    /<(?:meta|\?xml)\s[^<>]*?(?:charset|encoding)\s*=\s*["']?([\w.:-]+)/i
+    /<(?:meta\s[^<>]*?charset|\?xml\s[^<>]*?encoding)\s*=\s*["']?([\w.:-]+)/i
       .exec(head.replace(/<!--.*?(?:-->|$)/gs, "")) ?? [];
   // A declaration that can be read as ASCII isn't in UTF-16.
   return /^utf-?16/i.test(label) ? null : charsetOf(label);
@@ -85,14 +90,18 @@ function decoding(
 ): Converter {
   const decoder = new TextDecoder(charset, { fatal: true });
   let line = 1;
+  let lastByte = LF;
   function decode(piece: Uint8Array, stream: boolean): string {
     try {
       const text = decoder.decode(piece, { stream });
       for (let at = 0; (at = piece.indexOf(LF, at) + 1) > 0;) line++;
+      lastByte = piece.at(-1) ?? lastByte;
       return text;
     } catch {
       // A piece may start with the last bytes of a UTF-8 character.
-      const start = piece.findIndex((byte) => byte >> 6 !== 0b10);
+      const start = lastByte > 0x7f
+        ? piece.findIndex((byte) => byte >> 6 !== 0b10)
+        : 0;
       const rest = new TextDecoder(charset).decode(piece.subarray(start));
       line += rest.split("\ufffd", 1)[0]!.split("\n").length - 1;
       throw unfit(`is not ${charset} in line ${line}`);
@@ -115,13 +124,35 @@ function decoding(
   };
 }
 
+/** Gives UTF-8 of a page that starts in ASCII. Its first bytes beyond that show whether it is in the charset that it declares. */
+function decodingLate(
+  declared: string,
+  unfit: (why: string) => Error,
+): Converter {
+  const utf8 = decoding("utf-8", true, unfit);
+  const other = decoding(declared, false, unfit);
+  const rest = lookAhead((start, whole) => isUtf8(start, whole) ? utf8 : other);
+  let inAscii = true;
+  return {
+    push(chunk) {
+      inAscii &&= !hasHighByte(chunk);
+      if (!inAscii) return rest.push(chunk);
+      // Both count the lines, for an error to name.
+      other.push(chunk);
+      return utf8.push(chunk);
+    },
+    end: rest.end,
+  };
+}
+
 /** What is known of a text before it is read. */
 export interface TextOrigin {
   /** Names it in an error. */
   name: string;
   /** Completes "give its charset ...". */
   advice: string;
-  isHtml: boolean;
+  /** Whether it is HTML or XML, which may declare its charset. */
+  isPage: boolean;
   charset: string | undefined;
 }
 
@@ -143,12 +174,17 @@ export function readText(
     if (mark?.startsWith("utf-32")) {
       throw new TypeError(`${origin.name} is UTF-32: save it as UTF-8`);
     }
-    const declared = origin.isHtml ? charsetOfPage(start, whole) : null;
+    const declared = origin.isPage ? charsetOfPage(start, whole) : null;
     const charset = mark ?? origin.charset ?? declared;
     if (!charset && mimicsUtf8(start)) {
       throw unfit("looks like UTF-16 or ISO-2022-JP, not UTF-8");
     }
-    if (declared && charset === declared) relabel(declared);
+    if (declared && charset === declared) {
+      const isCertain = whole || origin.charset || hasHighByte(start) ||
+        ["utf-8", "iso-2022-jp"].includes(declared);
+      if (!isCertain) return decodingLate(declared, unfit);
+      relabel(declared);
+    }
     const keeps = [declared, "utf-8", null].includes(charset);
     const converter = decoding(charset ?? "utf-8", keeps, unfit);
     let skipped = mark === "utf-8" ? MARKS[mark]!.length : 0;
@@ -180,7 +216,7 @@ export function checkCharset(label: string): Converter {
     return {
       ...UNCHANGED,
       push(chunk) {
-        if (chunk.some((byte) => byte > 0x7f)) throw unfit("is not ASCII");
+        if (hasHighByte(chunk)) throw unfit("is not ASCII");
         return chunk;
       },
     };
