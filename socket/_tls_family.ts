@@ -96,7 +96,8 @@ export class TlsFamily {
   /** Whether the next handshake will ask to resume the session. */
   async canResume(): Promise<boolean> {
     const { slot, ticket } = this.#state;
-    if (!slot) return ticket !== undefined;
+    // Deno's ticket is only a token, which promises nothing outside a slot.
+    if (!slot) return !isDeno && ticket !== undefined;
     const { beginHandshake, offersSession } = await import(
       "./driver/node/tls_client.ts"
     );

@@ -5,6 +5,7 @@ import { withDeadline } from "../../socket/_deadline.ts";
 import { abortedBy, fail } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
 import { receiverOf } from "../../socket/_stream_client.ts";
+import type { TlsFamily } from "../../socket/_tls_family.ts";
 import { afterIo } from "../../socket/_turn.ts";
 import type { Client } from "../../socket/client.ts";
 import { SocketError } from "../../socket/error.ts";
@@ -35,6 +36,13 @@ export interface Memory {
   telnet?: "yes" | "no" | "unknown";
   /** The last reply of the current call, if it was a refusal. */
   refusal?: Reply;
+  /**
+   * Resuming the TLS session is `"possible"` once there was a ticket, `"doubtful"` if the server
+   * may have forgotten it since, and `"needless"` once the server has done without.
+   */
+  resumption?: "possible" | "doubtful" | "needless";
+  /** The commands that changed a setting of the session, the latest last. */
+  settingCommands: Set<string>;
 }
 
 /**
@@ -46,9 +54,15 @@ export interface Memory {
  * connection is closed. A reply that nobody asked for is dropped.
  */
 export class Control {
-  readonly dialog: Dialog;
+  dialog: Dialog;
+  /** The TLS that this connection and its data connections share. */
+  family: TlsFamily | undefined;
   readonly settings: Settings;
-  readonly memory: Memory = { features: new Map(), lacks: new Set() };
+  readonly memory: Memory = {
+    features: new Map(),
+    lacks: new Set(),
+    settingCommands: new Set(),
+  };
   readonly #exchanges = new Turns();
   #loss: unknown;
   #watches = false;
@@ -149,6 +163,13 @@ export class Control {
   destroy(loss?: unknown): void {
     this.#loss ??= loss;
     this.dialog.client.close({ linger: 0 });
+    this.family?.close();
+  }
+
+  /** Trades connections with another session, while neither has a command out. */
+  swapWith(other: Control): void {
+    [this.dialog, other.dialog] = [other.dialog, this.dialog];
+    [this.family, other.family] = [other.family, this.family];
   }
 
   #exchange<T>(

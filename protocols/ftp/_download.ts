@@ -10,6 +10,7 @@ import { inDirectory, sizeIfKnown } from "./_files.ts";
 import { fetchListing, LISTING_LIMIT } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { checkWithinLimit, receiver } from "./_receive.ts";
+import { prepareResumption } from "./_resumption.ts";
 import {
   checkOffset,
   checkTransfer,
@@ -70,6 +71,7 @@ export function planDownload(
     await call.setType(binary ? "i" : "a");
     let total = binary ? await totalOf(call) : undefined;
     const command = await commandFor(call, "RETR", path);
+    await prepareResumption(call, "in");
     const transfer = new Transfer(call, "in");
     try {
       const { text } = await transfer.start(command, offset);

@@ -5,6 +5,7 @@ import type { Call } from "./_call.ts";
 import { commandFor } from "./_command.ts";
 import { inDirectory, splitPath } from "./_files.ts";
 import { receiver } from "./_receive.ts";
+import { prepareResumption } from "./_resumption.ts";
 import { Transfer } from "./_transfer.ts";
 import type { Entry } from "./entry.ts";
 import { FACTS } from "./listing/mlsd.ts";
@@ -107,7 +108,9 @@ async function chooseFacts(call: Call): Promise<void> {
     const wanted = offered
       .filter((fact) => /^[\w.]+\*$/.test(fact) || FACTS.test(fact))
       .map((fact) => `${fact.replace("*", "")};`);
-    await call.ask(`OPTS MLST ${wanted.join("")}`);
+    const command = `OPTS MLST ${wanted.join("")}`;
+    await call.ask(command);
+    memory.settingCommands.add(command);
   }
   memory.factsChosen = true;
 }
@@ -142,6 +145,7 @@ async function fetch(
   command: string,
   limit: number,
 ): Promise<Uint8Array> {
+  await prepareResumption(call, "in");
   const transfer = new Transfer(call, "in");
   try {
     await transfer.start(command);

@@ -1,12 +1,13 @@
 import { onAbort } from "../../socket/_interrupts.ts";
+import { TlsFamily } from "../../socket/_tls_family.ts";
 import type { Client } from "../../socket/client.ts";
+import { isDenoBefore } from "../../socket/driver/runtime.ts";
+import { NODE_TLS_DENO } from "../../socket/driver/tls.ts";
 import { tcp } from "../../socket/tcp.ts";
 import { isExpected } from "../replies/dialog.ts";
-import { Call, describe } from "./_call.ts";
+import { Call } from "./_call.ts";
 import { UTF8 } from "./_charset.ts";
 import { Control } from "./_control.ts";
-import { changeDirectory } from "./_files.ts";
-import { findEntry } from "./_list.ts";
 import type { Settings } from "./_settings.ts";
 import { parseFeatures } from "./_values.ts";
 
@@ -14,28 +15,21 @@ const ANONYMOUS = /^(anonymous|ftp)$/i;
 /** The seconds of silence before a keep-alive probe. Systems wait two hours, and some NATs four minutes. */
 const KEEPALIVE_TIME = 60;
 
-/** Connects, logs in, and enters each directory in turn. If `signal` aborts meanwhile, it closes. */
+/** Connects, logs in, and runs `setUp`. If `signal` aborts meanwhile, it closes. */
 export async function login(
   settings: Settings,
-  directories: readonly string[],
   signal: AbortSignal,
+  setUp: (call: Call) => Promise<void>,
 ): Promise<Control> {
-  const { tls, security, idleTimeout: timeout } = settings;
-  const client = await connect(settings, signal);
-  const control = new Control(client, settings);
-  const call = new Call(control, "open a session", signal);
-  const secure = () => client.starttls({ ...tls, timeout, signal });
-  const unlisten = onAbort(signal, () => control.destroy());
-  try {
-    if (security === "tls") await secure();
-    await call.expect(undefined, 2);
-    if (security === "starttls") {
-      await call.to("start TLS").expect("AUTH TLS", 234);
-      await secure();
-    }
+  const family = settings.tls && new TlsFamily(settings.tls);
+  const start = () => greet(settings, family, signal);
+  const control =
+    await (family?.open(start, (unused) => unused.quit({ signal })) ?? start());
+  control.family = family;
+  await closeOnFailure(control, signal, async (call) => {
     control.watchWhileIdle();
     await authenticate(call.to("log in"));
-    if (tls) {
+    if (family) {
       const protect = call.to("protect the data connection");
       await protect.expect("PBSZ 0", 2);
       await protect.expect("PROT P", 2);
@@ -47,11 +41,40 @@ export async function login(
     if (features.has("UTF8") && settings.charset === UTF8) {
       await call.ask("OPTS UTF8 ON");
     }
-    for (const [index, directory] of directories.entries()) {
-      const enter = index === 0 ? enterFirst : changeDirectory;
-      await enter(call.to(describe("enter", directory)), directory);
+    await setUp(call);
+  });
+  return control;
+}
+
+/** Gives a connection that has been greeted, and is protected if it is to be. */
+async function greet(
+  settings: Settings,
+  family: TlsFamily | undefined,
+  signal: AbortSignal,
+): Promise<Control> {
+  const { security, idleTimeout: timeout } = settings;
+  const client = await connect(settings, signal);
+  const control = new Control(client, settings);
+  const secure = () => client.starttls({ ...family!.options, timeout, signal });
+  await closeOnFailure(control, signal, async (call) => {
+    if (security === "tls") await secure();
+    await call.expect(undefined, 2);
+    if (security === "starttls") {
+      await call.to("start TLS").expect("AUTH TLS", 234);
+      await secure();
     }
-    return control;
+  });
+  return control;
+}
+
+async function closeOnFailure(
+  control: Control,
+  signal: AbortSignal,
+  run: (call: Call) => Promise<void>,
+): Promise<void> {
+  const unlisten = onAbort(signal, () => control.destroy());
+  try {
+    await run(new Call(control, "open a session", signal));
   } catch (error) {
     control.destroy();
     throw error;
@@ -69,20 +92,15 @@ async function connect(
     await master.setoption("tcp-nodelay", true);
     // It is silent throughout a transfer, and a firewall may take that for its end.
     await master.setoption("keepalive", true);
-    await master.setoption("tcp-keepidle", KEEPALIVE_TIME);
+    // On Deno this takes node:net, and with it node:tls.
+    if (!isDenoBefore(NODE_TLS_DENO)) {
+      await master.setoption("tcp-keepidle", KEEPALIVE_TIME);
+    }
     return await master.connect(host, port, { timeout, signal });
   } catch (error) {
     master.close();
     throw error;
   }
-}
-
-/** In `ftp://host/~user/`, the "~" is left to the server unless an entry has that name. */
-async function enterFirst(call: Call, directory: string): Promise<void> {
-  const isHome = directory.startsWith("~") &&
-    !await call.attempt(findEntry(call, directory));
-  if (isHome) await call.expect(`CWD ${directory}`, 2);
-  else await changeDirectory(call, directory);
 }
 
 async function authenticate(call: Call): Promise<void> {

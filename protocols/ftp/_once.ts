@@ -3,6 +3,7 @@ import { withDeadline } from "../../socket/_deadline.ts";
 import { show } from "../../socket/_target.ts";
 import { Call, describe } from "./_call.ts";
 import type { Control } from "./_control.ts";
+import { enter } from "./_enter.ts";
 import { login } from "./_login.ts";
 import type { Settings } from "./_settings.ts";
 
@@ -23,7 +24,11 @@ export async function once<T>(
       `${what} at ${where}`,
       options,
       async (signal) => {
-        control = await login(settings, directories, signal);
+        control = await login(
+          settings,
+          signal,
+          (call) => enter(call, directories),
+        );
         try {
           done = { result: await job(new Call(control, what, signal)) };
           await control.quit({ signal });

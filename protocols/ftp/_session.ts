@@ -35,6 +35,10 @@ import type {
 } from "./options.ts";
 import type { Session } from "./session.ts";
 
+/** The commands whose effect lasts for the session. */
+const SETTING =
+  /^(OPTS|LANG|MODE|STRU|CLNT|SITE +(UMASK|IDLE|NAMEFMT|LISTFMT)) /i;
+
 function checkKeys(
   options: WaitOptions,
   surplus: unknown[],
@@ -220,16 +224,23 @@ export class FtpSession implements Session {
     // Errors name only the verb: its argument may be a password.
     const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
       .toUpperCase();
-    const { dialog, memory } = this.#control;
-    if (verb === "PASS" || verb === "ACCT") dialog.conceal(line.slice(5));
+    const { memory } = this.#control;
     return await this.#run(
       `run ${verb ?? "a command"}`,
       options,
       async (call) => {
+        if (verb === "PASS" || verb === "ACCT") {
+          call.control.dialog.conceal(line.slice(5));
+        }
         const command = await escapeIac(call, line);
         memory.type = undefined;
         if (verb === "REST") memory.restarts = true;
-        return await call.expect(command, [2, 3]);
+        const reply = await call.expect(command, [2, 3]);
+        if (SETTING.test(line)) {
+          memory.settingCommands.delete(command);
+          memory.settingCommands.add(command);
+        }
+        return reply;
       },
     );
   }

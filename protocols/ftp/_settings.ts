@@ -45,8 +45,7 @@ export interface Settings extends Required<Pick<OpenOptions, Defaulted>> {
   user: string;
   password: string | undefined;
   account: string | undefined;
-  /** The same for both connections, so that one resumes the other's session. */
-  tls: TlsOptions | undefined;
+  tls: TlsOptions & { hostname: string } | undefined;
   charset: Charset;
 }
 
@@ -106,7 +105,6 @@ export function readSettings(options: OpenOptions & UrlOption): Settings {
     tls: security === "none" ? undefined : {
       ...tls,
       hostname: tls?.hostname ?? url.host,
-      session: tls?.session ?? {},
     },
     mode: checkChoice("mode", options.mode ?? "passive", [
       "passive",

@@ -25,9 +25,7 @@ const DRAIN_SIZE = 32 * 1024 * 1024;
 const SLICE_SIZE = 256 * 1024;
 
 const NOT_RESUMED =
-  "the data connection did not resume the control connection's TLS session, " +
-  "which the server may demand; Deno can't resume with tls.caCerts or tls.cert, " +
-  "so name the authority in DENO_CERT or --cert instead";
+  "the data connection did not resume the control connection's TLS session, which the server may demand";
 
 /**
  * One command that moves data, with its data connection. The control connection is
@@ -57,6 +55,8 @@ export class Transfer {
   truncation: unknown;
   /** The reply that ended the transfer. */
   final: Reply | undefined;
+  /** Whether the server seems to have refused the data connection because it didn't resume the TLS session. */
+  lacksResumption = false;
 
   constructor({ control, what, signal }: Call, direction: "in" | "out") {
     this.#call = new Call(control, what, this.signal);
@@ -111,7 +111,10 @@ export class Transfer {
     try {
       // Without TLS, an abort ends this by closing the connection.
       const chunk = await this.#receive(this.#data!.tls && this.signal);
-      if (chunk) return chunk;
+      if (chunk) {
+        this.#accepted();
+        return chunk;
+      }
     } catch (error) {
       if (!isTruncation(error)) await this.#failed(error);
       this.truncation = error;
@@ -135,6 +138,11 @@ export class Transfer {
     // Closing with a TLS ticket unread would reset the connection, and lose data.
     await this.#sending((data) => data.shutdown("send"));
     await this.#confirm();
+    // The next connection's ticket may lie unread before the end of this one.
+    const { family, memory } = this.#call.control;
+    if (memory.resumption === "possible" && !await family!.canResume()) {
+      await within(REPLY_TIME, this.#receive().catch(ignore));
+    }
   }
 
   /** Frees the data connection, and aborts the transfer if it is still running. */
@@ -145,19 +153,24 @@ export class Transfer {
   }
 
   async #connect(): Promise<void> {
-    const { tls, idleTimeout: timeout } = this.#call.control.settings;
+    const { family, settings: { idleTimeout: timeout } } = this.#call.control;
     const { signal } = this.#dropped;
     signal.throwIfAborted();
     const data = this.#data = await this.#port!.take();
     if (signal.aborted) return data.close({ linger: 0 });
     if (this.#direction === "in") data.settimeout(timeout);
-    if (tls) await data.starttls({ ...tls, timeout, signal });
+    if (family) await data.starttls({ ...family.options, timeout, signal });
   }
 
   async #release(): Promise<void> {
     this.#unlisten();
     this.#alarm.clear();
-    const { tls, idleTimeout } = this.#call.control.settings;
+    const { memory, settings: { tls, idleTimeout } } = this.#call.control;
+    const isCut = this.#exchange ||
+      this.#data && this.final && !isExpected(this.final, 2);
+    if (isCut && memory.resumption === "possible") {
+      memory.resumption = "doubtful";
+    }
     if (!tls || !this.#exchange) return await this.#drop();
     // The next command waits for this, and the caller needn't.
     within(
@@ -201,7 +214,7 @@ export class Transfer {
   #judge(final: Reply): void {
     this.final = final;
     if (!isExpected(final, 2)) {
-      this.close(this.#call.refusal(final, this.#advice(final)));
+      this.close(this.#call.refusal(final, this.#diagnose(final)));
     } else if (this.#direction === "out" && !this.#wroteAll) {
       this.close(
         this.#call.refusal(final, "that came before all the data was sent"),
@@ -209,11 +222,21 @@ export class Transfer {
     } else this.#verdict.resolve();
   }
 
-  /** vsftpd says 522, FileZilla Server 425 or 450, and ProFTPD a 425 that names no cause. */
-  #advice(final: Reply): string | undefined {
-    const suspect = this.#call.control.settings.tls && this.#data &&
-      !this.#data.tls?.resumed && isExpected(final, [425, 450, 522]);
-    return suspect ? NOT_RESUMED : undefined;
+  /** Notes a refusal for want of resumption: vsftpd says 522, FileZilla Server 425 or 450, and ProFTPD a 425 that names no cause. */
+  #diagnose(final: Reply): string | undefined {
+    const { family } = this.#call.control;
+    const suspect = family && this.#data && !this.#data.tls?.resumed &&
+      isExpected(final, [425, 450, 522]);
+    if (!suspect) return undefined;
+    this.lacksResumption = true;
+    return family.obstacle ? `${NOT_RESUMED}; ${family.obstacle}` : NOT_RESUMED;
+  }
+
+  /** The server has sent or confirmed data, so it is content with the data connection. */
+  #accepted(): void {
+    if (this.#data?.tls?.resumed === false) {
+      this.#call.control.memory.resumption = "needless";
+    }
   }
 
   async #confirm(): Promise<void> {
@@ -224,6 +247,7 @@ export class Transfer {
       () => this.#verdict.promise,
     );
     this.signal.throwIfAborted();
+    this.#accepted();
   }
 
   /** A socket with a timeout copies what it sends, so that it can resume. An upload never does. */
@@ -250,7 +274,9 @@ export class Transfer {
   readonly #failed = async (error: unknown): Promise<never> => {
     if (
       error instanceof SocketError &&
-      ["closed", "reset", "tls"].includes(error.code)
+      ["closed", "reset", "tls"].includes(error.code) &&
+      // If it is we who refused, the server's reply would only hide the reason.
+      !/certificate/i.test(error.message)
     ) {
       const { idleTimeout } = this.#call.control.settings;
       await within(

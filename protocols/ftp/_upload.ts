@@ -11,6 +11,7 @@ import { sizeIfKnown } from "./_files.ts";
 import { findEntry } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { cutShort } from "./_receive.ts";
+import { prepareResumption } from "./_resumption.ts";
 import {
   checkOffset,
   checkTransfer,
@@ -59,6 +60,7 @@ export function planUpload(
   };
 
   async function send(call: Call, command: string): Promise<number> {
+    await prepareResumption(call, "out");
     const transfer = new Transfer(call, "out");
     // The command waits for the first chunk, so a source that can't be opened empties no file.
     let starting: Promise<unknown> | undefined;

@@ -2,6 +2,7 @@ import { checkOptions } from "../../internal/check.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { show } from "../../socket/_target.ts";
 import { checkNoMore } from "./_arguments.ts";
+import { enter } from "./_enter.ts";
 import { login } from "./_login.ts";
 import { FtpSession } from "./_session.ts";
 import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
@@ -51,7 +52,11 @@ export async function open(
     `open a session at ${show({ address, port, family: undefined })}`,
     options,
     (signal) =>
-      login(settings, name ? [...directories, name] : directories, signal),
+      login(
+        settings,
+        signal,
+        (call) => enter(call, name ? [...directories, name] : directories),
+      ),
     (late) => late.destroy(),
   );
   return new FtpSession(control);

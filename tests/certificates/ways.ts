@@ -194,7 +194,9 @@ export function testEveryWay(openPeer, against) {
           await way.run(port, { hostname, caCerts }).then(
             () => true,
             (error) => {
-              if (error.code !== "tls" && !(data && error.code === 425)) {
+              // The peer itself gave up the handshake, before it showed the chain.
+              if (data && error.code === 425) return undefined;
+              if (error.code !== "tls") {
                 throw error;
               }
               if (chain.verdict === "good") {

@@ -22,7 +22,9 @@ it("open() with tls protects both connections before it logs in", async () => {
       data,
       "",
     ]);
-    assertEquals(server.log.slice(0, 5), [
+    // On Deno, a first connection only verifies the certificate.
+    const log = server.log.slice(server.log.indexOf("QUIT") + 1);
+    assertEquals(log.slice(0, 5), [
       "AUTH TLS",
       "USER anonymous",
       "PASS anonymous@",
@@ -119,5 +121,7 @@ it("get() names a session that was not resumed as the cause of a refusal", async
     visit,
   ) => (await visit.transfer(() => {}), "425 Operation not permitted");
   await using server = await secured({ RETR });
-  await refused(425, ftp.get(`${server.url}/f`, { tls }), "did not resume");
+  // Deno can't resume with a client certificate.
+  const options = { tls: { ...tls, ...keys } };
+  await refused(425, ftp.get(`${server.url}/f`, options), "did not resume");
 });
