@@ -2,6 +2,7 @@ import { isInitial, OPTIONS, type Setting } from "../_option_table.ts";
 import { isIpv6Wildcard, isMapped } from "../_target.ts";
 import { SocketError } from "../error.ts";
 import { denoDriver } from "./deno/driver.ts";
+import { mayHaveSeveralLinks } from "./interfaces.ts";
 import { lackingPermission, libcDriver } from "./libc/driver.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { nodeDriver } from "./node/driver.ts";
@@ -37,16 +38,13 @@ function misses(driver: Driver, setting: Setting, request: Request): boolean {
   return !hasLibc() || OPTIONS[setting.name].early === true;
 }
 
-/**
- * Whether only libc does such a socket justice. Deno can't send on a unix datagram socket
- * while it receives, and doesn't tell on which link an IPv6 datagram came in.
- */
+/** Whether datagrams may come in on several links. Only libc tells on which. */
 function prefersLibc({ role, local }: Request): boolean {
   if (role !== "datagram" || !hasLibc()) return false;
-  const { address, family } = local;
-  const hearsEveryLink = family === "inet6" &&
-    (isIpv6Wildcard(address) || /^ff..:/i.test(address));
-  return (family === "unix" || hearsEveryLink) && !lackingPermission(family);
+  const hearsEveryLink = isIpv6Wildcard(local.address) ||
+    /^ff..:/i.test(local.address);
+  return hearsEveryLink && local.family === "inet6" &&
+    !lackingPermission(local.family) && mayHaveSeveralLinks();
 }
 
 function checkUnixOnWindows(request: Request): void {

@@ -104,13 +104,19 @@ export function lacksZone(address: string): boolean {
   return address.startsWith("fe") && /^fe[89ab].:[^%]*$/.test(address);
 }
 
+function isLink({ addresses }: Interface): boolean {
+  return addresses.some(lacksZone);
+}
+
+export function mayHaveSeveralLinks(): boolean {
+  return !mayList() || interfaces().filter(isLink).length > 1;
+}
+
 function zonesFor(address: string): string[] {
   const all = interfaces();
   const own = all.filter(({ addresses }) => addresses.includes(address));
   if (mayList()) {
-    const links = own.length > 0
-      ? own
-      : all.filter(({ addresses }) => addresses.some(lacksZone));
+    const links = own.length > 0 ? own : all.filter(isLink);
     return links.map(({ name, index }) => isWindows ? String(index) : name);
   }
   if (!isDeno || !isAllowed({ name: "net" })) return [];

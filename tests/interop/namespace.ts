@@ -29,7 +29,7 @@ export const RUNTIMES = [
   deno(["--allow-net", "--unstable-net"]),
   deno(["--allow-net", "--allow-sys", "--unstable-net"]),
   deno(["--allow-net", "--allow-ffi"]),
-  deno(["--allow-net", "--allow-ffi", "--unstable-net"]),
+  deno(["--allow-net", "--allow-sys", "--allow-ffi", "--unstable-net"]),
   deno(["--allow-net", "--allow-ffi"], "node"),
   deno(["--allow-net", "--allow-ffi"], "libc"),
   { name: "Node", command: ["node"] },

@@ -116,11 +116,15 @@ export function getSocketOption(
     : value[0] !== 0;
 }
 
+// Shared, because a fact is read for every socket that opens.
+const answer = new Int32Array(1);
+const answerSize = Int32Array.of(answer.byteLength);
+
 /** A fact about a socket, or -1 if the descriptor is none. Reading the error clears it. */
 export function factOf(fd: number, fact: keyof typeof FACTS): number {
-  const value = Int32Array.of(-1);
-  libc().getsockopt(fd, SOCKET, FACTS[fact], value, Int32Array.of(4));
-  return value[0]!;
+  return libc().getsockopt(fd, SOCKET, FACTS[fact], answer, answerSize) < 0
+    ? -1
+    : answer[0]!;
 }
 
 const cookie = new BigUint64Array(1);
