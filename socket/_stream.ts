@@ -27,7 +27,6 @@ import type { Address, Family } from "./address.ts";
 import type { Client, CloseOptions } from "./client.ts";
 import { adoptStream } from "./driver/libc/driver.ts";
 import { resolveOne } from "./driver/resolver.ts";
-import { applyLateSettings } from "./driver/settings.ts";
 import type { Connection, Handle, Listener } from "./driver/types.ts";
 import type { Master, UnixMaster } from "./master.ts";
 import type { Server } from "./server.ts";
@@ -175,10 +174,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     fd: number,
   ): Promise<Role> {
     if (this.keepsNoDescriptor(fd)) return this as unknown as Role;
-    const adopt = () =>
-      this.settings.open(async (settings) =>
-        applyLateSettings(await adoptStream(fd), settings)
-      );
+    const adopt = () => this.settings.adopt(() => adoptStream(fd));
     await this.#open(
       `adopt descriptor ${fd}`,
       undefined,
