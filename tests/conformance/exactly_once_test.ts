@@ -365,6 +365,8 @@ const ENDINGS = {
   "a reset after a half-close": {
     // Wine reports it as an end, and leaves no sign of it.
     ignore: onWindows,
+    // Bun answers a closing alert with its own, which is a clean end.
+    only: "Bun" in globalThis && "plain",
     code: "reset",
     sendsOn: true,
     async end(writer, reader) {
