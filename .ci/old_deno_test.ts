@@ -7,13 +7,11 @@ import { smtpServer } from "../tests/smtp/server.ts";
 import { makeCertificates } from "../tests/support/certificates.ts";
 import { MOD, run } from "../tests/support/child.ts";
 
-/** OLD_DENO names other executables, with commas between them. */
-const programs = Deno.env.get("OLD_DENO")?.split(",") ??
-  ["2.2", "2.5"].map((release) =>
-    fileURLToPath(
-      new URL(`runtimes/node_modules/deno-${release}/deno`, import.meta.url),
-    )
-  );
+const programs = ["2.2", "2.5"].map((release) =>
+  fileURLToPath(
+    new URL(`runtimes/node_modules/deno-${release}/deno`, import.meta.url),
+  )
+);
 const { caCerts, ...keys } = await makeCertificates();
 const HEAD =
   `import { ftp, http, ltn12, mime, smtp, socket, url } from "${MOD}";
