@@ -145,7 +145,8 @@ export interface Session extends AsyncDisposable {
   /**
    * Closes its channels and itself, after the exchanges under way, and rejects
    * unless the peer agrees. A refusal is a `BeepError` and leaves it open; any
-   * other failure drops the connection.
+   * other failure drops the connection. Without a `timeout`, it drops a session
+   * that only a reply which nobody waits for keeps open, and resolves.
    */
   close(options?: CloseOptions): Promise<void>;
   /** Drops the connection. Pending calls reject. */

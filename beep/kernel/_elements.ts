@@ -76,6 +76,11 @@ export function saysForTls(
   return uri === TLS && toText(toBytes(content)).includes(`<${name}`);
 }
 
+/** Whether the reason of a close reports a failure. */
+export function isFailure({ ecode }: Reason): boolean {
+  return ecode >= 400;
+}
+
 export function readReason(node: Element): Reason {
   const { code = "", "xml:lang": elang } = node.attributes;
   if (!/^[1-9]\d\d$/.test(code)) {

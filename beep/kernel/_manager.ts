@@ -136,6 +136,9 @@ export class Manager {
   /**
    * Asks for a close once our messages have their replies, and the messages that
    * have arrived have ours. With `onSent`, it doesn't wait for the latter.
+   *
+   * Amid answers, a failure's code means that they were broken off. So without
+   * `onSent`, such a close goes between two replies.
    */
   close(channel: Channel, reason: Reason, onSent?: () => void): void {
     const close = xml.writeClose(channel.number, reason);
@@ -150,15 +153,23 @@ export class Manager {
     const settled = (each: Channel): boolean =>
       !each.asking && each.outbox.repliesSent >= (debts.get(each) ?? 0) &&
       (each === channel || !each.ourClose);
-    const ready = (): boolean => this.#scope(channel).every(settled);
+    const { outbox } = channel;
+    const betweenReplies = channel.number > 0 && !onSent &&
+      xml.isFailure(reason);
+    const ready = (): boolean =>
+      this.#scope(channel).every(settled) &&
+      !(betweenReplies && outbox.answering);
     this.#when(() => !channel.open || ready(), () => {
       if (!channel.open || (channel.peerClose === "accepted" && !onSent)) {
         return;
       }
       for (const each of this.#scope(channel)) each.window.keepAjar();
+      outbox.held = betweenReplies;
       this.#wake(channel);
       this.#ask(close, () => {
         channel.ourClose = "sent";
+        outbox.held = false;
+        this.#mux.output.wake(channel);
         onSent?.();
       }, (reply, refusal) => {
         if (reply) xml.expect(reply, "ok");

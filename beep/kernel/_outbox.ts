@@ -23,6 +23,8 @@ class Entry {
   more = false;
   answersAdded = 0;
   answersSent = 0;
+  /** Whether a frame of an answer has been sent. */
+  answering = false;
 
   constructor(msgno: number) {
     this.msgno = msgno;
@@ -81,6 +83,8 @@ export class Outbox {
   /** The next message's number, before it is wrapped. */
   nextMessage = 1;
   repliesSent = 0;
+  /** While it is set, no frame leaves. */
+  held = false;
   readonly #chno: number;
   readonly #backlog: Backlog;
   readonly #messages = new Queue<Entry>();
@@ -111,6 +115,11 @@ export class Outbox {
 
   get hasMessages(): boolean {
     return this.#messages.first !== undefined;
+  }
+
+  /** Whether the answers to a message have begun to leave, and their NUL hasn't. */
+  get answering(): boolean {
+    return this.#replies.first?.answering ?? false;
   }
 
   /** The most bytes of replies that the peer may have left to read. */
@@ -222,6 +231,7 @@ export class Outbox {
     this.#count(part.type, -header.size);
     this.#lane = lane;
     this.#midway = header.more;
+    entry.answering = part.type === "ans";
     if (done) entry.parts.shift();
     if (!header.more) {
       if (part.type === "ans") entry.answersSent++;
@@ -251,7 +261,7 @@ export class Outbox {
 
   #canSend(lane: Queue<Entry>): boolean {
     const part = lane.first?.parts.first;
-    if (!part) return false;
+    if (!part || this.held) return false;
     if (this.#backlog.repliesOnly && lane === this.#messages && !this.#midway) {
       return false;
     }

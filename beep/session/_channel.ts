@@ -5,6 +5,7 @@ import { checkWait } from "../../socket/_call_queue.ts";
 import { abortedBy, timedOut } from "../../socket/_fail.ts";
 import { show } from "../../socket/_target.ts";
 import { SocketError } from "../../socket/error.ts";
+import { isFailure } from "../kernel/_elements.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import type { Profile, Reason } from "../kernel/types.ts";
@@ -18,12 +19,10 @@ import type {
 } from "../types.ts";
 import { toEntity } from "./_content.ts";
 import {
-  ABORTED,
   checkClose,
   closedError,
   closeFailure,
   failure,
-  isFailure,
   refusal,
 } from "./_errors.ts";
 import type { Exchange, Style } from "./_exchange.ts";
@@ -48,7 +47,7 @@ export class SessionChannel implements Channel {
   #closing = false;
   /** The reason of the peer's close, once that is agreed. */
   #peerReason: Reason | undefined;
-  /** The failure that ended it, until a `close` has reported that. */
+  /** The failure that lost replies, until a `close` has reported that. */
   #unreported: Error | undefined;
   #abort: AbortController | undefined;
 
@@ -165,7 +164,12 @@ export class SessionChannel implements Channel {
 
   /** Whether an exchange is under way that someone waits for. */
   get busy(): boolean {
-    return this.#requester.busy || this.#responder.working !== undefined ||
+    return this.#requester.busy || this.replying;
+  }
+
+  /** Whether a reply of ours is being made, or waits to be sent. */
+  get replying(): boolean {
+    return this.#responder.working !== undefined ||
       this.#line.replies.parts > 0;
   }
 
@@ -203,11 +207,9 @@ export class SessionChannel implements Channel {
   /** Asks the peer to close the channel. */
   async leave(reason: Reason = { ecode: ecodes.success }): Promise<void> {
     const { channel, shared: { engine } } = this.#line;
-    if (isFailure(reason)) {
-      // In the middle of answers, such a close would mean that they were broken off.
-      await this.seal();
-      await this.replied();
-    }
+    // A handler may need to ask back before it can reply.
+    const handled = this.#responder.handled();
+    if (handled) await handled;
     await this.seal(() => engine.manager.close(channel, reason));
   }
 
@@ -230,10 +232,10 @@ export class SessionChannel implements Channel {
   }
 
   /** Without an `error`, it has closed as agreed: by itself, or for the session's `reason`. */
-  end(error?: Error, reason?: Reason): void {
+  end(error?: Error, reason?: Reason, lostReplies = false): void {
     const why = error ??
       closedError("channel", closeFailure(this.#peerReason ?? reason));
-    if (error !== ABORTED) this.#unreported = error;
+    if (lostReplies) this.#unreported = error;
     for (const key of this.#closers) this.#line.waits.wake(key, error);
     this.#line.end(why);
     this.#requester.end(why);

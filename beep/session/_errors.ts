@@ -5,7 +5,7 @@ import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { checkWait } from "../../socket/_call_queue.ts";
 import { fail } from "../../socket/_fail.ts";
 import { SocketError } from "../../socket/error.ts";
-import { readReason } from "../kernel/_elements.ts";
+import { isFailure, readReason } from "../kernel/_elements.ts";
 import { describeReason } from "../kernel/_engine.ts";
 import { checkAttribute, parseBody } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
@@ -19,6 +19,12 @@ const LONGEST_SHOWN = 200;
 
 /** How a session ends that its own user has dropped. */
 export const ABORTED = new SocketError("closed", "the session was aborted");
+
+/** How a session ends that is dropped during its close, when nobody waits for anything. */
+export const GIVEN_UP = new SocketError(
+  "timeout",
+  "the peer hasn't agreed to the close",
+);
 
 /** Words a failure as that of the call that tried `what`. */
 export function failure(what: string, why: Error): Error {
@@ -40,11 +46,6 @@ export function refusal(
     reply,
     lang,
   });
-}
-
-/** Whether the reason of a close reports a failure. */
-export function isFailure({ ecode }: Reason): boolean {
-  return ecode >= 400;
 }
 
 /** The failure that the peer's close reported, if any. */

@@ -1,7 +1,7 @@
 import { EMPTY } from "../../internal/bytes.ts";
-import { deferred } from "../../internal/deferred.ts";
+import { type Deferred, deferred } from "../../internal/deferred.ts";
 import { SocketError } from "../../socket/error.ts";
-import { writeError } from "../kernel/_elements.ts";
+import { isFailure, writeError } from "../kernel/_elements.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { xmlPayload } from "../kernel/_xml.ts";
@@ -10,7 +10,7 @@ import { BeepError } from "../kernel/error.ts";
 import type { Channel, Content, Origin, Outcome } from "../types.ts";
 import type { Offer } from "./_config.ts";
 import { isSource, toEntity, toHead } from "./_content.ts";
-import { isFailure, reasonFor } from "./_errors.ts";
+import { reasonFor } from "./_errors.ts";
 import { Inflow } from "./_inflow.ts";
 import type { Line } from "./_line.ts";
 import type { ReadAhead } from "./_read_ahead.ts";
@@ -20,6 +20,7 @@ interface Job {
   readonly msgno: number;
   readonly inflow: Inflow;
   sent: "nothing" | "answers" | "part";
+  handled?: Deferred<void>;
 }
 
 type Answers = Iterable<Content> | AsyncIterable<Content>;
@@ -42,6 +43,7 @@ export class Responder {
   readonly #readAhead: ReadAhead;
   readonly #offer: Offer;
   readonly #jobs = new Queue<Job>();
+  #last: Job | undefined;
   #arriving: Inflow | undefined;
 
   constructor(
@@ -61,7 +63,7 @@ export class Responder {
     let inflow = this.#arriving;
     if (!inflow) {
       inflow = new Inflow(this.#line, this.#readAhead.release);
-      this.#jobs.push({ msgno, inflow, sent: "nothing" });
+      this.#jobs.push(this.#last = { msgno, inflow, sent: "nothing" });
     }
     this.#arriving = more ? inflow : undefined;
     this.#readAhead.hold(size);
@@ -71,6 +73,11 @@ export class Responder {
     // A message that will be refused needn't keep its room until its turn.
     else if (!this.#offer.onStream) inflow.checkSize(this.#offer.maxBodySize);
     this.#readAhead.advance();
+  }
+
+  /** Resolves when the messages so far have been handled, if some haven't. */
+  handled(): Promise<void> | undefined {
+    return this.#last && (this.#last.handled ??= deferred()).promise;
   }
 
   end(error: Error): void {
@@ -94,7 +101,9 @@ export class Responder {
         await room;
       }
       this.#jobs.shift();
+      job.handled?.resolve();
     }
+    this.#last = undefined;
     this.working = undefined;
     done.resolve();
   }

@@ -29,6 +29,7 @@ import {
   closedError,
   closeFailure,
   failure,
+  GIVEN_UP,
   reasonFor,
   refusal,
 } from "./_errors.ts";
@@ -78,7 +79,7 @@ export class SocketSession implements Session {
   readonly #finished = deferred<Error | undefined>();
   #servername: string | undefined;
   #error: Error | undefined;
-  /** The failure that ended it, until a `close` has reported that. */
+  /** The failure that lost replies, until a `close` has reported that. */
   #unreported: Error | undefined;
   /** The reason of the peer's close, once that is agreed. */
   #peerReason: Reason | undefined;
@@ -257,18 +258,14 @@ export class SocketSession implements Session {
     const engine = this.#engine;
     if (!this.greeting) return this.abort();
     this.#watch(0);
-    await Promise.all(this.#open.map((channel) => channel.leave()));
+    await Promise.all(this.#open.map((channel) => channel.leave(reason)));
     if (!engine.ending) engine.manager.close(engine.mux.zero, reason);
     engine.flush();
   }
 
   /** Spares a caller the session's whole timeout where a drop loses nothing. */
   #watch(idle: number): void {
-    if (idle === 2) {
-      return this.fail(
-        new SocketError("timeout", "the peer hasn't agreed to the close"),
-      );
-    }
+    if (idle === 2) return this.fail(GIVEN_UP);
     this.#progressed = false;
     this.#cancelGrace = after(GRACE, () => {
       const waits = this.#progressed || this.#starts.size > 0 ||
@@ -430,12 +427,20 @@ export class SocketSession implements Session {
       : undefined;
     const reported = closeFailure(this.#peerReason);
     this.#error = error ?? closedError("session", reported);
-    if (error !== ABORTED) this.#unreported = error;
+    // Lost requests are reported by their own calls, and lost replies by a close.
+    const lostReplies = error !== ABORTED &&
+      (this.#engine.mux.peerIsBehind ||
+        this.#open.some(({ replying }) => replying));
+    if (lostReplies) this.#unreported = error;
     this.#cancelGrace();
     if (!this.detached) this.#disconnect();
-    for (const key of this.#closers) this.#waits.wake(key, error);
+    for (const key of this.#closers) {
+      this.#waits.wake(key, error === GIVEN_UP ? undefined : error);
+    }
     this.#waits.close(this.#error);
-    for (const channel of this.#open) channel.end(error, this.#peerReason);
+    for (const channel of this.#open) {
+      channel.end(error, this.#peerReason, lostReplies);
+    }
     this.#channels.clear();
     this.#finished.resolve(reported ?? error);
   }

@@ -175,30 +175,84 @@ it("a close that the peer doesn't agree to is a failure", async () => {
   ]);
 });
 
-it("the first close() after a loss reports it, and none does after abort()", async () => {
-  await using server = await rawServer([ECHO], acceptStart);
+it("the first close() after a loss reports the replies that were lost", async () => {
+  for (const handler of [never, () => new Uint8Array(5000)]) {
+    const arrived = Promise.withResolvers();
+    await using server = await rawServer([ECHO], async (peer) => {
+      await acceptStart(peer);
+      await peer.socket.send("SEQ 1 0 100000\r\n");
+      await peer.send("MSG", 1, 1, "\r\n");
+      await (handler === never ? arrived.promise : peer.next());
+    });
+    const session = await open(server, {
+      profiles: { [ECHO]: () => (arrived.resolve(), handler()) },
+    });
+    const channel = await session.start(ECHO);
+    await session.finished;
+    for (const end of [channel, session]) {
+      await assertRejects(() => end.close(), beep.SocketError, "Cannot close");
+      await end.close();
+    }
+  }
+});
+
+it("close() resolves after a loss that cost no reply, and after abort()", async () => {
+  await using server = await rawServer([ECHO], async (peer) => {
+    await acceptStart(peer);
+    await peer.next();
+  });
   const session = await open(server);
   const channel = await session.start(ECHO);
-  await session.finished;
-  for (const end of [channel, session]) {
-    await assertRejects(() => end.close(), beep.SocketError, "Cannot close");
-    await end.close();
-  }
+  await assertRejects(() => channel.request(""), beep.SocketError);
+  await channel.close();
+  await session.close();
+  assert(await session.finished instanceof beep.SocketError);
 
-  await using ends = await connected(echo);
-  ends.session.abort();
-  await ends.channel.close();
-  await ends.session.close();
+  const arrived = Promise.withResolvers();
+  await using ends = await connected((message) => {
+    arrived.resolve(message);
+    return never();
+  });
+  const lost = assertRejects(() => ends.channel.request(""));
+  const message = await arrived.promise;
+  message.session.abort();
+  await message.channel.close();
+  await message.session.close();
+  await lost;
 });
 
 it("close() waits for a reply that nobody wants only if it has a timeout of its own", async () => {
-  await using ends = await connected(never, {}, { timeout: null });
-  const { channel, session } = ends;
-  await assertCode(() => channel.request("", { timeout: 0.01 }), "timeout");
-  await channel.close();
-  await assertCode(() => channel.close({ timeout: 0.01 }), "timeout");
-  await assertCode(() => session.close(), "timeout", "hasn't agreed");
-  assert(session.closed);
+  async function abandoned(close) {
+    await using ends = await connected(never, {}, { timeout: null });
+    const { channel, session } = ends;
+    await assertCode(() => channel.request("", { timeout: 0.01 }), "timeout");
+    await close(channel);
+    await close(session);
+    assertEquals((await session.finished).code, "timeout");
+  }
+  await Promise.all([
+    abandoned((end) => end.close()),
+    abandoned((end) =>
+      assertCode(() => end.close({ timeout: 0.01 }), "timeout")
+    ),
+  ]);
+});
+
+it("a handler that is at work when its end closes can still ask back", async () => {
+  for (const end of ["channel", "session"]) {
+    let closed;
+    await using ends = await connected(
+      async (message) => {
+        closed = message[end].close();
+        await pause(1);
+        return await message.channel.request("");
+      },
+      {},
+      { profiles: { [ECHO]: () => "yes" } },
+    );
+    assertEquals((await ends.channel.request("")).text(), "yes");
+    await closed;
+  }
 });
 
 it("a close carries its code, text and language", async () => {
@@ -259,6 +313,63 @@ it("a close with a failure's code doesn't break off answers that are complete", 
   });
   const calls = [1, 2].map(() => texts(ends.channel.answers("")));
   assertEquals(await Promise.all(calls), [["a", "b"], ["a", "b"]]);
+  await closed;
+});
+
+it("a close with a failure's code gets between the answers to a peer that keeps asking", async () => {
+  const answers = ["a", "b", "c"].map((letter) => letter.repeat(3000));
+  const busy = Promise.withResolvers();
+  let count = 0;
+  await using ends = await connected(
+    function* () {
+      if (++count === 50) busy.resolve();
+      yield* answers;
+    },
+    {},
+    { windowSize: 4096 },
+  );
+  const channels = await Promise.all(
+    Array.from({ length: 8 }, () => ends.session.start(ECHO)),
+  );
+  const keepAsking = (channel) =>
+    assertCode(async () => {
+      for (let n = 0; n < 1000; n++) {
+        assertEquals(await texts(channel.answers("")), answers);
+      }
+    }, "closed");
+  const asking = Promise.all(
+    [...channels, ...channels, ...channels].map(keepAsking),
+  );
+  await busy.promise;
+  await Promise.all([ends.server.close({ code: 421 }), asking]);
+  for (const { signal } of channels) {
+    assertEquals(signal.reason.cause.code, 421);
+  }
+});
+
+it("a close with a failure's code waits for answers that began after it was called", async () => {
+  const [opened, begun] = [Promise.withResolvers(), Promise.withResolvers()];
+  await using ends = await connected(
+    {
+      onStart: opened.resolve,
+      async *onMessage() {
+        yield "a";
+        await asked;
+        await pause(10);
+        yield "b";
+      },
+    },
+    {},
+    { profiles: { [ECHO]: () => begun.promise } },
+  );
+  const channel = await opened.promise;
+  // The close can't leave before this has its reply.
+  const asked = channel.request("");
+  const closed = channel.close({ code: 421 });
+  const answers = ends.channel.answers("");
+  await answers.next();
+  begun.resolve();
+  assertEquals(await texts(answers), ["b"]);
   await closed;
 });
 
