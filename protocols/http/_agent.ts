@@ -71,6 +71,11 @@ export class Agent {
     let { options, bareBody, refusal } = readArguments(given);
     try {
       if (refusal) throw refusal;
+      if (bareBody && form.method === "GET") {
+        throw new TypeError(
+          "get takes no body: after the URL come options, such as { timeout, signal }",
+        );
+      }
       call = this.#begin(form, options);
       if (hasPayload(options, call.hop.fields)) {
         // The first source is made now, to learn its length, and released like any other.

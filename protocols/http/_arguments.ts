@@ -4,7 +4,7 @@ import { toSource } from "../../ltn12/_to_source.ts";
 import { all } from "../../ltn12/pump/all.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { isRecord } from "./_request_fields.ts";
-import { keysWith } from "./_settings.ts";
+import { isInstance, keysWith, namesOf } from "./_settings.ts";
 import type { RequestOptions } from "./options.ts";
 
 /** One of the four calls. */
@@ -37,23 +37,36 @@ export interface Arguments {
 /** Options that have yet to be checked. */
 type Given = { [Key in keyof RequestOptions]?: unknown };
 
+/** An async iterable, with what it has besides if it is a stream of Node's. */
+interface NodeStream extends AsyncIterable<Uint8Array> {
+  readableDidRead?: boolean;
+  readableEnded?: boolean;
+  destroy?(): unknown;
+}
+
 function isAsyncIterable(value: unknown): value is AsyncIterable<Uint8Array> {
   return typeof value === "object" && value !== null &&
     Symbol.asyncIterator in value;
 }
 
+/** An instance of a class that has no option, such as a `Deno.FsFile`, was meant as a body. */
 function isOptions(value: unknown): value is Given {
-  return isRecord(value) && !isAsyncIterable(value);
+  return isRecord(value) && !isAsyncIterable(value) &&
+    (!isInstance(value) || REQUEST.keys.some((key) => key in value));
 }
 
 /** Reads a URL or options, then perhaps a body, then perhaps more options. */
 export function readArguments(given: readonly unknown[]): Arguments {
   const [first, second, third] = given;
-  const head: Given = isOptions(first) ? first : { url: first };
   // `urls.map(get)` adds an index and the array.
-  const mapped = typeof second === "number" && Array.isArray(third) &&
-    third[second] === first;
-  if (mapped || given.length === 1 && !isAsyncIterable(head.body)) {
+  if (
+    Array.isArray(third) && typeof second === "number" &&
+    third[second] === first
+  ) {
+    return readArguments([first]);
+  }
+  const head: Given = isOptions(first) ? first : { url: first };
+  if (given.length === 1 && !isAsyncIterable(head.body)) {
     return { options: head as RequestOptions };
   }
   const bareBody = !isOptions(second) && (second ?? null) !== null;
@@ -64,7 +77,7 @@ export function readArguments(given: readonly unknown[]): Arguments {
   const options: Given = {};
   for (const part of [head, bareBody && { body: second }, more]) {
     if (!isOptions(part)) continue;
-    for (const name in part) {
+    for (const name of namesOf(part, REQUEST.keys)) {
       const key = name as keyof Given;
       if (options[key] === undefined) options[key] = part[key];
       else if (part[key] !== undefined) {
@@ -72,7 +85,11 @@ export function readArguments(given: readonly unknown[]): Arguments {
       }
     }
   }
-  if (isAsyncIterable(options.body)) options.body = streamOf(options.body);
+  if (isAsyncIterable(options.body)) {
+    const { readableDidRead, readableEnded }: NodeStream = options.body;
+    if (readableDidRead || readableEnded) why ??= "body has already been read";
+    else options.body = streamOf(options.body);
+  }
   return {
     options: options as RequestOptions,
     bareBody,
@@ -80,7 +97,7 @@ export function readArguments(given: readonly unknown[]): Arguments {
   };
 }
 
-function streamOf(chunks: AsyncIterable<Uint8Array>): Source {
+function streamOf(chunks: NodeStream): Source {
   if (chunks instanceof ReadableStream) return chunks;
   const iterator = chunks[Symbol.asyncIterator]();
   // Until it is read, a stream of Node's has no listener for its errors, and can't be released.
@@ -92,7 +109,12 @@ function streamOf(chunks: AsyncIterable<Uint8Array>): Source {
       if (done) return null;
       return value ?? Promise.reject(new TypeError("body gave no bytes"));
     },
-    release: (outcome) => outcome === "ended" || iterator.return?.(),
+    release(outcome) {
+      if (outcome === "ended") return undefined;
+      // `return` waits behind a pending `next`, which a silent stream never answers.
+      if (chunks.readableEnded === false) chunks.destroy?.();
+      return iterator.return?.();
+    },
   });
 }
 

@@ -129,6 +129,18 @@ export function keysWith(...more: string[]): readonly string[] {
   return [...more, ...Object.keys(CHECKS)];
 }
 
+/** Whether a class made this object. That of a plain one, from any realm, is called Object. */
+export function isInstance(value: object): boolean {
+  return (value.constructor?.name ?? "Object") !== "Object";
+}
+
+/** The names of the options that are given. A class's getters aren't enumerable, so `keys` are looked for. */
+export function namesOf(options: object, keys: readonly string[]): string[] {
+  const names = isInstance(options) ? keys.filter((key) => key in options) : [];
+  for (const name in options) if (!names.includes(name)) names.push(name);
+  return names;
+}
+
 /** The defaults, with the common ones among `options` in their place. */
 export function settle(
   defaults: Settings,
@@ -137,7 +149,7 @@ export function settle(
 ): Settings {
   checkOptions("options", options, keys);
   let given: Partial<Settings> | undefined;
-  for (const name in options) {
+  for (const name of namesOf(options, keys)) {
     const key = name as keyof Checks;
     if (options[key] === undefined || !Object.hasOwn(CHECKS, key)) continue;
     (given ??= {})[key] = CHECKS[key](key, options[key] as never) as never;

@@ -40,7 +40,8 @@ export function decodeBody(
   const charset = marked?.[0] ?? given ?? declaredCharset(contentType) ??
     "utf-8";
   if (charset === "utf-8") return utf8.decode(body);
-  const decoder = new TextDecoder(charset);
+  // The standard decodes GBK as GB 18030, and Node doesn't.
+  const decoder = new TextDecoder(charset === "gbk" ? "gb18030" : charset);
   // Unless it streams, Node 20 reads windows-1252 as ISO-8859-1.
   return decoder.decode(body, { stream: true }) + decoder.decode();
 }

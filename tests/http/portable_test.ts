@@ -1,7 +1,7 @@
 // What runs on Node and Bun too.
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
-import { Readable } from "node:stream";
+import { PassThrough, Readable } from "node:stream";
 import { Worker } from "node:worker_threads";
 import {
   brotliCompressSync,
@@ -143,6 +143,11 @@ it("every call refuses an argument that it has no use for, and releases the stre
           ["a", { body: "b" }],
           [new Headers({ a: "1" })],
           [new Map()],
+          [
+            new (class File {
+              read() {}
+            })(),
+          ],
           [new AbortController().signal],
           [Promise.resolve({})],
           [{ headers: Promise.resolve({}) }],
@@ -224,11 +229,67 @@ it("a stream that has been read is not sent as empty content", async () => {
       `${key} has already been read`,
     );
   }
+  for (const chunks of [["a"], []]) {
+    const body = Readable.from(chunks);
+    assertEquals((await http.post(server.url, body)).text(), chunks.join());
+    await assertRejects(
+      () => http.post(server.url, body),
+      TypeError,
+      "body has already been read",
+    );
+  }
   const { source } = spySource("a", "b");
   const reader = source.getReader();
   await reader.read();
   reader.releaseLock();
   assertEquals((await http.post(server.url, { source })).text(), "b");
+});
+
+it("a silent stream of Node's is destroyed when its call has no more use for it", async () => {
+  using server = await scripted(reply("no", "413 Content Too Large"));
+  const [refused, misused, aborted] = [1, 2, 3].map(() => new PassThrough());
+  assertEquals((await http.post(server.url, refused)).code, 413);
+  await assertRejects(
+    () => http.post(server.url, misused, { size: 1 }),
+    TypeError,
+  );
+  await fails(
+    "aborted",
+    http.post(server.url, aborted, { signal: AbortSignal.abort() }),
+  );
+  assertEquals([refused, misused, aborted].map((body) => body.destroyed), [
+    true,
+    true,
+    true,
+  ]);
+});
+
+it("options may be the getters of a class", async () => {
+  using server = await scripted(({ method, headers }) =>
+    reply(`${method} ${headers.a}`)
+  );
+  class Defaults {
+    get headers() {
+      return { a: "1" };
+    }
+  }
+  class Removal extends Defaults {
+    get method() {
+      return "DELETE";
+    }
+  }
+  const { url } = server;
+  using client = http.client(new Defaults());
+  const responses = [
+    await http.request(url, new Removal()),
+    await http.request(Object.assign(new Removal(), { url })),
+    await client.get(url),
+  ];
+  assertEquals(responses.map((response) => response.text()), [
+    "DELETE 1",
+    "DELETE 1",
+    "GET 1",
+  ]);
 });
 
 it("onUploadProgress follows content that comes as one chunk", async () => {
@@ -336,6 +397,11 @@ it("text() and json() go by a byte-order mark, and then by the charset", async (
   const mislabelled = await typed(["a/b; charset=utf-8"], "\x80");
   assertEquals(mislabelled.text("windows-1252"), "€");
   assertThrows(() => mislabelled.text("unheard-of"), RangeError);
+  const chinese = await typed(
+    ["a/b; charset=gb2312"],
+    "\xd6\xd0\xa2\xe3\x95\x32\x82\x36",
+  );
+  assertEquals(chinese.text(), "中€𠀀");
 });
 
 it("empty userinfo is no login, in a URL, a Location or a proxy", async () => {
