@@ -1,13 +1,6 @@
 // `deno run` checks no types, so an argument in the wrong place must not go unnoticed.
 import { wrongType } from "../../internal/check.ts";
 
-export function checkNoMore(surplus: readonly unknown[]): void {
-  if (surplus.every((argument) => argument === undefined)) return;
-  throw new TypeError(
-    "Too many arguments: the options are one object, which comes last",
-  );
-}
-
 /** Refuses a stream, a signal or the like where options belong. */
 export function checkPlain(options: unknown): void {
   if (Object.prototype.toString.call(options) === "[object Object]") return;

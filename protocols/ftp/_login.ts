@@ -3,7 +3,9 @@ import { TlsFamily } from "../../socket/_tls_family.ts";
 import type { Client } from "../../socket/client.ts";
 import { isDenoBefore } from "../../socket/driver/runtime.ts";
 import { NODE_TLS_DENO } from "../../socket/driver/tls.ts";
+import { sleep } from "../../socket/sleep.ts";
 import { tcp } from "../../socket/tcp.ts";
+import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import { Call } from "./_call.ts";
 import { UTF8 } from "./_charset.ts";
@@ -14,6 +16,8 @@ import { parseFeatures } from "./_values.ts";
 const ANONYMOUS = /^(anonymous|ftp)$/i;
 /** The seconds of silence before a keep-alive probe. Systems wait two hours, and some NATs four minutes. */
 const KEEPALIVE_TIME = 60;
+/** The seconds between the attempts at a connection that follows another. */
+const PAUSES = [0.05, 0.25, 1];
 
 /** Connects, logs in, and runs `setUp`. If `signal` aborts meanwhile, it closes. */
 export async function login(
@@ -22,7 +26,13 @@ export async function login(
   setUp: (call: Call) => Promise<void>,
 ): Promise<Control> {
   const family = settings.tls && new TlsFamily(settings.tls);
-  const start = () => greet(settings, family, signal);
+  let earlier = 0;
+  const start = () =>
+    whenAdmitted(
+      () => greet(settings, family, signal),
+      earlier++ ? PAUSES : [],
+      signal,
+    );
   const control =
     await (family?.open(start, (unused) => unused.quit({ signal })) ?? start());
   control.family = family;
@@ -44,6 +54,23 @@ export async function login(
     await setUp(call);
   });
   return control;
+}
+
+/** A server that limits connections may still count one of ours that has just closed. */
+async function whenAdmitted(
+  attempt: () => Promise<Control>,
+  pauses: readonly number[],
+  signal: AbortSignal,
+): Promise<Control> {
+  for (const seconds of pauses) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      await sleep(seconds, { signal });
+    }
+  }
+  return await attempt();
 }
 
 /** Gives a connection that has been greeted, and is protected if it is to be. */

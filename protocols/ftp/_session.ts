@@ -6,9 +6,10 @@ import { checkWait } from "../../socket/_call_queue.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { fail } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
-import { checkNoMore, checkPlain } from "./_arguments.ts";
+import { checkPlain } from "./_arguments.ts";
 import { Call, describe } from "./_call.ts";
 import { checkText } from "./_charset.ts";
 import { commandFor, escapeIac } from "./_command.ts";
@@ -41,16 +42,14 @@ const SETTING =
 
 function checkKeys(
   options: WaitOptions,
-  surplus: unknown[],
   keys: readonly string[] = [],
 ): void {
-  checkNoMore(surplus);
   checkPlain(options);
   checkWait(options, [...keys, ...WAIT_OPTIONS]);
 }
 
-function isRecursive(options: RecursiveOptions, surplus: unknown[]): boolean {
-  checkKeys(options, surplus, ["recursive"]);
+function isRecursive(options: RecursiveOptions): boolean {
+  checkKeys(options, ["recursive"]);
   return checkBoolean("recursive", options.recursive ?? false);
 }
 
@@ -76,10 +75,10 @@ export class FtpSession implements Session {
   async list(
     path = "",
     options: ListOptions = {},
-    ...surplus: unknown[]
   ): Promise<Entry[]> {
     if (path !== "") this.#check("path", path);
-    checkKeys(options, surplus, ["limit"]);
+    checkSurplus("list", arguments, 2);
+    checkKeys(options, ["limit"]);
     const limit = checkLimit("limit", options.limit ?? LISTING_LIMIT);
     return await this.#run(
       describe("list", path || "."),
@@ -93,10 +92,10 @@ export class FtpSession implements Session {
   get(
     path: string,
     options: Partial<GetIntoOptions> = {},
-    ...surplus: unknown[]
   ): Promise<unknown> {
     return withLoan(options?.sink, (pump) => {
-      checkKeys(options, surplus, GET_OPTIONS);
+      checkSurplus("get", arguments, 2);
+      checkKeys(options, GET_OPTIONS);
       const job = planDownload(this.#check("path", path), options, pump);
       return this.#run(describe("get", path), options, job);
     });
@@ -106,10 +105,10 @@ export class FtpSession implements Session {
     path: string,
     content: Bytes | Source,
     options: PutOptions = {},
-    ...surplus: unknown[]
   ): Promise<number> {
     return withLoan(content, (pump) => {
-      checkKeys(options, surplus, PUT_OPTIONS);
+      checkSurplus("put", arguments, 3);
+      checkKeys(options, PUT_OPTIONS);
       const job = planUpload(this.#check("path", path), content, options, pump);
       return this.#run(describe("put", path), options, job);
     });
@@ -118,9 +117,9 @@ export class FtpSession implements Session {
   async size(
     path: string,
     options: WaitOptions = {},
-    ...surplus: unknown[]
   ): Promise<number> {
-    checkKeys(options, surplus);
+    checkSurplus("size", arguments, 2);
+    checkKeys(options);
     return await this.#runOn(
       "get the size of",
       path,
@@ -132,9 +131,9 @@ export class FtpSession implements Session {
   async modified(
     path: string,
     options: WaitOptions = {},
-    ...surplus: unknown[]
   ): Promise<Date> {
-    checkKeys(options, surplus);
+    checkSurplus("modified", arguments, 2);
+    checkKeys(options);
     return await this.#runOn(
       "get the time of",
       path,
@@ -148,9 +147,9 @@ export class FtpSession implements Session {
     from: string,
     to: string,
     options: WaitOptions = {},
-    ...surplus: unknown[]
   ): Promise<void> {
-    checkKeys(options, surplus);
+    checkSurplus("rename", arguments, 3);
+    checkKeys(options);
     const what = `${describe("rename", this.#check("from", from))} ${
       describe("to", this.#check("to", to))
     }`;
@@ -164,9 +163,9 @@ export class FtpSession implements Session {
   async remove(
     path: string,
     options: RecursiveOptions = {},
-    ...surplus: unknown[]
   ): Promise<void> {
-    const recursive = isRecursive(options, surplus);
+    checkSurplus("remove", arguments, 2);
+    const recursive = isRecursive(options);
     await this.#runOn(
       "remove",
       path,
@@ -178,9 +177,9 @@ export class FtpSession implements Session {
   async mkdir(
     path: string,
     options: RecursiveOptions = {},
-    ...surplus: unknown[]
   ): Promise<void> {
-    const recursive = isRecursive(options, surplus);
+    checkSurplus("mkdir", arguments, 2);
+    const recursive = isRecursive(options);
     await this.#runOn<unknown>(
       "make the directory",
       path,
@@ -195,9 +194,9 @@ export class FtpSession implements Session {
   async cwd(
     path: string,
     options: WaitOptions = {},
-    ...surplus: unknown[]
   ): Promise<void> {
-    checkKeys(options, surplus);
+    checkSurplus("cwd", arguments, 2);
+    checkKeys(options);
     await this.#runOn(
       "enter",
       path,
@@ -206,8 +205,9 @@ export class FtpSession implements Session {
     );
   }
 
-  async pwd(options: WaitOptions = {}, ...surplus: unknown[]): Promise<string> {
-    checkKeys(options, surplus);
+  async pwd(options: WaitOptions = {}): Promise<string> {
+    checkSurplus("pwd", arguments, 1);
+    checkKeys(options);
     return await this.#run(
       "get the current directory",
       options,
@@ -218,9 +218,9 @@ export class FtpSession implements Session {
   async command(
     line: string,
     options: WaitOptions = {},
-    ...surplus: unknown[]
   ): Promise<Reply> {
-    checkKeys(options, surplus);
+    checkSurplus("command", arguments, 2);
+    checkKeys(options);
     // Errors name only the verb: its argument may be a password.
     const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
       .toUpperCase();
@@ -245,8 +245,9 @@ export class FtpSession implements Session {
     );
   }
 
-  async close(options: WaitOptions = {}, ...surplus: unknown[]): Promise<void> {
-    checkKeys(options, surplus);
+  async close(options: WaitOptions = {}): Promise<void> {
+    checkSurplus("close", arguments, 1);
+    checkKeys(options);
     await (this.#closed ??= this.#quit(options));
   }
 

@@ -1,5 +1,5 @@
 import { checkOptions } from "../../internal/check.ts";
-import { checkNoMore } from "./_arguments.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { GET_OPTIONS, planDownload } from "./_download.ts";
 import { withLoan } from "./_loan.ts";
 import { once } from "./_once.ts";
@@ -50,11 +50,10 @@ export function get(
 export async function get(
   first: string | URL | UrlOption & Options,
   second?: Options,
-  ...surplus: unknown[]
 ): Promise<unknown> {
   const options = tableOf(first, second);
   return await withLoan(options.sink, (pump) => {
-    checkNoMore(surplus);
+    checkSurplus("get", arguments, 2);
     checkOptions("options", options, [...OPEN_OPTIONS, ...GET_OPTIONS]);
     const settings = readSettings(options);
     const type = options.type ?? settings.path.type as Options["type"];

@@ -1,7 +1,7 @@
 import { checkOptions } from "../../internal/check.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { show } from "../../socket/_target.ts";
-import { checkNoMore } from "./_arguments.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { enter } from "./_enter.ts";
 import { login } from "./_login.ts";
 import { FtpSession } from "./_session.ts";
@@ -36,10 +36,9 @@ export function open(options: UrlOption & OpenOptions): Promise<Session>;
 export async function open(
   first: string | URL | UrlOption & OpenOptions,
   second?: OpenOptions,
-  ...surplus: unknown[]
 ): Promise<Session> {
   const options = tableOf(first, second);
-  checkNoMore(surplus);
+  checkSurplus("open", arguments, 2);
   checkOptions("options", options, OPEN_OPTIONS);
   const settings = readSettings(options);
   const { host: address, port, path: { directories, name, type } } = settings;

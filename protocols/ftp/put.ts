@@ -2,7 +2,7 @@ import type { Bytes } from "../../internal/bytes.ts";
 import { checkOptions } from "../../internal/check.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { checkNoMore } from "./_arguments.ts";
+import { checkSurplus } from "../_check_surplus.ts";
 import { withLoan } from "./_loan.ts";
 import { once } from "./_once.ts";
 import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
@@ -48,14 +48,13 @@ export async function put(
   first: string | URL | UrlOption & Options,
   second?: Bytes | Source,
   third?: Options,
-  ...surplus: unknown[]
 ): Promise<number> {
   const options = tableOf(first, third);
   const given = [options.source, second, options.content].filter((data) =>
     data !== undefined
   );
   return await withLoan(given[0], (pump) => {
-    checkNoMore(surplus);
+    checkSurplus("put", arguments, 3);
     checkOptions("options", options, [
       ...OPEN_OPTIONS,
       ...PUT_OPTIONS,

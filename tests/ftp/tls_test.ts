@@ -71,6 +71,16 @@ it("open() sends no password unless TLS has started, verified", async () => {
   }
 });
 
+it("open() waits for a server that still counts its connection of a moment ago", async () => {
+  let count = 0;
+  const HELLO = () => ++count === 2 ? "421 Too many" : "220 Hello";
+  await using server = await secured({ HELLO });
+  assertEquals([text(await ftp.get(`${server.url}/f`, { tls })), count], [
+    "hello",
+    3,
+  ]);
+});
+
 it("open() never falls back to data in the clear", async () => {
   await using server = await secured({ PROT: () => "536 No" });
   await refused(536, ftp.open(server.url, { tls }));
