@@ -2,7 +2,7 @@ import { isInitial, OPTIONS, type Setting } from "../_option_table.ts";
 import { isIpv6Wildcard, isMapped } from "../_target.ts";
 import { SocketError } from "../error.ts";
 import { denoDriver } from "./deno/driver.ts";
-import { mayHaveSeveralLinks } from "./interfaces.ts";
+import { hasSeveralLinks } from "./interfaces.ts";
 import { lackingPermission, libcDriver } from "./libc/driver.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { nodeDriver } from "./node/driver.ts";
@@ -44,7 +44,7 @@ function prefersLibc({ role, local }: Request): boolean {
   const hearsEveryLink = isIpv6Wildcard(local.address) ||
     /^ff..:/i.test(local.address);
   return hearsEveryLink && local.family === "inet6" &&
-    !lackingPermission(local.family) && mayHaveSeveralLinks();
+    !lackingPermission(local.family) && hasSeveralLinks();
 }
 
 function checkUnixOnWindows(request: Request): void {
@@ -68,8 +68,10 @@ export function findDriver(request: Request): Driver | undefined {
 }
 
 /** Like `findDriver`, but throws `"unsupported"` with what is lacking. */
-export function chooseDriver(request: Request): Driver {
-  const chosen = findDriver(request);
+export function chooseDriver(
+  request: Request,
+  chosen: Driver | undefined = findDriver(request),
+): Driver {
   if (chosen) {
     checkDenoRelease(chosen, request);
     return chosen;

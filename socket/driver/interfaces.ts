@@ -1,6 +1,8 @@
-// The network interfaces, as far as they can be known without libc. IPv6 needs them
+// The network interfaces, as far as the permissions let them be known. IPv6 needs them
 // for multicast and for the zones of link-local addresses.
 import { SocketError } from "../error.ts";
+import { stillHasLibc } from "./libc/ffi.ts";
+import { ipv6Interfaces } from "./libc/interfaces.ts";
 import { isAllowed, isDeno, isWindows } from "./runtime.ts";
 import { system } from "./system.ts";
 
@@ -32,14 +34,19 @@ function forgetIfOld(): void {
 }
 
 function mayList(): boolean {
-  return isAllowed({ name: "sys", kind: "networkInterfaces" });
+  return stillHasLibc() ||
+    isAllowed({ name: "sys", kind: "networkInterfaces" });
+}
+
+function list(): NodeJS.Dict<{ address: string; scopeid?: number }[]> {
+  if (stillHasLibc()) return ipv6Interfaces();
+  return mayList()
+    ? process.getBuiltinModule("node:os").networkInterfaces()
+    : {};
 }
 
 function interfaces(): Interface[] {
-  const listed = mayList()
-    ? process.getBuiltinModule("node:os").networkInterfaces()
-    : {};
-  return Object.entries({ ...LOOPBACK && { [LOOPBACK]: [] }, ...listed }).map((
+  return Object.entries({ ...LOOPBACK && { [LOOPBACK]: [] }, ...list() }).map((
     [name, entries = []],
   ) => ({
     name,
@@ -48,10 +55,6 @@ function interfaces(): Interface[] {
       : entries.find(({ scopeid }) => scopeid)?.scopeid,
     addresses: entries.map(({ address }) => address),
   }));
-}
-
-export function noSuchInterface(where: string): SocketError {
-  return new SocketError("not-found", `there is no interface ${where}`);
 }
 
 /**
@@ -108,8 +111,8 @@ function isLink({ addresses }: Interface): boolean {
   return addresses.some(lacksZone);
 }
 
-export function mayHaveSeveralLinks(): boolean {
-  return !mayList() || interfaces().filter(isLink).length > 1;
+export function hasSeveralLinks(): boolean {
+  return interfaces().filter(isLink).length > 1;
 }
 
 function zonesFor(address: string): string[] {

@@ -8,7 +8,7 @@ import type { Connection } from "./types.ts";
 
 /** An address with the zone that it lacks: that of `given`, which the caller named, or else the one that can be inferred. */
 export function withZone(address: Address, given: string): Address {
-  if (!lacksZone(address.address)) return address;
+  if (address.family !== "inet6" || !lacksZone(address.address)) return address;
   const zone = zoneOf(given) ?? inferZone(address.address);
   return zone ? { ...address, address: `${address.address}%${zone}` } : address;
 }

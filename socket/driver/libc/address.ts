@@ -3,7 +3,6 @@ import { toBytes, toText } from "../../../internal/bytes.ts";
 import { ipAddress, sameAddress, unixAddress } from "../../_target.ts";
 import type { Address, Family } from "../../address.ts";
 import { SocketError } from "../../error.ts";
-import { noSuchInterface } from "../interfaces.ts";
 import { cString, libc } from "./ffi.ts";
 
 export const DOMAINS: Record<Family, number> = { unix: 1, inet: 2, inet6: 10 };
@@ -39,7 +38,9 @@ export function unpackIp(bytes: Struct): string {
 export function indexOf(where: string): number {
   if (/^\d+$/.test(where)) return Number(where);
   const index = libc().if_nametoindex(cString(where));
-  if (index === 0) throw noSuchInterface(where);
+  if (index === 0) {
+    throw new SocketError("not-found", `there is no interface ${where}`);
+  }
   return index;
 }
 

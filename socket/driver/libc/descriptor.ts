@@ -3,7 +3,6 @@
 // in between, all open descriptors are searched, and only a single match counts.
 import { sameAddress } from "../../_target.ts";
 import { SocketError } from "../../error.ts";
-import { isAllowed } from "../runtime.ts";
 import type { Connection, Handle } from "../types.ts";
 import {
   addressOf,
@@ -12,7 +11,14 @@ import {
   SOCK_DGRAM,
   SOCK_STREAM,
 } from "./address.ts";
-import { cString, duplicate, errno, errorFor, hasLibc, libc } from "./ffi.ts";
+import {
+  cString,
+  duplicate,
+  errno,
+  errorFor,
+  libc,
+  stillHasLibc,
+} from "./ffi.ts";
 import { cookieOf, factOf } from "./options.ts";
 
 /** Where the name starts in a `struct dirent`. */
@@ -49,8 +55,7 @@ function matches(handle: Handle, fd: number): boolean {
 
 /** The descriptor that the next socket is likely to get, where libc can tell. */
 export function nextDescriptor(): number | undefined {
-  // Nobody has asked for the descriptor, so a permission that was revoked must bring no prompt.
-  if (!hasLibc() || !isAllowed({ name: "ffi" })) return undefined;
+  if (!stillHasLibc()) return undefined;
   const fd = duplicate(STDERR);
   if (fd < 0) return undefined;
   libc().close(fd);

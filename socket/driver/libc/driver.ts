@@ -147,7 +147,8 @@ export const libcDriver: Driver = {
     return await handOver(open(request, remote), async (fd) => {
       if (connectTo(fd, remote) === 0) return;
       if (errno() !== EINPROGRESS) throw errorFor(errno());
-      await connected(fd, signal);
+      // On this host the handshake is over by now, and waiting would take a thread.
+      if (!addressOf(fd, "getpeername")) await connected(fd, signal);
     }, (fd) => adoptConnection(fd, remote));
   },
 

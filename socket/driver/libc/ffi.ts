@@ -44,6 +44,8 @@ const SIGNATURES = {
   inet_ntop: { parameters: [INT, BUFFER, BUFFER, INT], result: "pointer" },
   if_nametoindex: { parameters: [BUFFER], result: INT },
   if_indextoname: { parameters: [INT, BUFFER], result: "pointer" },
+  getifaddrs: { parameters: [BUFFER], result: INT },
+  freeifaddrs: { parameters: ["pointer"], result: "void" },
   opendir: { parameters: [BUFFER], result: "pointer" },
   readdir: { parameters: ["pointer"], result: "pointer" },
   closedir: { parameters: ["pointer"], result: INT },
@@ -59,6 +61,11 @@ let loaded: { functions: Libc; errno: Int32Array } | undefined;
 export function hasLibc(): boolean {
   return allowed ??= isDeno && Deno.build.os === "linux" &&
     isAllowed({ name: "ffi" });
+}
+
+/** Like `hasLibc`, for work that nobody has asked for: a permission that was revoked must bring no prompt. */
+export function stillHasLibc(): boolean {
+  return hasLibc() && isAllowed({ name: "ffi" });
 }
 
 export function cString(text: string): Uint8Array<ArrayBuffer> {
