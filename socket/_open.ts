@@ -18,8 +18,9 @@ import { ListenerPair, PacketSocketPair } from "./driver/both_families.ts";
 import { chooseDriver, findDriver } from "./driver/choose.ts";
 import { toSocketError } from "./driver/errors.ts";
 import { lateCloses } from "./driver/late_close.ts";
+import { hasLibc } from "./driver/libc/ffi.ts";
 import { resolve } from "./driver/resolver.ts";
-import { isAllowed } from "./driver/runtime.ts";
+import { isAllowed, isWindows } from "./driver/runtime.ts";
 import { applyLateSettings } from "./driver/settings.ts";
 import {
   type BindRequest,
@@ -42,9 +43,22 @@ const PORT_TRIES = 8;
 
 const BOTH_FAMILIES: Setting = { name: "ipv6-v6only", value: false };
 
+/** Whether an option has nothing to act on in such a socket, though a portable program sets it. */
+function isNeedless({ name }: Setting, { role, local }: Request): boolean {
+  if (name === "ipv6-v6only") {
+    return role !== "connect" && local.family === "inet";
+  }
+  if (name !== "reuseaddr" || role === "datagram") return false;
+  // Windows reuses a TCP address unasked. Its own option would let others take the port.
+  if (isWindows) return true;
+  // A client that binds nothing gets a free port, and a list of permitted hosts keeps it from binding.
+  return !local && !hasLibc() && !isAllowed({ name: "net" });
+}
+
 /** Checks a request's options. An IPv6 socket that may meet IPv4 handles it unless told not to, whatever the host's default. */
-function complete<T extends Request>(request: T): T {
-  const { settings } = request;
+function complete<T extends Request>(given: T): T {
+  const settings = given.settings.filter((it) => !isNeedless(it, given));
+  const request = { ...given, settings };
   const { address, family = familyOf(address) } = placeOf(request);
   for (const setting of settings) if (family) checkFamily(setting, family);
   if (family !== "inet6" || isOn(request, "ipv6-v6only")) return request;
@@ -182,9 +196,10 @@ async function bind<T extends Bound>(
   { settings, backlog, mode }: Binding,
 ): Promise<T> {
   const request = complete<BindRequest>({ role, local, settings, backlog });
-  const needsPair = local.family === "inet6" && isIpv6Wildcard(local.address) &&
-    !isOn(request, "ipv6-v6only") && !findDriver(request);
-  const driver = needsPair ? undefined : chooseDriver(request);
+  const found = findDriver(request);
+  const needsPair = !found && local.family === "inet6" &&
+    isIpv6Wildcard(local.address) && !isOn(request, "ipv6-v6only");
+  const driver = needsPair ? undefined : chooseDriver(request, found);
   await lateCloses();
   const open = (guard?: BindRequest["guard"]) =>
     (driver?.[role]({ ...request, guard }) ?? bindPair(request)) as Promise<T>;

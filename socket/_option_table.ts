@@ -51,6 +51,8 @@ function checkLinger(name: string, value: unknown): Linger {
 
 function checkInterface(name: string, value: unknown): string {
   const text = checkString(name, value);
+  // Each family has its own way to say "any".
+  if (/^(0+|0\.0\.0\.0)$/.test(text)) return "*";
   if (/^\d+$/.test(text)) {
     return String(checkInteger(name, Number(text), 0, INT_MAX));
   }
@@ -104,11 +106,7 @@ export const OPTIONS: {
   "dontroute": { only: "datagram", ...flag },
   "broadcast": { only: "datagram", ...flag },
   "ip-multicast-loop": { only: "datagram", ...flag, initial: true },
-  "ip-multicast-if": {
-    only: "datagram",
-    check: checkInterface,
-    initial: "0.0.0.0",
-  },
+  "ip-multicast-if": { only: "datagram", check: checkInterface, initial: "*" },
   "ip-multicast-ttl": { only: "datagram", check: integer(0, 255), initial: 1 },
   "ip-add-membership": { only: "datagram", check: checkMembership },
   "ip-drop-membership": { only: "datagram", check: checkMembership },

@@ -6,8 +6,8 @@ import {
   type Setting,
 } from "./_option_table.ts";
 import { isMapped } from "./_target.ts";
-import { isWindows, needsFfi } from "./driver/runtime.ts";
-import { applySetting, readSetting } from "./driver/settings.ts";
+import { needsFfi } from "./driver/runtime.ts";
+import { applySetting, readSetting, reusesUnasked } from "./driver/settings.ts";
 import type { Connection, Handle, Listener } from "./driver/types.ts";
 import { bindsV6Only, isV6OnlyByDefault } from "./driver/v6only.ts";
 
@@ -21,8 +21,8 @@ function isForListeners(name: OptionName): boolean {
 
 /** The value of an option that nobody has set, where that is known. */
 function initialValue(name: OptionName, handle: Handle | undefined): unknown {
-  // The runtimes turn it on for a listener, except on Windows.
-  if (name === "reuseaddr" && handle && "accept" in handle) return !isWindows;
+  // The runtimes turn it on for a listener.
+  if (name === "reuseaddr" && handle && "accept" in handle) return true;
   if (name !== "ipv6-v6only" || !handle) return OPTIONS[name].initial;
   return "remote" in handle && !isMapped(handle.local.address) &&
     isV6OnlyByDefault();
@@ -112,7 +112,7 @@ export class Settings {
     const value =
       (handle && !isMembership(name) ? readSetting(handle, name) : undefined) ??
         this.#known(name, handle);
-    if (name === "ip-multicast-if" && (value === "*" || value === "0.0.0.0")) {
+    if (name === "ip-multicast-if" && value === "*") {
       const isSix = handle
         ? handle.local.family === "inet6"
         : this.#known("ipv6-v6only", handle);
@@ -134,6 +134,7 @@ export class Settings {
       if (handle.local.family === "inet") return false;
       if (!("remote" in handle) && bindsV6Only(handle.local)) return true;
     }
+    if (name === "reuseaddr" && handle && reusesUnasked(handle)) return false;
     return handle?.get?.(name) ??
       this.#list.findLast((setting) => setting.name === name)?.value ??
       initialValue(name, handle);

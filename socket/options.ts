@@ -16,7 +16,7 @@ export interface Membership {
 
 /** The options of every socket. */
 export interface CommonOptions {
-  /** Binds to an address that was in use a moment ago. A TCP server has it on by default, except on Windows. */
+  /** Binds to an address that was in use a moment ago. A TCP server has it on by default, and on Windows its effect. */
   "reuseaddr": boolean;
   /** Lets several sockets bind one port and share its traffic. */
   "reuseport": boolean;

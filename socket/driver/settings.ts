@@ -10,7 +10,7 @@ import { SocketError } from "../error.ts";
 import { findDescriptor } from "./libc/descriptor.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { getSocketOption, setSocketOption } from "./libc/options.ts";
-import { needsFfi } from "./runtime.ts";
+import { isWindows, needsFfi } from "./runtime.ts";
 import type { Handle } from "./types.ts";
 
 const EINVAL = 22;
@@ -21,6 +21,11 @@ export function descriptorOf(handle: Handle): number {
   throw needsFfi("the descriptor");
 }
 
+/** Whether a socket has the effect of `reuseaddr` while that is off, as TCP has on Windows. */
+export function reusesUnasked(handle: Handle): boolean {
+  return isWindows && ("accept" in handle || "remote" in handle);
+}
+
 /** Applies an option, or throws `"unsupported"`. `current` is its value so far, if that is known. */
 export async function applySetting(
   handle: Handle,
@@ -29,6 +34,7 @@ export async function applySetting(
 ): Promise<void> {
   const { name, value } = setting;
   checkFamily(setting, handle.local.family);
+  if (name === "reuseaddr" && reusesUnasked(handle)) return;
   // Nothing is awaited on the way to libc: the socket could be closed meanwhile, and its number reused.
   const taken = handle.set(setting);
   if (taken && await taken) return;

@@ -352,3 +352,18 @@ eachDriver(
     assertEquals(udp.dirty(), true);
   },
 );
+
+eachDriver(
+  "any interface may be spelt in the way of either family",
+  async () => {
+    for (const [address, any] of [[host, "0.0.0.0"], ["::1", "0"]]) {
+      for (const spelling of ["*", "0", "0.0.0.0"]) {
+        using udp = socket.udp();
+        await udp.setoption("ip-multicast-if", spelling);
+        await udp.setsockname(address, 0);
+        await udp.setoption("ip-multicast-if", spelling);
+        assertEquals(udp.getoption("ip-multicast-if"), any);
+      }
+    }
+  },
+);

@@ -351,6 +351,22 @@ eachDriver("connect() takes a local address and port", async () => {
   });
 }, { ignore: !onLinux });
 
+eachDriver(
+  "a server that sets ipv6-v6only may bind an address of either family",
+  async () => {
+    for (const address of [host, "::1"]) {
+      using master = socket.tcp();
+      await master.setoption("ipv6-v6only", true);
+      await master.bind(address, 0);
+      const server = await master.listen();
+      using client = await socket.connect(address, server.getsockname().port);
+      using peer = await server.accept();
+      assertEquals(peer.getpeername(), client.getsockname());
+      assertEquals(server.getoption("ipv6-v6only"), address === "::1");
+    }
+  },
+);
+
 eachDriver("tcp6() is for IPv6 only, and tcp4() for IPv4", async () => {
   using master = socket.tcp6();
   await master.bind("*", 0);

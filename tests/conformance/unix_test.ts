@@ -315,13 +315,20 @@ it("on Windows a path is unsupported, and a named pipe carries a stream", {
   assertEquals(await peer.receive(), "hello");
 });
 
-it("on Windows reuseaddr is off for a server, and can't be turned on", {
-  ignore: !onWindows,
-}, async () => {
-  using server = await socket.bind("127.0.0.1", 0);
-  assertEquals(server.getoption("reuseaddr"), false);
-  await fails("unsupported", server.setoption("reuseaddr", true));
-  using master = socket.tcp();
-  await master.setoption("reuseaddr", true);
-  await fails("unsupported", master.bind("127.0.0.1", 0));
-});
+it(
+  "on Windows a server may ask for reuseaddr, which stays off and lets nobody take its port",
+  {
+    ignore: !onWindows,
+  },
+  async () => {
+    using server = await socket.bind("127.0.0.1", 0);
+    assertEquals(server.getoption("reuseaddr"), false);
+    await server.setoption("reuseaddr", true);
+    assertEquals(server.getoption("reuseaddr"), false);
+    using master = socket.tcp();
+    await master.setoption("reuseaddr", true);
+    await fails("in-use", master.bind("127.0.0.1", server.getsockname().port));
+    await master.bind("127.0.0.1", 0);
+    assertEquals(master.getoption("reuseaddr"), false);
+  },
+);

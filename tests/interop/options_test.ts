@@ -104,6 +104,8 @@ function* faults(runtime, report) {
     role.includes("'s") && /defer|fastopen/.test(name) ||
     role.includes("waiting") && /reuse|v6only/.test(name)
   ) return;
+  // An IPv4 socket has no such option, and getoption has said so.
+  if (name === "ipv6-v6only" && !isSix(report) && !told[name]) return;
   // Linux makes a socket that is bound to one IPv6 address IPv6-only.
   if (
     name === "ipv6-v6only" && host === "::1" && role !== "client" &&

@@ -224,3 +224,15 @@ it("a hook's error goes to the console, and the process goes on", async () => {
     await client.receive("*a");`);
   assertStringIncludes(output, "bad hook");
 });
+
+it("a client that sets reuseaddr connects with a permission for one host and port", async () => {
+  using ends = await pair();
+  const script = `${HEAD}
+    using master = socket.tcp();
+    await master.setoption("reuseaddr", true);
+    await report(() => master.connect(host, ${ends.port}));`;
+  assertEquals(
+    await runScript(script, [`--allow-net=127.0.0.1:${ends.port}`]),
+    "ok",
+  );
+});

@@ -51,7 +51,7 @@ export const denoDriver: Driver = {
     if (name === "reuseaddr") {
       return role === "datagram"
         ? !value || !hasLibc()
-        : value === (role === "listen" && !isWindows);
+        : value === (role === "listen");
     }
     if (name === "reuseport") return !value;
     if (name === "ipv6-v6only") {

@@ -6,7 +6,7 @@ import { ipAddress, unixAddress } from "../../_target.ts";
 import type { Address } from "../../address.ts";
 import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isBun, isWindows } from "../runtime.ts";
+import { isBun } from "../runtime.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
 import { bindsV6Only } from "../v6only.ts";
 import { restoreZones } from "../zone.ts";
@@ -96,7 +96,7 @@ export class NodeConnection implements Connection {
   get(name: OptionName): unknown {
     if (name === "tcp-nodelay") return this.#nodelay;
     if (!this.bound) return undefined;
-    if (name === "reuseaddr") return !isWindows;
+    if (name === "reuseaddr") return true;
     return name === "ipv6-v6only" && bindsV6Only(this.bound) || undefined;
   }
 

@@ -27,10 +27,9 @@ function takesForStream({ name, value }: Setting, request: Request): boolean {
       return true;
     case "linger":
       return !value.on || value.timeout === 0;
-    // Binding turns it on, except on Windows, where it would let others take the port.
+    // Binding turns it on.
     case "reuseaddr":
-      if (isWindows) return !value;
-      return binds ? value : !value || !hasLibc() && isAllowed({ name: "net" });
+      return binds ? value : !value || !hasLibc();
     // Older releases of Node ignore it. With libc, a descriptor that is known from the start is better.
     case "reuseport":
       return !value ||

@@ -109,11 +109,7 @@ class NodeUdpSocket implements PacketSocket {
     const socket = this.#socket;
     const v6 = this.local.family === "inet6";
     const on = (where = "*") =>
-      where === "*" || where === "0"
-        ? undefined
-        : v6
-        ? inZone("::", where)
-        : where;
+      where === "*" ? undefined : v6 ? inZone("::", where) : where;
     if (name === "recv-buffer-size") {
       this.#queueSize = Math.max(value, QUEUE_SIZE);
     }
