@@ -329,6 +329,6 @@ it(
     await master.setoption("reuseaddr", true);
     await fails("in-use", master.bind("127.0.0.1", server.getsockname().port));
     await master.bind("127.0.0.1", 0);
-    assertEquals(master.getoption("reuseaddr"), false);
+    assertEquals((await master.listen()).getoption("reuseaddr"), false);
   },
 );

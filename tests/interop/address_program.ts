@@ -100,4 +100,11 @@ async function zones() {
   return results;
 }
 
-console.log(JSON.stringify(await { families, zones }[process.argv[3]]()));
+async function oneLink() {
+  using udp = await socket.serve({ protocol: "udp", host: "::", port: 0 });
+  return await ask(udp, "fe80::b1%b1");
+}
+
+console.log(
+  JSON.stringify(await { families, zones, oneLink }[process.argv[3]]()),
+);

@@ -40,3 +40,15 @@ for (const runtime of RUNTIMES) {
     );
   });
 }
+
+for (const runtime of RUNTIMES.filter(({ ffi }) => ffi)) {
+  it(`on a host with one link, a sender's zone is its name (${runtime.name})`, async () => {
+    const script = 'ip link delete a0; ip address flush dev b0; exec "$@"';
+    assertEquals(
+      await runInNamespace(runtime, "address_program.ts", ["oneLink"], {
+        parent: ["sh", "-ec", script, "sh"],
+      }),
+      ["fe80::b1%b1"],
+    );
+  });
+}
