@@ -66,20 +66,101 @@ export function checkChoice<T extends string>(
   throw wrongType(name, `one of ${choices.map(show).join(", ")}`, value);
 }
 
+function kindOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice("[object ".length, -1);
+}
+
+/** Refuses a number, a signal, a stream or the like where options belong. It isn't shown: it may be a password. */
+export function checkObject(
+  name: string,
+  value: unknown,
+): asserts value is object {
+  if (value?.constructor === Object) return;
+  const kind = kindOf(value);
+  if (kind === "Object" || kind === "Module") return;
+  throw new TypeError(`${name} must be an object, not of the type ${kind}`);
+}
+
 /** Refuses an unknown key, so that a misspelt option is never ignored. */
 export function checkOptions(
   name: string,
   options: unknown,
   keys: readonly string[],
 ): void {
-  if (typeof options !== "object" || options === null) {
-    throw wrongType(name, "an object", options);
-  }
+  checkObject(name, options);
   for (const key in options) {
     if (keys.includes(key)) continue;
     if ((options as Record<string, unknown>)[key] === undefined) continue;
     throw new TypeError(
       `${name} has no ${show(key)}: it takes ${keys.join(", ")}`,
     );
+  }
+}
+
+/** Whether these are the item, the index and the collection that `map` and `forEach` give. */
+export function isMapped(given: ArrayLike<unknown>): boolean {
+  if (given.length !== 3) return false;
+  const [item, key, all] = Array.from(given);
+  if (all instanceof Set) return all.has(item);
+  if (all instanceof Map) return all.has(key) && all.get(key) === item;
+  return (Array.isArray(all) || ArrayBuffer.isView(all)) &&
+    typeof key === "number" && key in all &&
+    Object.is((all as unknown[])[key], item);
+}
+
+/** Refuses arguments past the last that a call takes, as `deno run` checks no types. They aren't shown: one may be a password. */
+export function checkSurplus(
+  call: string,
+  given: ArrayLike<unknown>,
+  most: number,
+  advice = "",
+): void {
+  for (let index = most; index < given.length; index++) {
+    if (given[index] === undefined) continue;
+    // `Array.from({ length }, tcp)` gives no item, but an index.
+    if (isMapped(given) || isIndexed(given) && given[0] === undefined) return;
+    throw noUse(call, index, advice);
+  }
+}
+
+function noUse(call: string, index: number, advice = ""): TypeError {
+  return new TypeError(
+    `${call} has no use for argument ${index + 1}${advice && `: ${advice}`}`,
+  );
+}
+
+function isIndexed(given: ArrayLike<unknown>): boolean {
+  return given.length === 2 && Number.isInteger(given[1]);
+}
+
+/** For a pure function of one argument, which may be the callback of `Array.from` or of a string's `replace`. */
+export function checkSurplusButIndex(
+  call: string,
+  given: ArrayLike<unknown>,
+): void {
+  if (given.length < 2 || isIndexed(given)) return;
+  const rest = Array.from(given);
+  const at = rest.findIndex(Number.isInteger);
+  const text = rest[at + 1];
+  const isMatch = at > 0 && typeof text === "string" &&
+    text.startsWith(rest[0] as string, rest[at] as number);
+  if (!isMatch) checkSurplus(call, given, 1);
+}
+
+const CLOSE_OPTIONS = ["timeout", "signal", "linger"];
+
+/**
+ * For a `close` or its like that takes nothing. As a listener or a promise's
+ * callback it may be given any value, so it refuses only what is meant for it:
+ * a signal, or the options of another `close`.
+ */
+export function checkNoOptions(call: string, given: ArrayLike<unknown>): void {
+  for (let index = 0; index < given.length; index++) {
+    const kind = kindOf(given[index]);
+    const keys = kind === "Object" ? Object.keys(given[index] as object) : [];
+    if (
+      kind === "AbortSignal" ||
+      keys.length > 0 && keys.every((key) => CLOSE_OPTIONS.includes(key))
+    ) throw noUse(call, index);
   }
 }

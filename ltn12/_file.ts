@@ -1,4 +1,4 @@
-import { wrongType } from "../internal/check.ts";
+import { checkSurplus, wrongType } from "../internal/check.ts";
 import type { OpenFile } from "./types.ts";
 
 interface NodeFiles {
@@ -49,4 +49,16 @@ export async function fileSize(
 export function isRegular(file: OpenFile): boolean {
   return typeof Deno !== "undefined" && file instanceof Deno.FsFile &&
     file.statSync().isFile;
+}
+
+/** Checks the arguments of `file`. As in LuaSocket, they may be no file and the reason for that, which is returned. */
+export function reasonOf(
+  given: IArguments,
+  most: number,
+): string | Error | undefined {
+  const [file, reason] = given;
+  const failed = (file ?? null) === null &&
+    (typeof reason === "string" || reason instanceof Error);
+  checkSurplus("file()", given, failed || reason === null ? 2 : most);
+  return failed ? reason : undefined;
 }

@@ -1,4 +1,5 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
+import { checkSurplus } from "../internal/check.ts";
 import type { Converter, Filter, Sink, Source } from "./types.ts";
 
 class ConverterFilter implements Filter {
@@ -11,12 +12,14 @@ class ConverterFilter implements Filter {
   }
 
   push(chunk: Bytes): Uint8Array {
+    if (arguments.length > 1) checkSurplus("push()", arguments, 1);
     this.#checkOpen();
     const output = this.#converter.push(toBytes(chunk, "chunk"));
     return toBytes(output, "A filter's output");
   }
 
   end(): Uint8Array {
+    checkSurplus("end()", arguments, 0);
     this.#checkOpen();
     this.#ended = true;
     return toBytes(this.#converter.end(), "A filter's output");

@@ -1,5 +1,5 @@
 import type { Bytes } from "../internal/bytes.ts";
-import { checkChoice } from "../internal/check.ts";
+import { checkChoice, checkSurplus } from "../internal/check.ts";
 import { toFilter } from "../ltn12/_to_filter.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { Base64Decoder } from "./_base64.ts";
@@ -26,6 +26,7 @@ import type { Encoding, Step } from "./types.ts";
  * ```
  */
 export function decode(name: Encoding): Filter {
+  checkSurplus("decode()", arguments, 1);
   return toFilter(
     checkChoice("name", name, ENCODINGS) === "base64"
       ? new Base64Decoder()
@@ -50,6 +51,7 @@ export function unb64(
   context?: Bytes | null,
   chunk?: Bytes | null,
 ): Step<Uint8Array> {
+  checkSurplus("unb64()", arguments, 2);
   return step(new Base64Decoder(), context, chunk);
 }
 
@@ -70,5 +72,6 @@ export function unqp(
   context?: Bytes | null,
   chunk?: Bytes | null,
 ): Step<Uint8Array> {
+  checkSurplus("unqp()", arguments, 2);
   return step(new QuotedPrintableDecoder(), context, chunk);
 }

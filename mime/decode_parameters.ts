@@ -1,5 +1,5 @@
 import { toBytes } from "../internal/bytes.ts";
-import { checkString } from "../internal/check.ts";
+import { checkString, checkSurplusButIndex } from "../internal/check.ts";
 import { unescapeBytes } from "../url/escape.ts";
 import { charsetOf, decodePieces } from "./_charset.ts";
 import { unfold } from "./_header.ts";
@@ -44,6 +44,7 @@ interface Section {
  * ```
  */
 export function decodeParameters(header: string): ParsedParameters {
+  checkSurplusButIndex("decodeParameters()", arguments);
   const { value, pairs } = splitParameters(
     unfold(checkString("header", header)),
   );

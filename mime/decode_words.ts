@@ -1,4 +1,4 @@
-import { checkString } from "../internal/check.ts";
+import { checkString, checkSurplusButIndex } from "../internal/check.ts";
 import { unescapeWith } from "../internal/hex.ts";
 import { charsetOf, decodePieces } from "./_charset.ts";
 import { unfold } from "./_header.ts";
@@ -30,6 +30,7 @@ interface Word {
  * ```
  */
 export function decodeWords(value: string): string {
+  checkSurplusButIndex("decodeWords()", arguments);
   const text = unfold(checkString("value", value));
   let decoded = "";
   let end = 0;

@@ -1,5 +1,5 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
-import { checkChoice } from "../internal/check.ts";
+import { checkChoice, checkSurplus } from "../internal/check.ts";
 import { toFilter } from "../ltn12/_to_filter.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { Base64Encoder } from "./_base64.ts";
@@ -25,6 +25,7 @@ import type { Encoding, Step } from "./types.ts";
  * ```
  */
 export function encode(name: Encoding, mode?: "text" | "binary"): Filter {
+  checkSurplus("encode()", arguments, 2);
   if (checkChoice("name", name, ENCODINGS) === "base64") {
     checkChoice("The mode of base64", mode ?? "binary", ["binary"]);
     return base64Filter();
@@ -52,6 +53,7 @@ export function b64(
   context?: Bytes | null,
   chunk?: Bytes | null,
 ): Step<Uint8Array> {
+  checkSurplus("b64()", arguments, 2);
   return step(new Base64Encoder(), context, chunk);
 }
 
@@ -72,6 +74,7 @@ export function qp(
   chunk?: Bytes | null,
   marker: Bytes = "\r\n",
 ): Step<Uint8Array> {
+  checkSurplus("qp()", arguments, 3);
   return step(
     new QuotedPrintableEncoder(toBytes(marker, "marker")),
     context,

@@ -1,5 +1,5 @@
 import { toBytes } from "../internal/bytes.ts";
-import { checkBoolean, wrongType } from "../internal/check.ts";
+import { checkBoolean, checkSurplus, wrongType } from "../internal/check.ts";
 import { escapeWith, spellings } from "../internal/hex.ts";
 import {
   checkColumn,
@@ -54,6 +54,7 @@ export function encodeParameters(
   parameters: Readonly<Record<string, string | undefined>>,
   options: ParameterOptions = {},
 ): string {
+  checkSurplus("encodeParameters()", arguments, 3);
   let column = checkColumn(options, "fold", "words");
   const fold = checkBoolean("fold", options.fold ?? true);
   const words = checkBoolean("words", options.words ?? false);

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import {
   checkColumn,
   checkText,
@@ -25,6 +26,7 @@ import type { FoldOptions } from "./types.ts";
  * ```
  */
 export function encodeWords(text: string, options: FoldOptions = {}): string {
+  checkSurplus("encodeWords()", arguments, 2);
   const column = checkColumn(options);
   const stays = isPlain(checkText("text", text)) && text === text.trim();
   return (stays ? foldAtBlanks(text, column) : null) ?? toWords(text, column);
@@ -45,6 +47,7 @@ export function encodeWords(text: string, options: FoldOptions = {}): string {
  * ```
  */
 export function encodePhrase(text: string, options: FoldOptions = {}): string {
+  checkSurplus("encodePhrase()", arguments, 2);
   const column = checkColumn(options);
   if (!isPlain(checkText("text", text))) return toWords(text, column);
   const needsQuotes = /[()<>[\]:;@\\,."\t]|^ | $| {2}|^$/.test(text);

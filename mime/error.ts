@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { MoonsockError } from "../internal/error.ts";
 
 /**
@@ -19,6 +20,7 @@ export class DecodeError extends MoonsockError {
 
   /** Makes an error whose message ends with the offset. */
   constructor(message: string, offset: number) {
+    checkSurplus("DecodeError", arguments, 2);
     super(`${message} at offset ${offset}`);
     this.offset = offset;
   }

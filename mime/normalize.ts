@@ -1,5 +1,5 @@
 import { type Bytes, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
-import { checkInteger } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { copyFrom, isEnd } from "./_codec.ts";
@@ -22,6 +22,7 @@ import type { Step } from "./types.ts";
  * ```
  */
 export function normalize(marker: Bytes = "\r\n"): Filter {
+  checkSurplus("normalize()", arguments, 1);
   return cycle(eol, 0, copyFrom(toBytes(marker, "marker"), 0));
 }
 
@@ -42,6 +43,7 @@ export function eol(
   chunk?: Bytes | null,
   marker: Bytes = "\r\n",
 ): Step<number> {
+  checkSurplus("eol()", arguments, 3);
   checkInteger("context", context, 0, CR);
   const ending = toBytes(marker, "marker");
   if (isEnd(chunk)) return [EMPTY, 0];

@@ -1,5 +1,5 @@
 import { type Bytes, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
-import { checkInteger } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { isEnd } from "./_codec.ts";
@@ -29,6 +29,7 @@ const AFTER_DOT_CR = 4;
  * ```
  */
 export function stuff(): Filter {
+  checkSurplus("stuff()", arguments, 0);
   return cycle(dot, LINE_START);
 }
 
@@ -45,6 +46,7 @@ export function stuff(): Filter {
  * ```
  */
 export function unstuff(): Filter {
+  checkSurplus("unstuff()", arguments, 0);
   return cycle(undot, LINE_START);
 }
 
@@ -62,6 +64,7 @@ export function unstuff(): Filter {
  * ```
  */
 export function dot(context = 2, chunk?: Bytes | null): Step<number> {
+  checkSurplus("dot()", arguments, 2);
   checkInteger("context", context, IN_LINE, LINE_START);
   if (isEnd(chunk)) return [EMPTY, LINE_START];
   const input = toBytes(chunk, "chunk");

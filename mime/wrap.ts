@@ -1,5 +1,5 @@
 import { type Bytes, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
-import { checkChoice, checkInteger } from "../internal/check.ts";
+import { checkChoice, checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { wrappers } from "./_base64_lines.ts";
@@ -32,6 +32,7 @@ export function wrap(name?: Encoding | "text", length?: number): Filter;
 /** Wraps text at `length` bytes. */
 export function wrap(length: number): Filter;
 export function wrap(name: string | number = "text", length?: number): Filter {
+  checkSurplus("wrap()", arguments, 2);
   if (typeof name === "number" && length === undefined) {
     return wrap("text", name);
   }
@@ -67,6 +68,7 @@ export function wrp(
   chunk?: Bytes | null,
   length = 76,
 ): Step<number> {
+  checkSurplus("wrp()", arguments, 3);
   return wrapStep(left, chunk, length, false);
 }
 
@@ -86,6 +88,7 @@ export function qpwrp(
   chunk?: Bytes | null,
   length = 76,
 ): Step<number> {
+  checkSurplus("qpwrp()", arguments, 3);
   return wrapStep(left, chunk, length, true);
 }
 

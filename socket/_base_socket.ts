@@ -1,4 +1,9 @@
-import { checkChoice, checkInteger, checkTimeout } from "../internal/check.ts";
+import {
+  checkChoice,
+  checkInteger,
+  checkSurplus,
+  checkTimeout,
+} from "../internal/check.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { checkWait, type Timeouts } from "./_call_queue.ts";
 import { withDeadline } from "./_deadline.ts";
@@ -64,25 +69,30 @@ export abstract class BaseSocket implements Pollable {
   }
 
   getsockname(): Address {
+    checkSurplus("getsockname()", arguments, 0);
     return { ...this.handle?.local ?? anyAddress(this.family) };
   }
 
   getfamily(): "inet4" | "inet6" | "unix" {
+    checkSurplus("getfamily()", arguments, 0);
     const { family } = this.getsockname();
     return family === "inet" ? "inet4" : family;
   }
 
   dirty(): boolean {
+    checkSurplus("dirty()", arguments, 0);
     return !this.#closed && this[READINESS]("read").ready;
   }
 
   settimeout(seconds: number | null, mode: string = "b"): void {
+    checkSurplus("settimeout()", arguments, 2);
     checkChoice("mode", mode, ["b", "block", "t", "total"]);
     const key = mode.startsWith("b") ? "block" : "total";
     this.timeouts[key] = checkTimeout("timeout", seconds);
   }
 
   gettimeout(): { block: number | null; total: number | null } {
+    checkSurplus("gettimeout()", arguments, 0);
     const { block, total } = this.timeouts;
     return {
       block: block === Infinity ? null : block,
@@ -91,6 +101,7 @@ export abstract class BaseSocket implements Pollable {
   }
 
   async setoption(option: string, value: unknown): Promise<void> {
+    checkSurplus("setoption()", arguments, 2);
     const name = checkOptionName(option, this.#kind, this.family === "unix");
     const setting = {
       name,
@@ -104,6 +115,7 @@ export abstract class BaseSocket implements Pollable {
 
   // The public interfaces narrow the result by the option's name.
   getoption(option: string): never {
+    checkSurplus("getoption()", arguments, 1);
     const name = checkOptionName(option, this.#kind, this.family === "unix");
     try {
       this.checkOpen();
@@ -114,6 +126,7 @@ export abstract class BaseSocket implements Pollable {
   }
 
   getfd(): number {
+    checkSurplus("getfd()", arguments, 0);
     try {
       return this.handle && !this.#closed
         ? descriptorOf(this.handle)
@@ -182,10 +195,16 @@ export abstract class BaseSocket implements Pollable {
     }
   }
 
-  /** Splits the arguments of a call that names an address: a host and a port, or only a path. */
+  /** Splits the arguments of a call that names an address: a host and a port, or only a path. `rest` follows `before` others. */
   protected splitPort(
+    call: string,
     rest: unknown[],
+    before = 1,
   ): [port: unknown, options: WaitOptions | undefined] {
+    const most = this.family === "unix" ? 1 : 2;
+    if (rest.length > most) {
+      checkSurplus(call, [...Array(before), ...rest], before + most);
+    }
     return (this.family === "unix" ? [0, rest[0]] : rest) as [
       unknown,
       WaitOptions | undefined,

@@ -1,5 +1,10 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
-import { checkInteger } from "../internal/check.ts";
+import {
+  checkInteger,
+  checkNoOptions,
+  checkSurplus,
+  wrongType,
+} from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { BaseSocket } from "./_base_socket.ts";
@@ -65,12 +70,14 @@ export class Datagrams extends BaseSocket
   }
 
   override getsockname(): Address {
+    checkSurplus("getsockname()", arguments, 0);
     return this.#kernelPeer && !this.closed
       ? this.#kernelPeer.local
       : super.getsockname();
   }
 
   getpeername(): Address {
+    checkSurplus("getpeername()", arguments, 0);
     const { peer } = this.#receiver;
     if (peer) return { ...peer };
     throw new TypeError(
@@ -79,7 +86,7 @@ export class Datagrams extends BaseSocket
   }
 
   async setsockname(host: string, ...rest: unknown[]): Promise<void> {
-    const [port, options] = this.splitPort(rest);
+    const [port, options] = this.splitPort("setsockname()", rest);
     await this.bindTo(localTarget(this.family, host, port), undefined, options);
   }
 
@@ -98,6 +105,7 @@ export class Datagrams extends BaseSocket
   }
 
   async setfd(fd: number): Promise<this> {
+    checkSurplus("setfd()", arguments, 1);
     if (this.keepsNoDescriptor(fd)) return this;
     this.#checkUnbound("adopt a descriptor");
     await this.bounded(
@@ -116,10 +124,18 @@ export class Datagrams extends BaseSocket
   }
 
   async setpeername(host: string, ...rest: unknown[]): Promise<void> {
+    const [port, options] = this.splitPort("setpeername()", rest);
     if (host === "*") {
-      return await attempt("disconnect", () => this.#connect(undefined));
+      // As in LuaSocket, a port may follow.
+      if (!["undefined", "number", "string"].includes(typeof port)) {
+        throw wrongType("port", "a number", port);
+      }
+      return await this.bounded(
+        "disconnect",
+        options,
+        () => this.#connect(undefined),
+      );
     }
-    const [port, options] = this.splitPort(rest);
     const target = remoteTarget(this.family, host, port);
     await this.bounded(
       `connect to ${show(target)}`,
@@ -129,6 +145,7 @@ export class Datagrams extends BaseSocket
   }
 
   async send(data: Bytes, options?: WaitOptions): Promise<number> {
+    if (arguments.length > 2) checkSurplus("send()", arguments, 2);
     const { peer } = this.#receiver;
     if (peer) return await this.#send(toBytes(data), peer, options);
     await attempt("send", () => this.checkOpen());
@@ -144,7 +161,7 @@ export class Datagrams extends BaseSocket
           'Cannot sendto: the socket is connected; use send, or setpeername("*")',
         );
       }
-      const [port, options] = this.splitPort(rest);
+      const [port, options] = this.splitPort("sendto()", rest, 2);
       const bytes = toBytes(data);
       const last = this.#last;
       if (last && last.host === host && last.port === port) {
@@ -173,6 +190,7 @@ export class Datagrams extends BaseSocket
     size?: number | WaitOptions,
     options?: WaitOptions,
   ): Promise<Uint8Array<ArrayBuffer>> {
+    if (arguments.length > 2) checkSurplus("receive()", arguments, 2);
     return (await this.receivefrom(size, options)).data;
   }
 
@@ -180,7 +198,10 @@ export class Datagrams extends BaseSocket
     size?: number | WaitOptions,
     options?: WaitOptions,
   ): Promise<Datagram> {
-    if (typeof size === "object") [size, options] = [undefined, size];
+    if (arguments.length > 2) checkSurplus("receivefrom()", arguments, 2);
+    if (typeof size === "object" && options === undefined) {
+      [size, options] = [undefined, size];
+    }
     const most = size === undefined ? Infinity : checkInteger("size", size);
     checkWait(options);
     const { data, from: { address, port } } = await this.#receiver.inbox.take(
@@ -198,6 +219,7 @@ export class Datagrams extends BaseSocket
   }
 
   override close(): void {
+    checkNoOptions("close()", arguments);
     super.close();
     this.#receiver.close();
     // node:dgram always has a receive pending.
@@ -274,7 +296,7 @@ export class Datagrams extends BaseSocket
     if (this.#queued > 0 || !this.#flowing) {
       return this.#enqueue(data, to, options, () => to);
     }
-    if (options || to.family === "unix" || this.closed) {
+    if (options !== undefined || to.family === "unix" || this.closed) {
       return this.bounded(
         `send to ${show(to)}`,
         this.#sendOptions(options),

@@ -1,4 +1,4 @@
-import { checkInteger } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { Acceptor, type AcceptorOptions } from "./_acceptor.ts";
@@ -66,13 +66,14 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   override getsockname(): Address {
+    checkSurplus("getsockname()", arguments, 0);
     return !this.handle && this.#bound
       ? { ...this.#bound }
       : super.getsockname();
   }
 
   async bind(host: string, ...rest: unknown[]): Promise<void> {
-    const [port, options] = this.splitPort(rest);
+    const [port, options] = this.splitPort("bind()", rest);
     const target = localTarget(this.family, host, port);
     if (this.#bound && !this.closed) {
       throw new TypeError("Cannot bind: the socket is bound already");
@@ -96,6 +97,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   async listen(backlog?: number): Promise<Server> {
+    checkSurplus("listen()", arguments, 1);
     if (this.family === "unix" && !this.#bound && !this.closed) {
       throw new TypeError("Cannot listen: a unix socket must be bound first");
     }
@@ -127,7 +129,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   async connect(host: string, ...rest: unknown[]): Promise<Client> {
-    const [port, options] = this.splitPort(rest);
+    const [port, options] = this.splitPort("connect()", rest);
     return await this.connectTo(
       remoteTarget(this.family, host, port),
       undefined,
@@ -173,6 +175,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   async setfd<Role extends Client | Server = Client>(
     fd: number,
   ): Promise<Role> {
+    checkSurplus("setfd()", arguments, 1);
     if (this.keepsNoDescriptor(fd)) return this as unknown as Role;
     const adopt = () => this.settings.adopt(() => adoptStream(fd));
     await this.#open(
@@ -189,7 +192,12 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   accept(options?: WaitOptions): Promise<Client> {
-    return this.nextClient(options, false);
+    try {
+      checkSurplus("accept()", arguments, 1);
+      return this.nextClient(options, false);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Accepts. With `patient`, it waits while the system is short of descriptors. */
@@ -216,6 +224,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   override close(options?: CloseOptions): void {
+    checkSurplus("close()", arguments, 1);
     super.close(options);
     this.#dial?.cancel.abort(closedHere());
     this.#reservation?.close();

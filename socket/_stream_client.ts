@@ -4,6 +4,7 @@ import {
   checkInteger,
   checkLimit,
   checkOptions,
+  checkSurplus,
   checkTimeout,
   wrongType,
 } from "../internal/check.ts";
@@ -31,6 +32,7 @@ import type { StartTlsOptions, TlsInfo } from "./tls_options.ts";
 const LINGER = 5;
 const LIMIT_OPTIONS = [...WAIT_OPTIONS, "limit"];
 const RECEIVE_OPTIONS = [...LIMIT_OPTIONS, "prefix"];
+const ONE_TABLE = "a prefix and options go together, as { prefix, ...options }";
 
 /** The key of the method that gives the receiving half, for this library's own readers. */
 const RECEIVER: unique symbol = Symbol("receiver");
@@ -42,13 +44,7 @@ export function receiverOf(client: Client): Receiver {
 
 function receiveOptions(
   given: Bytes | ReceiveOptions | undefined,
-  surplus: unknown,
 ): ReceiveOptions | undefined {
-  if (surplus !== undefined) {
-    throw new TypeError(
-      "A prefix and options go together, as { prefix, ...options }",
-    );
-  }
   if (typeof given === "string" || given instanceof Uint8Array) {
     return { prefix: given };
   }
@@ -70,10 +66,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   getpeername(): Address {
+    checkSurplus("getpeername()", arguments, 0);
     return { ...this.#linked("get the peer's address").connection.remote };
   }
 
   getstats(): { received: number; sent: number; age: number } {
+    checkSurplus("getstats()", arguments, 0);
     return {
       received: this.#receivedBase + (this.link?.receiver.consumed ?? 0),
       sent: this.#sentBase + (this.link?.sender.sent ?? 0),
@@ -82,6 +80,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   setstats(received?: number, sent?: number, age?: number): void {
+    checkSurplus("setstats()", arguments, 3);
     const now = this.getstats();
     const counts = [
       checkInteger("received", received ?? now.received),
@@ -96,6 +95,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   override dirty(): boolean {
+    checkSurplus("dirty()", arguments, 0);
     return !!this.link && this.link.receiver.buffered > 0;
   }
 
@@ -108,6 +108,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
     c?: WaitOptions,
   ): Promise<number> {
     try {
+      if (arguments.length > 4) checkSurplus("send()", arguments, 4);
       const bytes = toBytes(data);
       const options = typeof a === "object" ? a : typeof b === "object" ? b : c;
       checkWait(options);
@@ -140,10 +141,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receive(
     pattern?: unknown,
     given?: Bytes | ReceiveOptions,
-    surplus?: unknown,
   ): Promise<unknown> {
     try {
-      const options = receiveOptions(given, surplus);
+      if (arguments.length > 2) {
+        checkSurplus("receive()", arguments, 2, ONE_TABLE);
+      }
+      const options = receiveOptions(given);
       return this.#receive(patterns.named(pattern, options?.limit), options);
     } catch (error) {
       return Promise.reject(error);
@@ -153,10 +156,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receiveuntil(
     delimiter: Bytes,
     given?: Bytes | ReceiveOptions,
-    surplus?: unknown,
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
-      const options = receiveOptions(given, surplus);
+      if (arguments.length > 2) {
+        checkSurplus("receiveuntil()", arguments, 2, ONE_TABLE);
+      }
+      const options = receiveOptions(given);
       return this.#receive(
         patterns.until(toBytes(delimiter, "delimiter"), options?.limit),
         options,
@@ -171,6 +176,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
     options?: WaitOptions,
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
+      if (arguments.length > 2) checkSurplus("receiveany()", arguments, 2);
       checkWait(options);
       return this.#receive(
         patterns.some(max === Infinity ? max : checkInteger("max", max, 1)),
@@ -183,6 +189,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
 
   receiveinto(buffer: Uint8Array, options?: WaitOptions): Promise<number> {
     try {
+      if (arguments.length > 2) checkSurplus("receiveinto()", arguments, 2);
       if (!(buffer instanceof Uint8Array)) {
         throw wrongType("buffer", "a Uint8Array", buffer);
       }
@@ -199,6 +206,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   lines(options?: LimitOptions): AsyncIterableIterator<string> {
+    checkSurplus("lines()", arguments, 1);
     checkWait(options, LIMIT_OPTIONS);
     const receiver = this[RECEIVER]();
     const pattern = patterns.lineOrEnd(options?.limit);
@@ -259,6 +267,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
     mode: "both" | "send" | "receive" = "both",
     options?: WaitOptions,
   ): Promise<void> {
+    checkSurplus("shutdown()", arguments, 2);
     checkChoice("mode", mode, ["both", "send", "receive"]);
     checkWait(options);
     const { receiver, sender } = this.#linked("shut down");
@@ -282,6 +291,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   async starttls(options: StartTlsOptions & WaitOptions = {}): Promise<void> {
+    checkSurplus("starttls()", arguments, 1);
     checkTls(options, [
       ...options?.server ? SERVER_TLS : CLIENT_TLS,
       "server",

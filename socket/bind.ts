@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { localTarget } from "./_target.ts";
 import { serve } from "./serve.ts";
 import type { Hook, Server } from "./server.ts";
@@ -37,13 +38,13 @@ export async function bind(
   port: number | string,
   third?: number | Hook,
   hook?: Hook,
-  ...surplus: unknown[]
 ): Promise<Server> {
-  if (surplus.length > 0 || typeof third === "function" && hook !== undefined) {
-    throw new TypeError(
-      "For options, use serve({ host, port, hook, timeout })",
-    );
-  }
+  checkSurplus(
+    "bind()",
+    arguments,
+    typeof third === "function" ? 3 : 4,
+    "for options, use serve({ host, port, hook, timeout })",
+  );
   localTarget(undefined, host, port);
   return await serve(
     typeof third === "function"

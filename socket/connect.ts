@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { checkTls, CLIENT_TLS } from "./_check_tls.ts";
 import { Datagrams } from "./_datagrams.ts";
 import { withDeadline } from "./_deadline.ts";
@@ -96,16 +97,18 @@ export async function connect(
   port?: number | string,
   localAddress?: string,
   localPort?: number | string,
-  ...surplus: unknown[]
 ): Promise<Client | UdpSocket | UnixDatagramSocket> {
-  if (
-    surplus.length > 0 || typeof localAddress === "object" ||
-    typeof first === "object" && port !== undefined
-  ) {
-    throw new TypeError(
-      "With options, connect takes one table: connect({ host, port, timeout })",
-    );
-  }
+  const most = typeof first === "object"
+    ? 1
+    : typeof localAddress === "object"
+    ? 2
+    : 4;
+  checkSurplus(
+    "connect()",
+    arguments,
+    most,
+    "with options, it takes one table: connect({ host, port, timeout })",
+  );
   const table: ConnectTable = typeof first === "object" && first !== null
     ? first
     : {

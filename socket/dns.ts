@@ -1,4 +1,4 @@
-import { checkInteger } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../internal/check.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { checkWait } from "./_call_queue.ts";
 import { withDeadline } from "./_deadline.ts";
@@ -55,11 +55,12 @@ function ipv4First(addresses: Address[]): string[] {
  * assertEquals((await dns.toip("localhost")).ip[0], "127.0.0.1");
  * ```
  */
-export function toip(
+export async function toip(
   host: string,
   options: WaitOptions = {},
 ): Promise<Resolved> {
-  return lookUp(
+  checkSurplus("toip()", arguments, 2);
+  return await lookUp(
     host,
     options,
     (addresses) => ({ name: host, alias: [], ip: ipv4First(addresses) }),
@@ -76,11 +77,12 @@ export function toip(
  * console.log((await dns.tohostname("127.0.0.1")).name);
  * ```
  */
-export function tohostname(
+export async function tohostname(
   host: string,
   options: WaitOptions = {},
 ): Promise<Resolved> {
-  return lookUp(host, options, async (addresses) => {
+  checkSurplus("tohostname()", arguments, 2);
+  return await lookUp(host, options, async (addresses) => {
     const ip = ipv4First(addresses);
     const { hostname: name } = await reverse(ip[0]!, 0);
     return {
@@ -102,11 +104,12 @@ export function tohostname(
  * assertEquals(await dns.getaddrinfo("::1"), [{ family: "inet6", address: "::1" }]);
  * ```
  */
-export function getaddrinfo(
+export async function getaddrinfo(
   host: string,
   options: WaitOptions = {},
 ): Promise<Omit<Address, "port">[]> {
-  return lookUp(
+  checkSurplus("getaddrinfo()", arguments, 2);
+  return await lookUp(
     host,
     options,
     (addresses) =>
@@ -131,6 +134,7 @@ export async function getnameinfo(
   port?: number | string,
   options: WaitOptions = {},
 ): Promise<{ hosts: string[]; service: string | undefined }> {
+  checkSurplus("getnameinfo()", arguments, 3);
   const number = checkInteger("port", await portOf(port ?? 0, "tcp"), 0, 65535);
   return await lookUp(host, options, async (addresses) => {
     const found = await Promise.all(
@@ -159,6 +163,7 @@ export async function getnameinfo(
  * ```
  */
 export function gethostname(): string {
+  checkSurplus("gethostname()", arguments, 0);
   try {
     return hostname();
   } catch (error) {

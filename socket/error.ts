@@ -1,3 +1,4 @@
+import { checkObject, checkSurplus } from "../internal/check.ts";
 import { MoonsockError } from "../internal/error.ts";
 
 /** Why a socket call failed. */
@@ -71,6 +72,8 @@ export class SocketError extends MoonsockError {
     message: string,
     details: SocketErrorDetails = {},
   ) {
+    checkSurplus("SocketError", arguments, 3);
+    if (!(details instanceof Error)) checkObject("details", details);
     const { cause, partial, ...rest } = details;
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;

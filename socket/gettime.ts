@@ -1,3 +1,5 @@
+import { checkSurplus } from "../internal/check.ts";
+
 /**
  * The seconds since 1970, with a fraction. It follows the system's clock at the
  * start of the process and never goes back, so differences are reliable.
@@ -12,5 +14,6 @@
  * ```
  */
 export function gettime(): number {
+  checkSurplus("gettime()", arguments, 0);
   return (performance.timeOrigin + performance.now()) / 1000;
 }

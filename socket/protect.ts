@@ -1,4 +1,4 @@
-import { checkFunction } from "../internal/check.ts";
+import { checkFunction, checkSurplus } from "../internal/check.ts";
 import { MoonsockError } from "../internal/error.ts";
 
 /**
@@ -22,6 +22,7 @@ export function protect<Args extends unknown[], T>(
 ): (
   ...args: Args
 ) => Promise<[value: T, error: null] | [value: null, error: MoonsockError]> {
+  checkSurplus("protect()", arguments, 1);
   checkFunction("fn", fn);
   return async (...args) => {
     try {

@@ -1,4 +1,4 @@
-import { checkTimeout, wrongType } from "../internal/check.ts";
+import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { deferred } from "../internal/deferred.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
@@ -93,6 +93,7 @@ export async function select<
   sendt?: Iterable<Writer> | null,
   timeout?: number | null | WaitOptions,
 ): Promise<Selection<Reader, Writer>> {
+  checkSurplus("select()", arguments, 3);
   const options = typeof timeout === "object" && timeout !== null
     ? timeout
     : { timeout };

@@ -1,4 +1,4 @@
-import { checkInteger } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { fail } from "./_fail.ts";
 import {
   type Direction,
@@ -36,6 +36,7 @@ class Descriptor implements Selectable, Pollable {
   }
 
   getfd(): number {
+    checkSurplus("getfd()", arguments, 0);
     return this.#fd;
   }
 
@@ -65,6 +66,7 @@ class Descriptor implements Selectable, Pollable {
  * ```
  */
 export function selectable(fd: number): Selectable {
+  checkSurplus("selectable()", arguments, 1);
   checkInteger("fd", fd, 0, 2 ** 31 - 1);
   if (!hasLibc()) {
     throw fail(`watch descriptor ${fd}`, needsFfi("a descriptor's readiness"));

@@ -1,4 +1,4 @@
-import { checkFunction } from "../internal/check.ts";
+import { checkFunction, checkSurplus } from "../internal/check.ts";
 import { checkTls, LISTENER_TLS } from "./_check_tls.ts";
 import { Datagrams } from "./_datagrams.ts";
 import { withDeadline } from "./_deadline.ts";
@@ -74,6 +74,7 @@ export function serve(
 export async function serve(
   table: Table & Omit<ListenOptions, "protocol">,
 ): Promise<Server | UdpSocket | UnixDatagramSocket> {
+  checkSurplus("serve()", arguments, 1);
   const { family, udp } = checkTable(table, {
     stream: ["backlog", "tls", "hook", "onError"],
     internet: [],

@@ -1,4 +1,4 @@
-import { checkChoice } from "../internal/check.ts";
+import { checkChoice, checkSurplus } from "../internal/check.ts";
 import { toSink } from "../ltn12/_to_sink.ts";
 import type { Sink } from "../ltn12/types.ts";
 import { frameChunk, LAST_CHUNK } from "./_chunked.ts";
@@ -30,6 +30,7 @@ export function sink(
   mode: "keep-open" | "close-when-done" | "http-chunked",
   client: Client,
 ): Sink {
+  checkSurplus("sink()", arguments, 2);
   checkChoice("mode", mode, ["keep-open", "close-when-done", "http-chunked"]);
   receiverOf(client);
   if (mode === "keep-open") {

@@ -1,4 +1,4 @@
-import { checkTimeout, wrongType } from "../internal/check.ts";
+import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { checkWait } from "./_call_queue.ts";
@@ -19,6 +19,7 @@ export async function sleep(
   seconds: number,
   options: WaitOptions = {},
 ): Promise<void> {
+  checkSurplus("sleep()", arguments, 2);
   if (typeof seconds !== "number") {
     throw wrongType("seconds", "a number", seconds);
   }

@@ -1,4 +1,9 @@
-import { checkChoice, checkInteger, checkLimit } from "../internal/check.ts";
+import {
+  checkChoice,
+  checkInteger,
+  checkLimit,
+  checkSurplus,
+} from "../internal/check.ts";
 import type { Source } from "../ltn12/types.ts";
 import { ChunkedDecoder, FRAMING_LIMIT } from "./_chunked.ts";
 import type { Pattern } from "./_patterns.ts";
@@ -48,6 +53,7 @@ export function source(
   client: Client,
   length?: number,
 ): Source {
+  checkSurplus("source()", arguments, 3);
   checkChoice("mode", mode, ["by-length", "until-closed", "http-chunked"]);
   const receiver = receiverOf(client);
   if (mode === "by-length") {

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { Stream } from "./_stream.ts";
 import type { Master } from "./master.ts";
 
@@ -17,6 +18,7 @@ import type { Master } from "./master.ts";
  * ```
  */
 export function tcp(): Master {
+  checkSurplus("tcp()", arguments, 0);
   return new Stream(undefined);
 }
 
@@ -33,6 +35,7 @@ export function tcp(): Master {
  * ```
  */
 export function tcp4(): Master {
+  checkSurplus("tcp4()", arguments, 0);
   return new Stream("inet");
 }
 
@@ -49,5 +52,6 @@ export function tcp4(): Master {
  * ```
  */
 export function tcp6(): Master {
+  checkSurplus("tcp6()", arguments, 0);
   return new Stream("inet6");
 }

@@ -1,4 +1,4 @@
-import { checkFunction } from "../internal/check.ts";
+import { checkFunction, checkSurplus } from "../internal/check.ts";
 import { MoonsockError } from "../internal/error.ts";
 
 /**
@@ -26,10 +26,15 @@ export type Try = <T>(
  * ```
  */
 export function newtry(finalizer?: () => unknown): Try {
+  checkSurplus("newtry()", arguments, 1);
   if (finalizer !== undefined) checkFunction("finalizer", finalizer);
-  return async <T>(step: T | PromiseLike<T>, message?: string) => {
+  return async function <T>(step: T | PromiseLike<T>, message?: string) {
     try {
       const value = await step;
+      // A message may be the error or the null that `protect` gives.
+      const isMessage = typeof (message ?? "") === "string" ||
+        Object(message) instanceof Error;
+      checkSurplus("try()", arguments, isMessage ? 2 : 1);
       if (value === null || value === false) {
         throw new MoonsockError(message ?? `A step gave ${value}`);
       }

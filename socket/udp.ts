@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { Datagrams } from "./_datagrams.ts";
 import type { UdpSocket } from "./datagram_socket.ts";
 
@@ -17,6 +18,7 @@ import type { UdpSocket } from "./datagram_socket.ts";
  * ```
  */
 export function udp(): UdpSocket {
+  checkSurplus("udp()", arguments, 0);
   return new Datagrams(undefined);
 }
 
@@ -33,6 +35,7 @@ export function udp(): UdpSocket {
  * ```
  */
 export function udp4(): UdpSocket {
+  checkSurplus("udp4()", arguments, 0);
   return new Datagrams("inet");
 }
 
@@ -49,5 +52,6 @@ export function udp4(): UdpSocket {
  * ```
  */
 export function udp6(): UdpSocket {
+  checkSurplus("udp6()", arguments, 0);
   return new Datagrams("inet6");
 }

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { Datagrams } from "./_datagrams.ts";
 import { Stream } from "./_stream.ts";
 import type { UnixDatagramSocket } from "./datagram_socket.ts";
@@ -20,6 +21,7 @@ import type { UnixMaster } from "./master.ts";
  * ```
  */
 export function stream(): UnixMaster {
+  checkSurplus("stream()", arguments, 0);
   return new Stream("unix");
 }
 
@@ -40,5 +42,6 @@ export function stream(): UnixMaster {
  * ```
  */
 export function dgram(): UnixDatagramSocket {
+  checkSurplus("dgram()", arguments, 0);
   return new Datagrams("unix");
 }

@@ -1,4 +1,4 @@
-import { checkString } from "../internal/check.ts";
+import { checkString, checkSurplus } from "../internal/check.ts";
 import { wholePath } from "./_parts.ts";
 import { build } from "./build.ts";
 import { parse } from "./parse.ts";
@@ -17,6 +17,7 @@ import type { UrlParts } from "./types.ts";
  * ```
  */
 export function absolute(base: string | UrlParts, relative: string): string {
+  checkSurplus("absolute()", arguments, 2);
   const from = parse(typeof base === "string" ? base : build(base));
   const to = parse(checkString("relative", relative));
   let { scheme, authority, query } = to;

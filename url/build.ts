@@ -1,4 +1,4 @@
-import { wrongType } from "../internal/check.ts";
+import { checkSurplusButIndex, wrongType } from "../internal/check.ts";
 import { checkParts, schemeEnd, setAuthority, wholePath } from "./_parts.ts";
 import { escape } from "./escape.ts";
 import type { ParsedUrl, UrlParts } from "./types.ts";
@@ -18,6 +18,7 @@ import type { ParsedUrl, UrlParts } from "./types.ts";
  * ```
  */
 export function build(parts: UrlParts): string {
+  checkSurplusButIndex("build()", arguments);
   const url = checkParts("parts", parts);
   const { scheme } = url;
   if (scheme !== undefined && schemeEnd(`${scheme}:`) !== scheme.length) {

@@ -1,5 +1,5 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
-import { checkString } from "../internal/check.ts";
+import { checkString, checkSurplusButIndex } from "../internal/check.ts";
 import { escapeWith, spellings, unescapeWith } from "../internal/hex.ts";
 
 const SPELLINGS = spellings(/[\w.~-]/, (hex) => `%${hex}`);
@@ -27,6 +27,7 @@ const CHARACTERS = new RegExp(`(?:${CHARACTER}){1,256}`, "gi");
  * ```
  */
 export function escape(data: Bytes): string {
+  checkSurplusButIndex("escape()", arguments);
   return escapeWith(SPELLINGS, toBytes(data));
 }
 
@@ -43,6 +44,7 @@ export function escape(data: Bytes): string {
  * ```
  */
 export function unescape(text: string): string {
+  checkSurplusButIndex("unescape()", arguments);
   return checkString("text", text).replace(CHARACTERS, decodeURIComponent);
 }
 
@@ -58,5 +60,6 @@ export function unescape(text: string): string {
  * ```
  */
 export function unescapeBytes(text: string): Uint8Array {
+  checkSurplusButIndex("unescapeBytes()", arguments);
   return unescapeWith("%", checkString("text", text));
 }

@@ -1,4 +1,4 @@
-import { checkString } from "../internal/check.ts";
+import { checkString, checkSurplus } from "../internal/check.ts";
 import { checkParts, schemeEnd, setAuthority } from "./_parts.ts";
 import type { ParsedUrl, UrlParts } from "./types.ts";
 
@@ -17,6 +17,7 @@ import type { ParsedUrl, UrlParts } from "./types.ts";
  * ```
  */
 export function parse(text: string, defaults?: UrlParts): ParsedUrl {
+  checkSurplus("parse()", arguments, 2);
   const url = split(checkString("text", text));
   if (defaults === undefined) return url;
   const given = checkParts("defaults", defaults);

@@ -1,5 +1,11 @@
 import { toBytes } from "../internal/bytes.ts";
-import { checkBoolean, checkString, wrongType } from "../internal/check.ts";
+import {
+  checkBoolean,
+  checkString,
+  checkSurplus,
+  checkSurplusButIndex,
+  wrongType,
+} from "../internal/check.ts";
 import { escapeWith, spellings } from "../internal/hex.ts";
 import { unescape } from "./escape.ts";
 import type { PathSegments } from "./types.ts";
@@ -24,6 +30,7 @@ const SPELLINGS = spellings(
  * ```
  */
 export function parsePath(path = ""): PathSegments {
+  checkSurplusButIndex("parsePath()", arguments);
   const isAbsolute = checkString("path", path).startsWith("/");
   const segments = path.split("/").map(unescape);
   if (isAbsolute) segments.shift();
@@ -52,6 +59,7 @@ export function buildPath(
   segments: readonly string[] & { isAbsolute?: boolean; isDirectory?: boolean },
   unsafe = false,
 ): string {
+  checkSurplus("buildPath()", arguments, 2);
   const { isAbsolute, isDirectory } = segments ?? {};
   if (!Array.isArray(segments)) {
     throw wrongType("segments", "an array", segments);

@@ -1,5 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkFunction } from "../../internal/check.ts";
+import { checkFunction, checkSurplus } from "../../internal/check.ts";
 import { toFilter } from "../_to_filter.ts";
 import type { Filter } from "../types.ts";
 
@@ -34,6 +34,7 @@ export function cycle<Context, Extra = undefined>(
   context?: Context,
   extra?: Extra,
 ): Filter {
+  checkSurplus("cycle()", arguments, 3);
   checkFunction("low", low);
   const step = (chunk: Uint8Array | null): Bytes => {
     const [output, next] = low(context as Context, chunk, extra as Extra);

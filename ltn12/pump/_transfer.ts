@@ -88,3 +88,13 @@ export async function transfer<T>(
     writer.releaseLock();
   }
 }
+
+/** Releases both ends, as any failure does, and throws `error`. */
+export function refuse(
+  source: Source,
+  sink: Sink,
+  error: unknown,
+): Promise<never> {
+  const fail = () => Promise.reject(error);
+  return transfer(source, sink, {}, fail).catch(fail);
+}

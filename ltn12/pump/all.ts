@@ -1,8 +1,12 @@
-import { checkFunction, checkOptions } from "../../internal/check.ts";
+import {
+  checkFunction,
+  checkOptions,
+  checkSurplus,
+} from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import { sizeOf } from "../_to_source.ts";
 import type { ProgressCallback, Sink, Source } from "../types.ts";
-import { transfer } from "./_transfer.ts";
+import { refuse, transfer } from "./_transfer.ts";
 
 /** Options of {@linkcode all}. */
 export interface PumpOptions extends WaitOptions {
@@ -35,9 +39,16 @@ export async function all(
   sink: Sink,
   options: PumpOptions = {},
 ): Promise<number> {
-  checkOptions("options", options, [...WAIT_OPTIONS, "onProgress"]);
+  try {
+    checkSurplus("all()", arguments, 3);
+    checkOptions("options", options, [...WAIT_OPTIONS, "onProgress"]);
+    if (options.onProgress !== undefined) {
+      checkFunction("onProgress", options.onProgress);
+    }
+  } catch (error) {
+    return await refuse(source, sink, error);
+  }
   const { onProgress } = options;
-  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   return await transfer(source, sink, options, async (move) => {
     const total = onProgress && await sizeOf(source);
     let bytes = 0;

@@ -1,7 +1,7 @@
-import { checkOptions } from "../../internal/check.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import type { Sink, Source } from "../types.ts";
-import { transfer } from "./_transfer.ts";
+import { refuse, transfer } from "./_transfer.ts";
 
 /**
  * Moves one chunk from a source to a sink. Resolves to `true` if it did, and to
@@ -24,7 +24,12 @@ export async function step(
   sink: Sink,
   options: WaitOptions = {},
 ): Promise<boolean> {
-  checkOptions("options", options, WAIT_OPTIONS);
+  try {
+    checkSurplus("step()", arguments, 3);
+    checkOptions("options", options, WAIT_OPTIONS);
+  } catch (error) {
+    return await refuse(source, sink, error);
+  }
   return await transfer(
     source,
     sink,

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../../internal/check.ts";
 import { toError } from "../../internal/error.ts";
 import { toSink } from "../_to_sink.ts";
 import type { Sink } from "../types.ts";
@@ -14,6 +15,7 @@ import type { Sink } from "../types.ts";
  * ```
  */
 export function error(reason: string | Error): Sink {
+  checkSurplus("error()", arguments, 1);
   const fail = () => Promise.reject(toError(reason));
   return toSink({ write: fail, close: fail });
 }

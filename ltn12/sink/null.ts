@@ -1,3 +1,4 @@
+import { checkSurplus } from "../../internal/check.ts";
 import type { Sink } from "../types.ts";
 
 /**
@@ -12,5 +13,6 @@ import type { Sink } from "../types.ts";
  * ```
  */
 export function discard(): Sink {
+  checkSurplus("null()", arguments, 0);
   return new WritableStream();
 }

@@ -1,4 +1,4 @@
-import { checkFunction } from "../../internal/check.ts";
+import { checkFunction, checkSurplus } from "../../internal/check.ts";
 import { MoonsockError } from "../../internal/error.ts";
 import { toSink } from "../_to_sink.ts";
 import type { Sink } from "../types.ts";
@@ -29,6 +29,7 @@ export type SinkCallback = (
  * ```
  */
 export function simplify(callback: SinkCallback): Sink {
+  checkSurplus("simplify()", arguments, 1);
   checkFunction("callback", callback);
   let failedItself = false;
   const call = async (chunk: Uint8Array | null) => {

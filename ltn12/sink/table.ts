@@ -1,4 +1,4 @@
-import { wrongType } from "../../internal/check.ts";
+import { checkSurplus, wrongType } from "../../internal/check.ts";
 import { toSink } from "../_to_sink.ts";
 import type { Sink } from "../types.ts";
 
@@ -18,6 +18,7 @@ import type { Sink } from "../types.ts";
 export function table(
   chunks: Uint8Array[] = [],
 ): { sink: Sink; chunks: Uint8Array[] } {
+  checkSurplus("table()", arguments, 1);
   if (!Array.isArray(chunks)) throw wrongType("chunks", "an array", chunks);
   // A writer may reuse its buffer once the write is done.
   return {

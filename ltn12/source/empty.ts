@@ -1,3 +1,4 @@
+import { checkSurplus } from "../../internal/check.ts";
 import type { Source } from "../types.ts";
 import { string } from "./string.ts";
 
@@ -14,5 +15,6 @@ import { string } from "./string.ts";
  * ```
  */
 export function empty(): Source {
+  checkSurplus("empty()", arguments, 0);
   return string("");
 }

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../../internal/check.ts";
 import { toError } from "../../internal/error.ts";
 import { toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
@@ -15,5 +16,6 @@ import type { Source } from "../types.ts";
  * ```
  */
 export function error(reason: string | Error): Source {
+  checkSurplus("error()", arguments, 1);
   return toSource({ read: () => Promise.reject(toError(reason)) });
 }

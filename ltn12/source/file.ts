@@ -1,7 +1,8 @@
 import { ignore } from "../../internal/error.ts";
-import { fileSize, isPath, isRegular, openFile } from "../_file.ts";
+import { fileSize, isPath, isRegular, openFile, reasonOf } from "../_file.ts";
 import { toSource } from "../_to_source.ts";
 import type { OpenFile, Source } from "../types.ts";
+import { error } from "./error.ts";
 
 // Reads start small and double while they come back full, so a small file costs
 // little memory and a large one few trips to the I/O thread.
@@ -26,6 +27,8 @@ const QUICK_READ = 5;
  * ```
  */
 export function file(file: string | URL | OpenFile): Source {
+  const reason = reasonOf(arguments, 1);
+  if (reason) return error(reason);
   let opening = isPath(file) ? undefined : Promise.resolve(file);
   let size = FIRST_READ;
   let position = 0;

@@ -1,4 +1,5 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
 import { checkSource, readChunk, toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
@@ -30,6 +31,7 @@ export interface RewindableSource extends ReadableStream<Uint8Array> {
  * ```
  */
 export function rewind(source: Source): RewindableSource {
+  checkSurplus("rewind()", arguments, 1);
   const reader = checkSource("source", source).getReader();
   const stack: Uint8Array[] = [];
   let ended = false;
@@ -50,6 +52,7 @@ export function rewind(source: Source): RewindableSource {
   });
   return Object.assign(stream, {
     unread(chunk: Bytes): void {
+      checkSurplus("unread()", arguments, 1);
       if (ended) throw new TypeError("Cannot unread: the source has ended");
       stack.push(toBytes(chunk, "chunk"));
     },

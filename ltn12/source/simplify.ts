@@ -1,5 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkFunction } from "../../internal/check.ts";
+import { checkFunction, checkSurplus } from "../../internal/check.ts";
 import { toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
 
@@ -30,6 +30,7 @@ export type SourceCallback = () => Produced | Promise<Produced>;
  * ```
  */
 export function simplify(callback: SourceCallback): Source {
+  checkSurplus("simplify()", arguments, 1);
   checkFunction("callback", callback);
   return toSource({
     async read() {

@@ -1,4 +1,5 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import { toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
 
@@ -17,6 +18,7 @@ const CHUNK_SIZE = 256 * 1024;
  * ```
  */
 export function string(data: Bytes): Source {
+  checkSurplus("string()", arguments, 1);
   let rest = toBytes(data);
   return toSource({
     read() {

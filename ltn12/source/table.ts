@@ -1,5 +1,5 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
-import { wrongType } from "../../internal/check.ts";
+import { checkSurplus, wrongType } from "../../internal/check.ts";
 import { toSource } from "../_to_source.ts";
 import type { Source } from "../types.ts";
 
@@ -19,6 +19,7 @@ import type { Source } from "../types.ts";
 export function table(
   chunks: Iterable<Bytes | null> | AsyncIterable<Bytes | null>,
 ): Source {
+  checkSurplus("table()", arguments, 1);
   const either = chunks as Partial<
     Iterable<Bytes | null> & AsyncIterable<Bytes | null>
   >;

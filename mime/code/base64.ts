@@ -1,5 +1,9 @@
 import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
-import { checkBoolean } from "../../internal/check.ts";
+import {
+  checkBoolean,
+  checkSurplus,
+  checkSurplusButIndex,
+} from "../../internal/check.ts";
 import { encodeBase64 } from "../_base64.ts";
 import { unb64 } from "../decode.ts";
 import { wrp } from "../wrap.ts";
@@ -17,6 +21,7 @@ import { wrp } from "../wrap.ts";
  * ```
  */
 export function base64(data: Bytes, single = false): string {
+  checkSurplus("base64()", arguments, 2);
   const line = encodeBase64(toBytes(data));
   return toText(checkBoolean("single", single) ? line : wrp(76, line)[0]);
 }
@@ -34,5 +39,6 @@ export function base64(data: Bytes, single = false): string {
  * ```
  */
 export function unbase64(text: Bytes): Uint8Array {
+  checkSurplusButIndex("unbase64()", arguments);
   return unb64(toBytes(text, "text"))[0];
 }

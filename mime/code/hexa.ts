@@ -1,4 +1,5 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { checkSurplusButIndex } from "../../internal/check.ts";
 import { escapeWith, HEX_VALUES, spellings } from "../../internal/hex.ts";
 import { isSpace, showByte } from "../_codec.ts";
 import { DecodeError } from "../error.ts";
@@ -17,6 +18,7 @@ const SPELLINGS = spellings(null, (hex) => hex);
  * ```
  */
 export function hexa(data: Bytes): string {
+  checkSurplusButIndex("hexa()", arguments);
   return escapeWith(SPELLINGS, toBytes(data));
 }
 
@@ -33,6 +35,7 @@ export function hexa(data: Bytes): string {
  * ```
  */
 export function unhexa(text: Bytes): Uint8Array {
+  checkSurplusButIndex("unhexa()", arguments);
   const input = toBytes(text, "text");
   const digit = (at: number): number => {
     const value = HEX_VALUES[input[at]!]!;

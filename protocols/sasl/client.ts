@@ -1,5 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkSurplus } from "../_check_surplus.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import { ProtocolError } from "../error.ts";
 import { hmacMd5 } from "./_hmac_md5.ts";
 import type { SaslExchange, SaslMechanism } from "./types.ts";

@@ -1,5 +1,4 @@
-import { checkSurplus } from "../_check_surplus.ts";
-import { checkKeys } from "./_arguments.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { releaseSources } from "./message/_sources.ts";
 import type { Letter } from "./_letter.ts";
 import type { SendResult } from "./result.ts";
@@ -19,7 +18,7 @@ export async function post<Options, Extra>(
   const options = given[0]!;
   let letter: Letter<Extra> | undefined;
   try {
-    checkKeys("options", options, keys);
+    checkOptions("options", options, keys);
     checkSurplus(name, given, 1);
     letter = prepare(options);
     return { ...await deliver(letter, options), ...letter.extra };

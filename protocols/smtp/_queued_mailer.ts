@@ -1,6 +1,6 @@
+import { checkNoOptions } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { TlsInfo } from "../../socket/tls_options.ts";
-import { checkSurplus } from "../_check_surplus.ts";
 import { Turns } from "../replies/turns.ts";
 import { bounded } from "./_call.ts";
 import {
@@ -48,7 +48,7 @@ export class QueuedMailer implements Mailer {
   }
 
   async close(...given: unknown[]): Promise<void> {
-    checkSurplus("close()", given, 0);
+    checkNoOptions("close()", given);
     await (this.#closing ??= this.#turns.take(() => this.#session.quit()));
   }
 

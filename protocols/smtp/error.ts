@@ -1,4 +1,4 @@
-import { checkSurplus } from "../_check_surplus.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import { ProtocolError } from "../error.ts";
 import type { Rejection } from "./result.ts";
 

@@ -1,5 +1,5 @@
+import { checkSurplus } from "../../internal/check.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { checkSurplus } from "../_check_surplus.ts";
 import type { Message } from "./content.ts";
 import { arrange } from "./message/_arrange.ts";
 import { compose } from "./message/_compose.ts";

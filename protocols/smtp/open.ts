@@ -1,5 +1,4 @@
-import { checkSurplus } from "../_check_surplus.ts";
-import { checkKeys } from "./_arguments.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { bounded } from "./_call.ts";
 import { connectTo } from "./_connect.ts";
 import { QueuedMailer } from "./_queued_mailer.ts";
@@ -25,7 +24,7 @@ import type { ServerOptions } from "./options.ts";
  * ```
  */
 export async function open(options: ServerOptions = {}): Promise<Mailer> {
-  checkKeys("options", options, SERVER_OPTIONS);
+  checkOptions("options", options, SERVER_OPTIONS);
   checkSurplus("open()", arguments, 1);
   const settings = toSettings(options);
   return new QueuedMailer(

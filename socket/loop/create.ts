@@ -1,5 +1,7 @@
 import {
   checkFunction,
+  checkNoOptions,
+  checkSurplus,
   checkTimeout,
   wrongType,
 } from "../../internal/check.ts";
@@ -44,6 +46,7 @@ class DescriptorLoop implements Loop {
   #run: Deferred<void> | undefined;
 
   async start(options: { signal?: AbortSignal } = {}): Promise<void> {
+    checkSurplus("start()", arguments, 1);
     checkWait(options, ["signal"]);
     if (this.#run) throw new TypeError("The loop is running already");
     if (this.#entries.size === 0) {
@@ -59,6 +62,7 @@ class DescriptorLoop implements Loop {
   }
 
   stop(): void {
+    checkNoOptions("stop()", arguments);
     this.#run?.resolve();
     this.#run = undefined;
     this.#cancelTurn?.();
@@ -70,6 +74,7 @@ class DescriptorLoop implements Loop {
     selectable: T,
     handler?: ((selectable: T) => unknown) | null,
   ): void {
+    checkSurplus("receive()", arguments, 2);
     this.#watch(selectable, "read", handler ?? undefined);
   }
 
@@ -77,10 +82,12 @@ class DescriptorLoop implements Loop {
     selectable: T,
     handler?: ((selectable: T) => unknown) | null,
   ): void {
+    checkSurplus("send()", arguments, 2);
     this.#watch(selectable, "write", handler ?? undefined);
   }
 
   delay(seconds: number, handler: () => unknown): () => void {
+    checkSurplus("delay()", arguments, 2);
     if (typeof seconds !== "number") {
       throw wrongType("seconds", "a number", seconds);
     }
@@ -96,7 +103,10 @@ class DescriptorLoop implements Loop {
       },
     };
     this.#add(entry);
-    return () => this.#remove(entry);
+    return (...given: unknown[]) => {
+      checkNoOptions("The cancelling of a delay", given);
+      this.#remove(entry);
+    };
   }
 
   #watch(
@@ -210,5 +220,6 @@ class DescriptorLoop implements Loop {
  * ```
  */
 export function create(): Loop {
+  checkSurplus("create()", arguments, 0);
   return new DescriptorLoop();
 }

@@ -1,3 +1,4 @@
+import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
 import type { Selectable } from "../selectable.ts";
 import { create } from "./create.ts";
 
@@ -15,8 +16,9 @@ const loop = create();
  * await loop.start();
  * ```
  */
-export function start(options?: { signal?: AbortSignal }): Promise<void> {
-  return loop.start(options);
+export async function start(options?: { signal?: AbortSignal }): Promise<void> {
+  checkSurplus("start()", arguments, 1);
+  return await loop.start(options);
 }
 
 /**
@@ -34,6 +36,7 @@ export function start(options?: { signal?: AbortSignal }): Promise<void> {
  * ```
  */
 export function stop(): void {
+  checkNoOptions("stop()", arguments);
   loop.stop();
 }
 
@@ -58,6 +61,7 @@ export function receive<T extends Selectable>(
   selectable: T,
   handler?: ((selectable: T) => unknown) | null,
 ): void {
+  checkSurplus("receive()", arguments, 2);
   loop.receive(selectable, handler);
 }
 
@@ -81,6 +85,7 @@ export function send<T extends Selectable>(
   selectable: T,
   handler?: ((selectable: T) => unknown) | null,
 ): void {
+  checkSurplus("send()", arguments, 2);
   loop.send(selectable, handler);
 }
 
@@ -97,5 +102,6 @@ export function send<T extends Selectable>(
  * ```
  */
 export function delay(seconds: number, handler: () => unknown): () => void {
+  checkSurplus("delay()", arguments, 2);
   return loop.delay(seconds, handler);
 }

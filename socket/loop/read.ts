@@ -1,4 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import type { Client, ReceiveOptions } from "../client.ts";
 import { SocketError } from "../error.ts";
 
@@ -36,6 +37,7 @@ export async function read(
   pattern?: number | "*a" | "*l",
   options?: Bytes | ReceiveOptions,
 ): Promise<string | Uint8Array> {
+  checkSurplus("read()", arguments, 3);
   const before = client.getstats().received;
   try {
     return await client.receive(pattern as "*l", options);

@@ -1,4 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { Client } from "../client.ts";
 import { SocketError } from "../error.ts";
@@ -26,6 +27,7 @@ export async function write(
   end?: number,
   options?: WaitOptions,
 ): Promise<number> {
+  checkSurplus("write()", arguments, 5);
   try {
     return await client.send(data, start, end, options);
   } catch (error) {

@@ -1,11 +1,14 @@
 // Turns `text`, `html` and `attachments` into the multiparts that mail readers
 // expect: mixed(alternative(text, related(html, images)), files).
 import type { Bytes } from "../../../internal/bytes.ts";
-import { checkString, wrongType } from "../../../internal/check.ts";
+import {
+  checkOptions,
+  checkString,
+  wrongType,
+} from "../../../internal/check.ts";
 import type { Source } from "../../../ltn12/types.ts";
 import { charsetOf } from "../../../mime/_charset.ts";
 import { checkLine } from "../../_check_line.ts";
-import { checkKeys } from "../_arguments.ts";
 import type { Attachment, Message } from "../content.ts";
 import {
   ENCODING,
@@ -67,7 +70,7 @@ function joined(type: string, parts: Entity[]): Entity[] {
 
 function attach(attachment: Attachment): Entity {
   const keys = ["body", "filename", "type", "cid", "headers"];
-  checkKeys("An attachment", attachment, keys);
+  checkOptions("An attachment", attachment, keys);
   const { body, filename, type, cid, headers } = attachment;
   const fields = toFields(headers);
   const set = (option: string, key: string, value: unknown) => {
@@ -114,7 +117,7 @@ function refuseBlankPage(): never {
 
 export function arrange(message: Message | Entity): Entity {
   if (message instanceof Entity) return message;
-  checkKeys("A message", message, MESSAGE_OPTIONS);
+  checkOptions("A message", message, MESSAGE_OPTIONS);
   const { headers, body, attachments = [] } = message;
   const fields = toFields(headers);
   const charset = toCharset(message);

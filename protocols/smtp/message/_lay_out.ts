@@ -1,12 +1,11 @@
 // Flattens a tree of parts into the pieces of a message (RFC 2046 section 5.1).
 // It keeps a stack of its own, so the call stack sets no limit on the depth.
 import { type Bytes, concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
-import { wrongType } from "../../../internal/check.ts";
+import { checkOptions, wrongType } from "../../../internal/check.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import { LONGEST_LINE } from "../../../mime/_header.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
-import { checkKeys } from "../_arguments.ts";
 import type { Multipart } from "../content.ts";
 import { isAscii } from "./_characters.ts";
 import { arrange, type Entity } from "./_arrange.ts";
@@ -55,7 +54,7 @@ function openFrame(
       "body must be a string, a Uint8Array, a ReadableStream, or { parts } with at least one part",
     );
   }
-  checkKeys("body", body, ["preamble", "parts", "epilogue"]);
+  checkOptions("body", body, ["preamble", "parts", "epilogue"]);
   supply(fields, TYPE, "multipart/mixed");
   const { value, parameters } = parametersOf(fields, TYPE)!;
   if (!value.startsWith("multipart/")) {
