@@ -10,6 +10,7 @@ import { withDeadline } from "./_deadline.ts";
 import { attempt, closedHere, fail } from "./_fail.ts";
 import { onAbort } from "./_interrupts.ts";
 import {
+  checkFamily,
   checkOptionName,
   OPTIONS,
   type Setting,
@@ -109,6 +110,7 @@ export abstract class BaseSocket implements Pollable {
     } as Setting;
     await attempt(`set ${name}`, () => {
       this.checkOpen();
+      if (this.family) checkFamily(setting, this.family);
       return this.settings.set(setting, this.handle);
     });
   }
