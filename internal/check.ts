@@ -77,7 +77,8 @@ export function checkObject(
 ): asserts value is object {
   if (value?.constructor === Object) return;
   const kind = kindOf(value);
-  if (kind === "Object" || kind === "Module") return;
+  // A `close` that is the callback of `catch` is given an error.
+  if (kind === "Object" || kind === "Module" || kind === "Error") return;
   throw new TypeError(`${name} must be an object, not of the type ${kind}`);
 }
 

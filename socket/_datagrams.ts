@@ -219,7 +219,10 @@ export class Datagrams extends BaseSocket
   }
 
   override close(): void {
-    checkNoOptions("close()", arguments);
+    // A datagram socket never lingers, so it can be closed as a client is cut off.
+    const [given] = arguments;
+    const isCut = given?.linger === 0 && Object.keys(given).length === 1;
+    if (!isCut) checkNoOptions("close()", arguments);
     super.close();
     this.#receiver.close();
     // node:dgram always has a receive pending.

@@ -73,7 +73,7 @@ export class SocketError extends MoonsockError {
     details: SocketErrorDetails = {},
   ) {
     checkSurplus("SocketError", arguments, 3);
-    if (!(details instanceof Error)) checkObject("details", details);
+    checkObject("details", details);
     const { cause, partial, ...rest } = details;
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
