@@ -20,6 +20,13 @@ export function splitPem({ cert, key }: KeyPair): KeyPair {
   };
 }
 
+function hasLeadingZero(key: string): boolean {
+  const der = atob(key.replace(/-----.*?-----/g, ""));
+  return ["\x21", "\x31", "\x43"].some((length) =>
+    der.slice(0, 9).includes(`\x02\x01\x01\x04${length}\0`)
+  );
+}
+
 /** Throws if a key pair is unusable. */
 export function checkKeyPair(pair: KeyPair): void {
   const { createPrivateKey, createPublicKey, X509Certificate } = process
@@ -32,6 +39,8 @@ export function checkKeyPair(pair: KeyPair): void {
       return;
     }
   } catch (error) {
+    // GnuTLS puts a zero before half of its EC keys. Deno's TLS takes those, and its node:crypto doesn't.
+    if (/invalid SEC1/.test(String(error)) && hasLeadingZero(key)) return;
     throw toSocketError(error, "tls");
   }
   throw new SocketError("tls", "the key does not belong to the certificate");

@@ -4,6 +4,7 @@ import { checkKeyPair } from "./key_pair.ts";
 import { isDenoBefore, requireDeno } from "./runtime.ts";
 import { anchorsOf, isAuthority } from "./trust.ts";
 import type { Connection } from "./types.ts";
+import { DNS_NAME, IP_ADDRESS } from "./x509.ts";
 
 /** The first Deno whose node:tls neither hangs nor loses the closing alert. */
 export const NODE_TLS_DENO = "2.9.1";
@@ -19,10 +20,14 @@ function beyondNative(
   if (busy) return "TLS after a receive that is still pending";
   if (isDenoBefore(NODE_TLS_DENO)) return undefined;
   if (options.session) return "a session";
-  // It would let such a certificate sign others.
-  return anchorsOf(options.caCerts, "server").every(isAuthority)
+  // It would let a leaf sign others, ignore a root's limit on the path, and refuse an
+  // authority that serves under its own name, as `openssl req -x509` makes them.
+  return anchorsOf(options.caCerts, "server").every((anchor) =>
+      isAuthority(anchor) && anchor.pathLength === undefined &&
+      !anchor.names?.some(([tag]) => tag === DNS_NAME || tag === IP_ADDRESS)
+    )
     ? undefined
-    : "a trusted certificate that is no authority";
+    : "a trusted certificate that is no plain authority";
 }
 
 /**

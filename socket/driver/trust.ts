@@ -6,12 +6,22 @@
 // names merely lead to one of `caCerts`, and may skip the handshake's signature. So every
 // certificate that a peer shows must be one that webpki reads. Deno's server also resumes
 // a client without looking at its certificate, and its client can read a name out of
-// the middle of another. And webpki itself ignores key usage, and all
-// of an anchor but its name, its key and its name constraints.
+// the middle of another. And webpki itself ignores key usage, and all of an anchor but its
+// name, its key and its name constraints. So a path to one of `caCerts` is checked here in full.
+import type { Buffer } from "node:buffer";
+import { toBytes, toText } from "../../internal/bytes.ts";
 import { familyOf } from "../_target.ts";
 import { SocketError } from "../error.ts";
 import { pemBlocks } from "./key_pair.ts";
-import { type Certificate, parseCertificate } from "./x509.ts";
+import {
+  type Certificate,
+  DIRECTORY,
+  DNS_NAME,
+  EMAIL,
+  IP_ADDRESS,
+  type Name,
+  parseCertificate,
+} from "./x509.ts";
 
 /** One of `caCerts`. */
 export type Anchor = Certificate & { pem: string };
@@ -19,14 +29,18 @@ export type Anchor = Certificate & { pem: string };
 /** The role of the peer whose certificate is checked. */
 export type Role = "server" | "client";
 
-/** The extended key usage of each role, and the bits of key usage of which it needs one. */
+/** Each role's extended key usage, the bits of key usage of which it needs one, and its bit in Netscape's type. */
 const USAGE = {
-  server: { purpose: "2b06010505070301", bits: 0x80 | 0x20 | 0x08 },
-  client: { purpose: "2b06010505070302", bits: 0x80 | 0x08 },
+  server: { purpose: "2b06010505070301", bits: 0x80 | 0x20 | 0x08, type: 0x40 },
+  client: { purpose: "2b06010505070302", bits: 0x80 | 0x08, type: 0x80 },
 };
 const SIGNS_CERTIFICATES = 0x04;
+const COMMON_NAME = "550403", EMAIL_ADDRESS = "2a864886f70d010901";
 
-const MAX_PARSED = 1024, MAX_REMEMBERED = 65536;
+/** Bounds on the work that a peer can cause: issuers tried for a chain, and names held to one's constraints. */
+const MAX_ISSUERS = 100, MAX_COMPARISONS = 250_000;
+
+const MAX_PARSED = 1024;
 const parsed = new Map<string, Anchor[]>();
 
 function parseAnchors(text: string): Anchor[] {
@@ -82,8 +96,11 @@ function parseStrictly(der: Uint8Array | undefined, role: Role): Certificate {
   );
 }
 
-function checkUse(leaf: Certificate, role: Role): void {
-  if (serves(leaf, role) && (leaf.keyUsage ?? 0xff) & USAGE[role].bits) return;
+/** Throws unless a certificate is meant for the role. */
+export function checkUse(leaf: Certificate, role: Role): void {
+  const { keyUsage = 0xff, netscapeType = 0xff } = leaf;
+  const { bits, type } = USAGE[role];
+  if (serves(leaf, role) && keyUsage & bits && netscapeType & type) return;
   throw refusal(role, `it is not meant for a TLS ${role}`);
 }
 
@@ -92,88 +109,132 @@ export function checkNativeLeaf(conn: Deno.TlsConn): void {
   const prototype = Object.getPrototypeOf(conn);
   const key = Object.getOwnPropertySymbols(prototype)
     .find(({ description }) => description === "getPeerCertificate");
-  const der: Uint8Array | undefined = key && prototype[key].call(conn)?.raw;
-  const leaf = der && parseCertificate(der);
-  if (leaf) checkUse(leaf, "server");
+  if (!key) return;
+  checkUse(parseStrictly(prototype[key].call(conn)?.raw, "server"), "server");
 }
 
-type Vouches = (
-  issuer: Certificate,
-  issued: Certificate,
-  depth: number,
-) => boolean;
+/** A certificate, and then its issuers so far. */
+type Path = readonly Certificate[];
 
-/** Whether a line of issuers, each of which `vouches` for the one before, leads to an anchor. */
+/** Whether a line of issuers, each of which `vouches` for the path below it, leads to an anchor. */
 function leadsTo(
   anchors: readonly Certificate[],
   [leaf, ...shown]: readonly Certificate[],
-  vouches: Vouches,
+  role: Role,
+  vouches: (issuer: Certificate, path: Path) => boolean,
 ): boolean {
-  const unused = new Set([...anchors, ...shown]);
-  let level = [leaf!];
-  for (let depth = 0; level.length > 0; depth++) {
-    level = level.flatMap((issued) =>
-      [...unused].filter((issuer) =>
-        issuer.subject === issued.issuer && vouches(issuer, issued, depth) &&
-        unused.delete(issuer)
-      )
-    );
-    if (level.some((issuer) => anchors.includes(issuer))) return true;
-  }
-  return false;
+  let tried = 0;
+  const goesOn = (path: Path): boolean =>
+    [...anchors, ...shown].some((issuer) => {
+      if (issuer.subject !== path.at(-1)!.issuer || path.includes(issuer)) {
+        return false;
+      }
+      if (++tried > MAX_ISSUERS) throw refusal(role, "its chain is too long");
+      return vouches(issuer, path) &&
+        (anchors.includes(issuer) || goesOn([...path, issuer]));
+    });
+  return goesOn([leaf!]);
 }
+
+/** The algorithms that are strong enough, with their hashes. */
+const HASHES: Record<string, string | null> = {
+  "06032b6570": null, // Ed25519
+  "06082a8648ce3d040302": "sha256", // ECDSA
+  "06082a8648ce3d040303": "sha384",
+  "06082a8648ce3d040304": "sha512",
+  "06092a864886f70d01010b": "sha256", // RSA
+  "06092a864886f70d01010c": "sha384",
+  "06092a864886f70d01010d": "sha512",
+};
 
 /** RSASSA-PSS, and the last digit of its hash's identifier. */
 const PSS = /^06092a864886f70d01010a.*?60864801650304020([123])/;
 
-function hasSigned(issuer: Certificate, issued: Certificate): boolean {
-  const { constants, verify, X509Certificate } = process.getBuiltinModule(
+// Deno's X509Certificate can't verify PSS or P-521.
+function hasSigned(
+  { publicKey, keyId }: Certificate,
+  { algorithm, signed, signature, issuerKeyId }: Certificate,
+): boolean {
+  const { constants, createPublicKey, verify } = process.getBuiltinModule(
     "node:crypto",
   );
-  const key = new X509Certificate(issuer.der).publicKey;
-  const digit = PSS.exec(issued.algorithm)?.[1];
-  if (!digit) return new X509Certificate(issued.der).verify(key);
-  // Deno's X509Certificate lacks this algorithm.
-  const bits = 128 + 128 * Number(digit);
-  const padding = constants.RSA_PKCS1_PSS_PADDING;
-  return verify(`sha${bits}`, issued.signed, {
-    key,
-    padding,
-    saltLength: bits / 8,
-  }, issued.signature);
-}
-
-/** The chains, with their anchors, that have passed webpki's check of their name constraints. */
-const withinConstraints = new Set<string>();
-
-/**
- * Name constraints are left to webpki, so this says whether it has applied them. It
- * holds no common name to them, its word may be lost beside an old root, and it isn't
- * asked about a resumed session.
- */
-function heldToConstraints(
-  chain: readonly Certificate[],
-  anchors: readonly Anchor[],
-  { resumed, hostname }: Handshake,
-): boolean {
-  if (chain.some(({ version }) => version !== 3)) return false;
-  if (hostname) {
-    return !!familyOf(hostname) ||
-      !!chain[0]!.hosts?.some((host) => host.startsWith("DNS:"));
+  const digit = PSS.exec(algorithm)?.[1], bits = 128 + 128 * Number(digit);
+  const hash = digit ? `sha${bits}` : HASHES[algorithm.replace(/0500$/, "")];
+  if (hash === undefined) return false;
+  if (keyId && issuerKeyId && keyId !== issuerKeyId) return false;
+  try {
+    const key = createPublicKey({
+      key: publicKey as Buffer,
+      format: "der",
+      type: "spki",
+    });
+    const pss = digit &&
+      { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: bits / 8 };
+    return (key.asymmetricKeyDetails?.modulusLength ?? 2048) >= 2048 &&
+      verify(hash, signed, { key, ...pss }, signature);
+  } catch {
+    return false;
   }
-  const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
-  for (const { der } of [...chain, ...anchors]) hash.update(der);
-  const digest = hash.digest("base64");
-  if (resumed) return withinConstraints.has(digest);
-  if (withinConstraints.size >= MAX_REMEMBERED) withinConstraints.clear();
-  withinConstraints.add(digest);
-  return true;
 }
 
-interface Handshake {
-  resumed: boolean;
-  /** The name that a server must have. */
-  hostname?: string;
+/** Whether a name lies in a subtree of its kind, or `undefined` for a kind that isn't compared. */
+function isWithin([tag, name]: Name, [, base]: Name): boolean | undefined {
+  if (tag === IP_ADDRESS) {
+    return base.length === 2 * name.length &&
+      name.every((byte, i) => !((byte ^ base[i]!) & base[name.length + i]!));
+  }
+  if (tag !== DNS_NAME && tag !== EMAIL) return undefined;
+  const text = toText(name).toLowerCase(), end = toText(base).toLowerCase();
+  return text === end ||
+    text.endsWith(/^[^.]/.test(end) ? (tag === EMAIL ? "@" : ".") + end : end);
+}
+
+/** The names that constraints apply to. A leaf's common name counts if it may stand for a host. */
+function namesOf(
+  { names = [], attributes }: Certificate,
+  isLeaf: boolean,
+): Name[] {
+  const needsHost = isLeaf && !names.some(([tag]) => tag === DNS_NAME);
+  const inSubject = attributes.map(([id, value]): Name => {
+    // A BMPString has a zero before each letter.
+    const letters = value.filter(Boolean);
+    const isHost = needsHost && id === COMMON_NAME &&
+      /^[\w-]+(\.[\w-]+)+$/.test(toText(letters));
+    return [
+      isHost ? DNS_NAME : id === EMAIL_ADDRESS ? EMAIL : DIRECTORY,
+      letters,
+    ];
+  });
+  return [...names, ...inSubject];
+}
+
+/** Whether the path, and the host that it is taken for, keep to an issuer's limits (RFC 5280, section 6.1). */
+function allows(
+  { pathLength = Infinity, permitted = [], excluded = [] }: Certificate,
+  [leaf, ...issuers]: Path,
+  hostname: string | undefined,
+): boolean {
+  const counted = issuers.filter(({ subject, issuer }) => subject !== issuer);
+  if (counted.length > pathLength) return false;
+  if (permitted.length + excluded.length === 0) return true;
+  const names = [leaf!, ...counted].flatMap((each) =>
+    namesOf(each, each === leaf)
+  );
+  if (hostname && !familyOf(hostname)) {
+    names.push([DNS_NAME, toBytes(hostname)]);
+  }
+  if (names.length * (permitted.length + excluded.length) > MAX_COMPARISONS) {
+    return false;
+  }
+  return names.every((name) => {
+    const [inside, outside] = [permitted, excluded].map((bases) =>
+      bases.filter(([tag]) => tag === name[0]).map((base) =>
+        isWithin(name, base)
+      )
+    );
+    return (inside!.length === 0 || inside!.includes(true)) &&
+      outside!.every((within) => within === false);
+  });
 }
 
 /**
@@ -184,7 +245,7 @@ export function checkChain(
   ders: readonly Uint8Array[],
   anchors: readonly Anchor[],
   role: Role,
-  handshake: Handshake,
+  hostname?: string,
 ): Certificate {
   const anchorAs = (shown: Uint8Array) =>
     anchors.find(({ der }) =>
@@ -199,13 +260,13 @@ export function checkChain(
   if (!isCurrent(leaf)) throw refusal(role, "it is not valid at this time");
   if (anchorAs(leaf.der)) return leaf;
   // Deno reaches its own authorities only through webpki.
-  if (role === "server" && !leadsTo(anchors, chain, () => true)) return leaf;
+  if (role === "server" && !leadsTo(anchors, chain, role, () => true)) {
+    return leaf;
+  }
 
-  const vouches: Vouches = (issuer, issued, depth) =>
+  const vouches = (issuer: Certificate, path: Path) =>
     isAuthority(issuer) && isCurrent(issuer) && serves(issuer, role) &&
-    depth <= (issuer.pathLength ?? Infinity) && hasSigned(issuer, issued) &&
-    (!issuer.hasNameConstraints ||
-      heldToConstraints(chain, anchors, handshake));
-  if (leadsTo(anchors, chain, vouches)) return leaf;
+    hasSigned(issuer, path.at(-1)!) && allows(issuer, path, hostname);
+  if (leadsTo(anchors, chain, role, vouches)) return leaf;
   throw refusal(role, "no authority in caCerts vouches for it");
 }

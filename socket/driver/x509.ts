@@ -2,7 +2,12 @@
 // webpki, the verifier inside Deno, refuses: trust.ts says why.
 import { toText } from "../../internal/bytes.ts";
 
-/** What the checks in trust.ts need of a certificate. Names and identifiers are DER, in hex. */
+/** A GeneralName: the tag of its kind, and its content. */
+export type Name = [tag: number, value: Uint8Array];
+
+export const EMAIL = 0x81, DNS_NAME = 0x82, DIRECTORY = 0xa4, IP_ADDRESS = 0x87;
+
+/** What the checks in trust.ts need of a certificate. Distinguished names and identifiers are DER, in hex. */
 export interface Certificate {
   der: Uint8Array;
   /** The part that the issuer has signed, with which algorithm, and the signature. */
@@ -12,6 +17,12 @@ export interface Certificate {
   version: number;
   issuer: string;
   subject: string;
+  /** The parts of the subject, each with its identifier. */
+  attributes: [id: string, value: Uint8Array][];
+  /** Its SubjectPublicKeyInfo. */
+  publicKey: Uint8Array;
+  keyId?: string;
+  issuerKeyId?: string;
   /** The first and the last millisecond of its validity. */
   validity: [number, number];
   /** What `basicConstraints` says, if it is there. */
@@ -20,14 +31,16 @@ export interface Certificate {
   /** The first eight bits of `keyUsage`. */
   keyUsage?: number;
   purposes?: string[];
-  /** Its DNS names and addresses, as node:tls writes them. */
-  hosts?: string[];
-  hasNameConstraints?: boolean;
+  netscapeType?: number;
+  /** Its `subjectAltName`. */
+  names?: Name[];
+  /** Its name constraints. */
+  permitted?: Name[];
+  excluded?: Name[];
 }
 
 const BOOLEAN = 1, INTEGER = 2, BITS = 3, OCTETS = 4, OID = 6, SEQUENCE = 0x30;
-const UTC_TIME = 23, GENERALIZED_TIME = 24;
-const DNS_NAME = 0x82, IP_ADDRESS = 0x87;
+const SET = 0x31, UTC_TIME = 23, GENERALIZED_TIME = 24;
 const NAME_TAGS = [0xa0, 0x81, 0x82, 0xa3, 0xa4, 0xa5, 0x86, 0x87, 0x88];
 
 function need(condition: unknown): asserts condition {
@@ -37,9 +50,12 @@ function need(condition: unknown): asserts condition {
 /** A run of DER elements. */
 class Reader {
   #rest: Uint8Array;
+  /** Whether to take values that webpki doesn't. It looks at few of an anchor's. */
+  readonly #lenient: boolean;
 
-  constructor(bytes: Uint8Array) {
+  constructor(bytes: Uint8Array, lenient: boolean) {
     this.#rest = bytes;
+    this.#lenient = lenient;
   }
 
   /** The next element's tag, or `undefined` at the end. */
@@ -47,9 +63,11 @@ class Reader {
     return this.#rest[0];
   }
 
-  /** What is left to read. */
-  get rest(): Uint8Array {
-    return this.#rest;
+  /** Reads on with `read`, and gives the bytes that it has gone over. */
+  span(read: () => unknown): Uint8Array {
+    const before = this.#rest;
+    read();
+    return before.subarray(0, before.length - this.#rest.length);
   }
 
   /** The content of the next element. */
@@ -70,13 +88,16 @@ class Reader {
 
   /** Gives the next element's content to `read`, which must use it up. */
   within<T>(tag: number, read: (content: Reader) => T): T {
-    return readAll(this.take(tag), read);
+    const content = new Reader(this.take(tag), this.#lenient);
+    const result = read(content);
+    need(content.tag === undefined);
+    return result;
   }
 
-  /** Reads each item of the next element, which must have one. */
+  /** Reads each item of the next element. */
   list<T>(tag: number, read: (items: Reader) => T): T[] {
     return this.within(tag, (items) => {
-      const all = [read(items)];
+      const all = [];
       while (items.tag !== undefined) all.push(read(items));
       return all;
     });
@@ -89,14 +110,14 @@ class Reader {
   /** A boolean that is false when it is left out. */
   flag(): boolean {
     const value = this.tag === BOOLEAN ? this.hex(BOOLEAN) : "00";
-    need(value === "00" || value === "ff");
-    return value === "ff";
+    need(value === "00" || value === "ff" || this.#lenient);
+    return value !== "00";
   }
 
-  /** An integer from 0 to 255. */
-  byte(): number {
+  /** An integer that isn't negative. For webpki it ends at 255. */
+  count(): number {
     const value = this.hex(INTEGER);
-    need(/^([0-7].|00[89a-f].)$/.test(value));
+    need((this.#lenient ? /^[0-7]/ : /^([0-7].|00[89a-f].)$/).test(value));
     return parseInt(value, 16);
   }
 
@@ -110,107 +131,125 @@ class Reader {
       "$1-$2-$3T$4:$5:$6.000",
     );
     const time = Date.parse(iso);
-    need(time >= 0 && new Date(time).toISOString() === iso);
+    need((time >= 0 || this.#lenient) && new Date(time).toISOString() === iso);
     return time;
   }
 
-  /** A GeneralName, of which an address has one of these lengths. Gives it if it names a host. */
-  name(addressLengths: number[]): string[] {
+  /** A GeneralName, of which an address has one of these lengths. */
+  name(addressLengths: number[]): Name {
     const { tag = 0 } = this;
-    const name = this.take(tag);
+    const value = this.take(tag);
     need(NAME_TAGS.includes(tag));
-    if (tag === DNS_NAME) {
-      return [`DNS:${toText(name).replace(/[^\w.*-]/g, "?")}`];
-    }
-    if (tag !== IP_ADDRESS) return [];
-    need(addressLengths.includes(name.length));
-    const groups = toHex(name).match(/..../g)!;
-    return [
-      `IP Address:${name.length === 4 ? name.join(".") : groups.join(":")}`,
-    ];
+    need(tag !== IP_ADDRESS || addressLengths.includes(value.length));
+    return [tag, value];
   }
 }
 
-function toHex(bytes: Uint8Array): string {
+export function toHex(bytes: Uint8Array): string {
   let digits = "";
   for (const byte of bytes) digits += (byte + 256).toString(16).slice(1);
   return digits;
 }
 
-function readAll<T>(bytes: Uint8Array, read: (content: Reader) => T): T {
-  const reader = new Reader(bytes);
-  const result = read(reader);
-  need(reader.tag === undefined);
-  return result;
+function readSubtrees(fields: Reader, tag: number): Name[] {
+  return fields.tag !== tag ? [] : fields.list(
+    tag,
+    (list) => list.within(SEQUENCE, (subtree) => subtree.name([8, 32])),
+  );
 }
 
-/** The extensions that may be critical, by their identifiers. */
+const skip = (tag: number) => (value: Reader) => (value.take(tag), {});
+
+/** The extensions that are understood, by their identifiers. Only these may be critical. */
 const EXTENSIONS: Record<string, (value: Reader) => Partial<Certificate>> = {
+  "551d0e": (value) => ({ keyId: value.hex(OCTETS) }),
   "551d0f": (value) => ({ keyUsage: value.take(BITS)[1] ?? 0 }),
   "551d11": (value) => ({
-    hosts: value.list(SEQUENCE, (names) => names.name([4, 16])).flat(),
+    names: value.list(SEQUENCE, (names) => names.name([4, 16])),
   }),
   "551d13": (value) =>
     value.within(SEQUENCE, (fields) => ({
       isAuthority: fields.flag(),
-      pathLength: fields.tag === undefined ? undefined : fields.byte(),
+      pathLength: fields.tag === undefined ? undefined : fields.count(),
     })),
   "551d1e": (value) =>
-    value.within(SEQUENCE, (subtrees) => {
-      for (const tag of [0xa0, 0xa1]) {
-        if (subtrees.tag !== tag) continue;
-        subtrees.list(
-          tag,
-          (list) => list.within(SEQUENCE, (subtree) => subtree.name([8, 32])),
-        );
-      }
-      return { hasNameConstraints: true };
-    }),
-  // cRLDistributionPoints, which nothing here consults.
-  "551d1f": (value) => (value.take(SEQUENCE), {}),
+    value.within(SEQUENCE, (fields) => ({
+      permitted: readSubtrees(fields, 0xa0),
+      excluded: readSubtrees(fields, 0xa1),
+    })),
+  "551d23": (value) => ({
+    issuerKeyId: new Map(
+      value.list(SEQUENCE, (fields) => [fields.tag, fields.hex(fields.tag!)]),
+    ).get(0x80),
+  }),
   "551d25": (value) => ({
     purposes: value.list(SEQUENCE, (list) => list.hex(OID)),
   }),
+  "6086480186f8420101": (value) => ({ netscapeType: value.take(BITS)[1] ?? 0 }),
+  // Revocation lists and policies, which OpenSSL too consults only when asked.
+  "551d1f": skip(SEQUENCE),
+  "551d20": skip(SEQUENCE),
+  "551d21": skip(SEQUENCE),
+  "551d24": skip(SEQUENCE),
+  "551d36": skip(INTEGER),
 };
 
-function readExtensions(list: Reader, isAnchor: boolean): Partial<Certificate> {
+function readExtensions(tagged: Reader): Partial<Certificate> {
   const seen = new Set<string>();
   const facts = {};
-  while (list.tag !== undefined) {
+  tagged.list(SEQUENCE, (list) =>
     list.within(SEQUENCE, (fields) => {
       const id = fields.hex(OID), read = EXTENSIONS[id];
       const critical = fields.flag();
-      need(!seen.has(id) && (read || !critical || isAnchor));
+      need(read ? !seen.has(id) : !critical);
       seen.add(id);
       if (read) Object.assign(facts, fields.within(OCTETS, read));
       else fields.take(OCTETS);
-    });
-  }
+    }));
   return facts;
+}
+
+function readAttribute(set: Reader): [string, Uint8Array] {
+  return set.within(SEQUENCE, (pair) => [pair.hex(OID), pair.take(pair.tag!)]);
 }
 
 function readFields(
   fields: Reader,
-  isAnchor: boolean,
 ): Omit<Certificate, "der" | "signed" | "algorithm" | "signature"> {
   const version = fields.tag === 0xa0
-    ? fields.within(0xa0, (number) => number.byte() + 1)
+    ? fields.within(0xa0, (number) => number.count() + 1)
     : 1;
   fields.take(INTEGER);
   fields.take(SEQUENCE);
-  const issuer = fields.hex(SEQUENCE);
+  const issuer = toHex(fields.span(() => fields.take(SEQUENCE)));
   const validity = fields.within(
     SEQUENCE,
     (times): [number, number] => [times.time(), times.time() + 999],
   );
-  const subject = fields.hex(SEQUENCE);
-  fields.within(SEQUENCE, readSignatureOrKey);
-  const extensions = fields.tag === undefined ? {} : fields.within(
-    0xa3,
-    (tagged) =>
-      tagged.within(SEQUENCE, (list) => readExtensions(list, isAnchor)),
+  let attributes!: Certificate["attributes"];
+  const subject = toHex(
+    fields.span(() =>
+      attributes = fields.list(
+        SEQUENCE,
+        (sets) => sets.list(SET, readAttribute),
+      ).flat()
+    ),
   );
-  return { version, issuer, subject, validity, ...extensions };
+  const publicKey = fields.span(() =>
+    fields.within(SEQUENCE, readSignatureOrKey)
+  );
+  const extensions = fields.tag === undefined
+    ? {}
+    : fields.within(0xa3, readExtensions);
+  return {
+    version,
+    issuer,
+    subject,
+    attributes,
+    publicKey,
+    validity,
+    ...extensions,
+  };
 }
 
 /** An algorithm, and then whole bytes. */
@@ -220,23 +259,22 @@ function readSignatureOrKey(fields: Reader): [string, Uint8Array] {
   return [algorithm, bits.subarray(1)];
 }
 
-/**
- * Gives `undefined` for a certificate that is malformed, or that has a critical
- * extension unknown to webpki and isn't an anchor, which is trusted as it is.
- */
+/** Gives `undefined` for a certificate that is malformed, or has an unknown critical extension. */
 export function parseCertificate(
   der: Uint8Array,
-  isAnchor = false,
+  lenient = false,
 ): Certificate | undefined {
   try {
-    return readAll(der, (whole) =>
-      whole.within(SEQUENCE, (parts) => {
-        const { rest } = parts;
-        const fields = parts.within(SEQUENCE, (r) => readFields(r, isAnchor));
-        const signed = rest.subarray(0, rest.length - parts.rest.length);
-        const [algorithm, signature] = readSignatureOrKey(parts);
-        return { der, signed, algorithm, signature, ...fields };
-      }));
+    const whole = new Reader(der, lenient);
+    return whole.within(SEQUENCE, (parts) => {
+      need(whole.tag === undefined);
+      let fields!: ReturnType<typeof readFields>;
+      const signed = parts.span(() =>
+        fields = parts.within(SEQUENCE, readFields)
+      );
+      const [algorithm, signature] = readSignatureOrKey(parts);
+      return { der, signed, algorithm, signature, ...fields };
+    });
   } catch {
     return undefined;
   }

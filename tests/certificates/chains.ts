@@ -36,15 +36,14 @@ export function makeChains(role) {
   const leaf = (issuer, form = {}, ...more) =>
     certify("peer", { issuer, extensions: [names, ...more], ...form });
   const purpose = (role) => extension("551d25", sequence(hex(PURPOSES[role])));
-  const otherPurpose = purpose(role === "server" ? "client" : "server");
+  const otherRole = role === "server" ? "client" : "server";
+  const otherPurpose = purpose(otherRole);
   const expired = { validity: [time(-3), time(-1)] };
   const version1 = { version: 1, extensions: [] };
-  const only = (domain) =>
-    extension(
-      "551d1e",
-      sequence(der(0xa0, sequence(alternativeName(domain)))),
-      true,
-    );
+  const subtree = (tag, base) =>
+    extension("551d1e", sequence(der(tag, sequence(base))), true);
+  const only = (domain) => subtree(0xa0, alternativeName(domain));
+  const authorityWith = (...more) => ({ extensions: [...AUTHORITY, ...more] });
 
   const table = [];
   const add = (verdict) => (name, chain, { anchors = [root], ...rest } = {}) =>
@@ -80,20 +79,42 @@ export function makeChains(role) {
   });
   good(
     "a leaf within its signer's names",
-    below({ extensions: [...AUTHORITY, only("moon.test")] }),
+    below(authorityWith(only("moon.test"))),
   );
   good("a leaf of a version 1 root", ...under(version1));
   for (const type of ["RSA", "P-384"]) {
     const anchor = authority(type, { type });
     good(`${type} keys`, [leaf(anchor, { type })], { anchors: [anchor] });
   }
-  for (const type of ["RSA-PSS", "Ed25519"]) {
+  for (const type of ["RSA-PSS", "Ed25519", "P-521"]) {
     good(`a signature in ${type}`, ...under({ type }));
   }
+  const policies = extension(
+    "551d20",
+    sequence(sequence(hex("0604551d2000"))),
+    true,
+  );
+  good("a root with critical policies", ...under(authorityWith(policies)));
+  good("a needless certificate with critical policies", [
+    leaf(root),
+    authority("Needless", authorityWith(policies)),
+  ]);
+  good(
+    "a root that allows any length of path",
+    ...under({ extensions: [basicConstraints("0101ff", "02047fffffff")] }),
+  );
+  good(
+    "a root from before 1970",
+    ...under({ validity: [der(23, bytes("691231190000Z")), time(2)] }),
+  );
+  good(
+    "a root with a boolean that isn't DER",
+    ...under({ extensions: [basicConstraints("010101")] }),
+  );
   const own = leaf(undefined);
   good("a self-signed certificate that is trusted", [own], { anchors: [own] });
   const marked = leaf(undefined, {}, basicConstraints("0101ff"));
-  either("a trusted authority as its own leaf", [marked], {
+  good("a trusted authority as its own leaf", [marked], {
     anchors: [marked],
   });
   either("a version 1 leaf", [
@@ -123,18 +144,37 @@ export function makeChains(role) {
   bad("a leaf for the other role", [leaf(root, {}, otherPurpose)]);
   bad("a leaf whose key is for revocation lists", [
     leaf(root, {}, keyUsage("0102")),
-  ], { hidden: true });
+  ]);
+  const netscapeType = (role) =>
+    extension(
+      "6086480186f8420101",
+      der(3, hex(role === "server" ? "0640" : "0780")),
+    );
+  good("a leaf of Netscape's type for this role", [
+    leaf(root, {}, netscapeType(role)),
+  ]);
+  bad("a leaf of Netscape's type for the other role", [
+    leaf(root, {}, netscapeType(otherRole)),
+  ]);
+  for (const id of ["551d0f", "551d0e", "551d23"]) {
+    bad(`a leaf whose extension ${id} is malformed`, [
+      leaf(root, {}, extension(id, hex("0500"))),
+    ]);
+  }
   bad(
     "an intermediate for the other role",
-    below({ extensions: [...AUTHORITY, otherPurpose] }),
+    below(authorityWith(otherPurpose)),
   );
   bad(
     "a root for the other role",
-    ...under({ extensions: [...AUTHORITY, otherPurpose] }),
+    ...under(authorityWith(otherPurpose)),
   );
-  bad("an unknown critical extension", [
-    leaf(root, {}, extension("2a0304", hex("0500"), true)),
-  ]);
+  const unknown = extension("2a0304", hex("0500"), true);
+  bad("an unknown critical extension", [leaf(root, {}, unknown)]);
+  bad(
+    "a root with an unknown critical extension",
+    ...under(authorityWith(unknown)),
+  );
   bad(
     "a signer that is a leaf",
     below({ extensions: [namesFor("other.test")] }),
@@ -166,10 +206,87 @@ export function makeChains(role) {
   const lastRoot = authority("Last", last);
   bad("a path too long for the root", below({ issuer: lastRoot }), {
     anchors: [lastRoot],
-    hidden: true,
   });
-  const fenced = { extensions: [...AUTHORITY, only("other.test")] };
+  const keyId = (id) => extension("551d0e", der(4, hex(id)));
+  const signedBy = (id) => extension("551d23", sequence(der(0x80, hex(id))));
+  const oldKey = authority("Last", {
+    extensions: [...last.extensions, keyId("01")],
+  });
+  const newKey = authority("Last", {
+    issuer: oldKey,
+    ...authorityWith(keyId("02"), signedBy("01")),
+  });
+  good("a root's new key, which adds nothing to the path", [
+    leaf(newKey, {}, signedBy("02")),
+    newKey,
+  ], { anchors: [oldKey] });
+  const identified = authority("Middle", {
+    issuer: root,
+    ...authorityWith(keyId("01")),
+  });
+  bad("a leaf that names another key of its signer", [
+    leaf(identified, {}, signedBy("02")),
+    identified,
+  ], { hidden: true });
+  const circle = Array.from(
+    { length: 12 },
+    () => authority("Root", { key: namesake.key }),
+  );
+  bad("signers that all vouch for each other", [leaf(namesake), ...circle]);
+  const fenced = authorityWith(only("other.test"));
   bad("a leaf outside its signer's names", below(fenced));
+  bad("a leaf outside its root's names", ...under(fenced));
+  bad(
+    "a leaf with a name that its signer excludes",
+    below(authorityWith(subtree(0xa1, alternativeName("MOON.test")))),
+  );
+  bad(
+    "a leaf whose name only ends like its signer's",
+    below(authorityWith(only("oon.test"))),
+  );
+  const network = authorityWith(
+    subtree(0xa0, der(0x87, hex("7f000000ff000000"))),
+  );
+  const at = (address) => ({ extensions: [namesFor(HOSTNAME, address)] });
+  good("a leaf within its signer's network", below(network, at("127.0.0.1")));
+  bad("a leaf outside its signer's network", below(network, at("126.0.0.1")));
+  const mailbox = (text) => der(0x81, bytes(text));
+  const postal = authorityWith(subtree(0xa0, mailbox("moon.test")));
+  const mailed = (address) => ({
+    extensions: [
+      extension(
+        "551d11",
+        sequence(alternativeName(HOSTNAME), mailbox(address)),
+      ),
+    ],
+  });
+  either(
+    "a mail address within its signer's",
+    below(postal, mailed("a@moon.test")),
+  );
+  bad(
+    "a mail address outside its signer's",
+    below(postal, mailed("a@other.test")),
+  );
+  bad(
+    "a mail address below its signer's host",
+    below(postal, mailed(`a@${HOSTNAME}`)),
+  );
+  const signer = authority("Middle", { issuer: root, ...fenced });
+  bad("a common name outside its signer's names", [
+    certify(HOSTNAME, { issuer: signer, extensions: [basicConstraints()] }),
+    signer,
+  ]);
+  const unfit = authority("Middle", {
+    issuer: root,
+    key: signer.key,
+    extensions: [AUTHORITY[0], keyUsage("0780")],
+  });
+  bad("two paths, each with a fault of its own", [
+    leaf(signer),
+    signer,
+    unfit,
+  ], { hidden: true });
 
   // Forms that Deno's verifier can't read. No key of the authority's has signed any.
   const unreadable = {
@@ -265,10 +382,10 @@ export function makeChains(role) {
       ],
     }),
   ], { hostname: "127.0.0.1" });
-  const signer = authority("Middle", { issuer: root, ...fenced });
-  bad("a common name outside its signer's names", [
-    certify(HOSTNAME, { issuer: signer, extensions: [basicConstraints()] }),
-    signer,
-  ]);
+  bad("a wildcard in the middle of a label", named("h*t.moon.test"));
+  bad("a wildcard below the top level", named("*.test"), {
+    hostname: "moon.test",
+  });
+  bad("a name with a last dot", named(`${HOSTNAME}.`));
   return table;
 }

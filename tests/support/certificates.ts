@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import {
   constants,
   createPrivateKey,
+  createPublicKey,
   generateKeyPairSync,
   sign,
 } from "node:crypto";
@@ -75,6 +76,11 @@ const KEYS = {
     hash: "sha384",
     algorithm: sequence(oid("2a8648ce3d040303")),
   },
+  "P-521": {
+    make: () => generateKeyPairSync("ec", { namedCurve: "P-521" }),
+    hash: "sha512",
+    algorithm: sequence(oid("2a8648ce3d040304")),
+  },
   "Ed25519": {
     make: () => generateKeyPairSync("ed25519"),
     hash: null,
@@ -108,6 +114,8 @@ export interface Form {
   /** Without one, it signs itself. */
   issuer?: Issued;
   type?: keyof typeof KEYS;
+  /** The key of an earlier certificate, in place of a new one. */
+  key?: string;
   version?: number;
   validity?: Uint8Array[];
   extensions?: Uint8Array[];
@@ -120,8 +128,8 @@ export interface Form {
 /** Makes a key and its certificate. */
 export function certify(subject: string, form: Form = {}): Issued {
   const { type = "P-256", version = 3, extensions = [] } = form;
-  const { publicKey, privateKey } = KEYS[type].make();
-  const key = privateKey.export({ type: "pkcs8", format: "pem" }) as string;
+  const key = form.key ?? KEYS[type].make().privateKey
+    .export({ type: "pkcs8", format: "pem" }) as string;
   const issuer = form.issuer ?? { subject, type, key };
   const { algorithm, hash } = KEYS[issuer.type];
   const body = sequence(
@@ -131,7 +139,7 @@ export function certify(subject: string, form: Form = {}): Issued {
     name(issuer.subject),
     sequence(...form.validity ?? [time(-2), time(2)]),
     name(subject),
-    publicKey.export({ type: "spki", format: "der" }),
+    createPublicKey(key).export({ type: "spki", format: "der" }),
     ...form.surplus ?? [],
     ...extensions.length > 0 ? [der(0xa3, sequence(...extensions))] : [],
   );

@@ -7,7 +7,7 @@ import type { TlsOptions } from "../../tls_options.ts";
 import { splitPem } from "../key_pair.ts";
 import { isDeno } from "../runtime.ts";
 import { type SessionState, stateOf } from "../session.ts";
-import { authoritiesIn, chainOf, checkPeer } from "./tls_trust.ts";
+import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./tls_trust.ts";
 import { TlsWire } from "./tls_wire.ts";
 
 /** A handshake that has written its ClientHello to a wire without a connection. */
@@ -59,7 +59,7 @@ export function beginHandshake(options: TlsOptions): ClientHandshake {
     socket: wire,
     host: hostname,
     servername: slot?.name ?? (familyOf(hostname) ? undefined : hostname),
-    checkServerIdentity: (_, shown) => tls.checkServerIdentity(hostname, shown),
+    checkServerIdentity: (_, shown) => mismatchOf(hostname, shown),
     secureContext,
     ALPNProtocols: options.alpnProtocols,
     rejectUnauthorized: verify && !slot,

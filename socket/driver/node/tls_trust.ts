@@ -1,8 +1,22 @@
 // Applies the checks of ../trust.ts to a socket of node:tls.
-import tls, { type TLSSocket } from "node:tls";
+import tls, { type PeerCertificate, type TLSSocket } from "node:tls";
+import { toText } from "../../../internal/bytes.ts";
 import { pemBlocks } from "../key_pair.ts";
 import { isDeno } from "../runtime.ts";
-import { anchorsOf, checkChain, refusal, type Role } from "../trust.ts";
+import {
+  anchorsOf,
+  checkChain,
+  checkUse,
+  refusal,
+  type Role,
+} from "../trust.ts";
+import {
+  DNS_NAME,
+  IP_ADDRESS,
+  type Name,
+  parseCertificate,
+  toHex,
+} from "../x509.ts";
 import { handleOf } from "./handle.ts";
 
 /** The certificates that the peer has shown, its own first. Only Deno gives more than that. */
@@ -21,6 +35,28 @@ export function authoritiesIn(caCerts: string[] = [], role: Role): string[] {
     : caCerts.flatMap((text) => pemBlocks(text, "CERTIFICATE"));
 }
 
+/** A name as node:tls writes it, if it is a host's. */
+function hostIn([tag, value]: Name): string[] {
+  if (tag === DNS_NAME) {
+    return [`DNS:${toText(value).replace(/[^\w.*-]/g, "?")}`];
+  }
+  if (tag !== IP_ADDRESS) return [];
+  const groups = toHex(value).match(/..../g)!;
+  return [
+    `IP Address:${value.length === 4 ? value.join(".") : groups.join(":")}`,
+  ];
+}
+
+/** Why a certificate isn't for a host. node:tls alone would match "a*b.example.com" and "example.com.". */
+export function mismatchOf(
+  hostname: string,
+  shown: PeerCertificate,
+): Error | undefined {
+  const subjectaltname = shown.subjectaltname
+    ?.replace(/(?<=[\w-])\*(?=[\w-])|\.(?=, |$)/g, "?");
+  return tls.checkServerIdentity(hostname, { ...shown, subjectaltname });
+}
+
 /** Throws unless the peer's certificate holds. A server's must be for `hostname`. */
 export function checkPeer(
   socket: TLSSocket,
@@ -31,16 +67,17 @@ export function checkPeer(
   if (!socket.authorized) {
     throw refusal(role, String(socket.authorizationError));
   }
-  if (!isDeno) return;
-  const { hosts = [] } = checkChain(
-    chainOf(socket),
-    anchorsOf(caCerts, role),
-    role,
-    { resumed: socket.isSessionReused(), hostname },
-  );
-  const mismatch = hostname && tls.checkServerIdentity(hostname, {
+  if (!isDeno) {
+    // Bun ignores Netscape's type.
+    const [der] = chainOf(socket), leaf = der && parseCertificate(der, true);
+    if (leaf) checkUse(leaf, role);
+    return;
+  }
+  const anchors = anchorsOf(caCerts, role);
+  const { names = [] } = checkChain(chainOf(socket), anchors, role, hostname);
+  const mismatch = hostname && mismatchOf(hostname, {
     ...socket.getPeerCertificate(),
-    subjectaltname: hosts.join(", "),
+    subjectaltname: names.flatMap(hostIn).join(", "),
   });
   if (mismatch) throw refusal(role, mismatch.message);
 }
