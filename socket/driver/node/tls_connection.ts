@@ -131,9 +131,11 @@ export class NodeTlsConnection implements Connection {
     await this.#wire.flushed();
     if (!this.#writeError) return result;
     // The kernel reports a cause once. If reading ahead has taken it, the write saw only a closed socket.
+    if (toSocketError(this.#writeError).code !== "closed") {
+      throw this.#writeError;
+    }
+    if (!this.#closed) await new Promise<void>((resolve) => afterIo(resolve));
     const { lost } = this.#wire;
-    const taken = lost && !isTruncation(lost) &&
-      toSocketError(this.#writeError).code === "closed";
-    throw taken ? lost : this.#writeError;
+    throw lost && !isTruncation(lost) ? lost : this.#writeError;
   }
 }
