@@ -101,14 +101,16 @@ export abstract class StreamClient extends BaseSocket implements Client {
 
   // The hot calls aren't async functions, which would cost each of them a second promise.
 
+  // The hot calls gather a surplus in `more`, which costs less than `arguments`.
   send(
     data: Bytes,
     a?: number | WaitOptions,
     b?: number | WaitOptions,
     c?: WaitOptions,
+    ...more: unknown[]
   ): Promise<number> {
     try {
-      if (arguments.length > 4) checkSurplus("send()", arguments, 4);
+      if (more.length > 0) checkSurplus("send()", [data, a, b, c, ...more], 4);
       const bytes = toBytes(data);
       const options = typeof a === "object" ? a : typeof b === "object" ? b : c;
       checkWait(options);
@@ -141,10 +143,11 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receive(
     pattern?: unknown,
     given?: Bytes | ReceiveOptions,
+    ...more: unknown[]
   ): Promise<unknown> {
     try {
-      if (arguments.length > 2) {
-        checkSurplus("receive()", arguments, 2, ONE_TABLE);
+      if (more.length > 0) {
+        checkSurplus("receive()", [pattern, given, ...more], 2, ONE_TABLE);
       }
       const options = receiveOptions(given);
       return this.#receive(patterns.named(pattern, options?.limit), options);
@@ -156,10 +159,16 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receiveuntil(
     delimiter: Bytes,
     given?: Bytes | ReceiveOptions,
+    ...more: unknown[]
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
-      if (arguments.length > 2) {
-        checkSurplus("receiveuntil()", arguments, 2, ONE_TABLE);
+      if (more.length > 0) {
+        checkSurplus(
+          "receiveuntil()",
+          [delimiter, given, ...more],
+          2,
+          ONE_TABLE,
+        );
       }
       const options = receiveOptions(given);
       return this.#receive(
@@ -174,9 +183,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
   receiveany(
     max = Infinity,
     options?: WaitOptions,
+    ...more: unknown[]
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
-      if (arguments.length > 2) checkSurplus("receiveany()", arguments, 2);
+      if (more.length > 0) {
+        checkSurplus("receiveany()", [max, options, ...more], 2);
+      }
       checkWait(options);
       return this.#receive(
         patterns.some(max === Infinity ? max : checkInteger("max", max, 1)),
@@ -187,9 +199,15 @@ export abstract class StreamClient extends BaseSocket implements Client {
     }
   }
 
-  receiveinto(buffer: Uint8Array, options?: WaitOptions): Promise<number> {
+  receiveinto(
+    buffer: Uint8Array,
+    options?: WaitOptions,
+    ...more: unknown[]
+  ): Promise<number> {
     try {
-      if (arguments.length > 2) checkSurplus("receiveinto()", arguments, 2);
+      if (more.length > 0) {
+        checkSurplus("receiveinto()", [buffer, options, ...more], 2);
+      }
       if (!(buffer instanceof Uint8Array)) {
         throw wrongType("buffer", "a Uint8Array", buffer);
       }

@@ -15,7 +15,7 @@ const QUICK_READ = 5;
 /**
  * Gives the contents of a file, and closes it when the source ends, fails or is
  * cancelled. A path is opened at the first read; an open file is read from its
- * current position.
+ * current position. As in LuaSocket, `file(null, reason)` is `error(reason)`.
  *
  * @example Usage
  * ```ts
