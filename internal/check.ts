@@ -99,7 +99,7 @@ export function checkOptions(
 }
 
 /** Whether these are the item, the index and the collection that `map` and `forEach` give. */
-export function isMapped(given: ArrayLike<unknown>): boolean {
+function isMapped(given: ArrayLike<unknown>): boolean {
   if (given.length !== 3) return false;
   const [item, key, all] = Array.from(given);
   if (all instanceof Set) return all.has(item);
@@ -119,7 +119,9 @@ export function checkSurplus(
   for (let index = most; index < given.length; index++) {
     if (given[index] === undefined) continue;
     // `Array.from({ length }, tcp)` gives no item, but an index.
-    if (isMapped(given) || isIndexed(given) && given[0] === undefined) return;
+    if (isMapped(given) || most === 0 && index === 1 && isIndexed(given)) {
+      return;
+    }
     throw noUse(call, index, advice);
   }
 }
