@@ -1,15 +1,17 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkBoolean, checkLimit } from "../../internal/check.ts";
+import {
+  checkBoolean,
+  checkLimit,
+  checkSurplus,
+} from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { checkWait } from "../../socket/_call_queue.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { fail } from "../../socket/_fail.ts";
 import { onAbort } from "../../socket/_interrupts.ts";
-import { checkSurplus } from "../_check_surplus.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
-import { checkPlain } from "./_arguments.ts";
 import { Call, describe } from "./_call.ts";
 import { checkText } from "./_charset.ts";
 import { commandFor, escapeIac } from "./_command.ts";
@@ -44,7 +46,6 @@ function checkKeys(
   options: WaitOptions,
   keys: readonly string[] = [],
 ): void {
-  checkPlain(options);
   checkWait(options, [...keys, ...WAIT_OPTIONS]);
 }
 
@@ -77,7 +78,7 @@ export class FtpSession implements Session {
     options: ListOptions = {},
   ): Promise<Entry[]> {
     if (path !== "") this.#check("path", path);
-    checkSurplus("list", arguments, 2);
+    checkSurplus("list()", arguments, 2);
     checkKeys(options, ["limit"]);
     const limit = checkLimit("limit", options.limit ?? LISTING_LIMIT);
     return await this.#run(
@@ -94,7 +95,7 @@ export class FtpSession implements Session {
     options: Partial<GetIntoOptions> = {},
   ): Promise<unknown> {
     return withLoan(options?.sink, (pump) => {
-      checkSurplus("get", arguments, 2);
+      checkSurplus("get()", arguments, 2);
       checkKeys(options, GET_OPTIONS);
       const job = planDownload(this.#check("path", path), options, pump);
       return this.#run(describe("get", path), options, job);
@@ -107,7 +108,7 @@ export class FtpSession implements Session {
     options: PutOptions = {},
   ): Promise<number> {
     return withLoan(content, (pump) => {
-      checkSurplus("put", arguments, 3);
+      checkSurplus("put()", arguments, 3);
       checkKeys(options, PUT_OPTIONS);
       const job = planUpload(this.#check("path", path), content, options, pump);
       return this.#run(describe("put", path), options, job);
@@ -118,7 +119,7 @@ export class FtpSession implements Session {
     path: string,
     options: WaitOptions = {},
   ): Promise<number> {
-    checkSurplus("size", arguments, 2);
+    checkSurplus("size()", arguments, 2);
     checkKeys(options);
     return await this.#runOn(
       "get the size of",
@@ -132,7 +133,7 @@ export class FtpSession implements Session {
     path: string,
     options: WaitOptions = {},
   ): Promise<Date> {
-    checkSurplus("modified", arguments, 2);
+    checkSurplus("modified()", arguments, 2);
     checkKeys(options);
     return await this.#runOn(
       "get the time of",
@@ -148,7 +149,7 @@ export class FtpSession implements Session {
     to: string,
     options: WaitOptions = {},
   ): Promise<void> {
-    checkSurplus("rename", arguments, 3);
+    checkSurplus("rename()", arguments, 3);
     checkKeys(options);
     const what = `${describe("rename", this.#check("from", from))} ${
       describe("to", this.#check("to", to))
@@ -164,7 +165,7 @@ export class FtpSession implements Session {
     path: string,
     options: RecursiveOptions = {},
   ): Promise<void> {
-    checkSurplus("remove", arguments, 2);
+    checkSurplus("remove()", arguments, 2);
     const recursive = isRecursive(options);
     await this.#runOn(
       "remove",
@@ -178,7 +179,7 @@ export class FtpSession implements Session {
     path: string,
     options: RecursiveOptions = {},
   ): Promise<void> {
-    checkSurplus("mkdir", arguments, 2);
+    checkSurplus("mkdir()", arguments, 2);
     const recursive = isRecursive(options);
     await this.#runOn<unknown>(
       "make the directory",
@@ -195,7 +196,7 @@ export class FtpSession implements Session {
     path: string,
     options: WaitOptions = {},
   ): Promise<void> {
-    checkSurplus("cwd", arguments, 2);
+    checkSurplus("cwd()", arguments, 2);
     checkKeys(options);
     await this.#runOn(
       "enter",
@@ -206,7 +207,7 @@ export class FtpSession implements Session {
   }
 
   async pwd(options: WaitOptions = {}): Promise<string> {
-    checkSurplus("pwd", arguments, 1);
+    checkSurplus("pwd()", arguments, 1);
     checkKeys(options);
     return await this.#run(
       "get the current directory",
@@ -219,7 +220,7 @@ export class FtpSession implements Session {
     line: string,
     options: WaitOptions = {},
   ): Promise<Reply> {
-    checkSurplus("command", arguments, 2);
+    checkSurplus("command()", arguments, 2);
     checkKeys(options);
     // Errors name only the verb: its argument may be a password.
     const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
@@ -246,7 +247,7 @@ export class FtpSession implements Session {
   }
 
   async close(options: WaitOptions = {}): Promise<void> {
-    checkSurplus("close", arguments, 1);
+    checkSurplus("close()", arguments, 1);
     checkKeys(options);
     await (this.#closed ??= this.#quit(options));
   }

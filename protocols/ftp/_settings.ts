@@ -1,11 +1,15 @@
-import { checkBoolean, checkChoice, checkLimit } from "../../internal/check.ts";
+import {
+  checkBoolean,
+  checkChoice,
+  checkLimit,
+  checkObject,
+} from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
 import type { TlsOptions } from "../../socket/tls_options.ts";
 import { credentialsOf, readClientUrl } from "../_client_url.ts";
 import { checkIdleTimeout } from "../_idle_timeout.ts";
 import { REPLY_LIMIT } from "../replies/parser.ts";
-import { checkPlain } from "./_arguments.ts";
 import { type Charset, checkEncoding, checkText } from "./_charset.ts";
 import { readUrlPath, type UrlPath } from "./_url_path.ts";
 import type { OpenOptions, UrlOption } from "./options.ts";
@@ -60,7 +64,7 @@ export function tableOf<T extends object>(
     throw new TypeError("Give a URL and options, or one table, not two tables");
   }
   const given = isTable ? first : options === undefined ? {} : options;
-  checkPlain(given);
+  checkObject("options", given);
   if (!isTable && "url" in given) {
     throw new TypeError("The options after a URL must not have url");
   }

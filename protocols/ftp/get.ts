@@ -1,5 +1,4 @@
-import { checkOptions } from "../../internal/check.ts";
-import { checkSurplus } from "../_check_surplus.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { GET_OPTIONS, planDownload } from "./_download.ts";
 import { withLoan } from "./_loan.ts";
 import { once } from "./_once.ts";
@@ -53,7 +52,7 @@ export async function get(
 ): Promise<unknown> {
   const options = tableOf(first, second);
   return await withLoan(options.sink, (pump) => {
-    checkSurplus("get", arguments, 2);
+    checkSurplus("get()", arguments, 2);
     checkOptions("options", options, [...OPEN_OPTIONS, ...GET_OPTIONS]);
     const settings = readSettings(options);
     const type = options.type ?? settings.path.type as Options["type"];

@@ -1,7 +1,6 @@
-import { checkOptions } from "../../internal/check.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { withDeadline } from "../../socket/_deadline.ts";
 import { show } from "../../socket/_target.ts";
-import { checkSurplus } from "../_check_surplus.ts";
 import { enter } from "./_enter.ts";
 import { login } from "./_login.ts";
 import { FtpSession } from "./_session.ts";
@@ -38,7 +37,7 @@ export async function open(
   second?: OpenOptions,
 ): Promise<Session> {
   const options = tableOf(first, second);
-  checkSurplus("open", arguments, 2);
+  checkSurplus("open()", arguments, 2);
   checkOptions("options", options, OPEN_OPTIONS);
   const settings = readSettings(options);
   const { host: address, port, path: { directories, name, type } } = settings;

@@ -1,8 +1,7 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkOptions } from "../../internal/check.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { checkSurplus } from "../_check_surplus.ts";
 import { withLoan } from "./_loan.ts";
 import { once } from "./_once.ts";
 import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
@@ -54,7 +53,7 @@ export async function put(
     data !== undefined
   );
   return await withLoan(given[0], (pump) => {
-    checkSurplus("put", arguments, 3);
+    checkSurplus("put()", arguments, 3);
     checkOptions("options", options, [
       ...OPEN_OPTIONS,
       ...PUT_OPTIONS,
