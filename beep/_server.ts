@@ -1,3 +1,4 @@
+import { checkSurplus } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
 import { withDeadline } from "../socket/_deadline.ts";
@@ -75,6 +76,7 @@ export class SessionServer implements Server {
   }
 
   async close(options: CloseOptions = {}): Promise<void> {
+    checkSurplus("close()", arguments, 1);
     checkClose(options);
     const { timeout = this.#config.timeout, signal, ...reason } = options;
     this.#unlisten();

@@ -1,4 +1,4 @@
-import { checkOptions } from "../internal/check.ts";
+import { checkOptions, checkSurplus } from "../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
 import type { Client } from "../socket/client.ts";
 import { connect as dial } from "../socket/connect.ts";
@@ -38,6 +38,7 @@ export async function connect(
   port: number | string,
   host = "localhost",
 ): Promise<Client> {
+  checkSurplus("connect()", arguments, 3);
   checkOptions("options", options, [...CORE_OPTIONS, "loop", ...WAIT_OPTIONS]);
   const { timeout, signal, ...rest } = options;
   const { loop, options: coreOptions } = prepare(rest, "I");

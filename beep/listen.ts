@@ -1,4 +1,8 @@
-import { checkFunction, checkOptions } from "../internal/check.ts";
+import {
+  checkFunction,
+  checkOptions,
+  checkSurplus,
+} from "../internal/check.ts";
 import type { Client } from "../socket/client.ts";
 import { serve } from "../socket/serve.ts";
 import type { Server } from "../socket/server.ts";
@@ -39,6 +43,7 @@ export async function listen(
   port: number | string,
   host = "*",
 ): Promise<Server> {
+  checkSurplus("listen()", arguments, 3);
   checkOptions("options", options, [...CORE_OPTIONS, "loop", "onAccept"]);
   const { onAccept, ...rest } = options;
   if (onAccept !== undefined) checkFunction("onAccept", onAccept);

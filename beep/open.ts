@@ -1,4 +1,4 @@
-import { checkBoolean, checkOptions } from "../internal/check.ts";
+import { checkBoolean, checkOptions, checkSurplus } from "../internal/check.ts";
 import { checkTls, CLIENT_TLS } from "../socket/_check_tls.ts";
 import { withDeadline } from "../socket/_deadline.ts";
 import { remoteTarget, show } from "../socket/_target.ts";
@@ -46,6 +46,7 @@ const OPTIONS = [
  * ```
  */
 export async function open(options: OpenOptions): Promise<Session> {
+  checkSurplus("open()", arguments, 1);
   checkOptions("options", options, OPTIONS);
   const { host = "localhost", port, servername, sasl, signal } = options;
   const config = toConfig(options);

@@ -3,6 +3,7 @@ import {
   checkFunction,
   checkLimit,
   checkOptions,
+  checkSurplus,
 } from "../internal/check.ts";
 import { checkTls, SERVER_TLS } from "../socket/_check_tls.ts";
 import type { ServeOptions } from "./options.ts";
@@ -47,6 +48,7 @@ const OPTIONS = [
  * ```
  */
 export async function serve(options: ServeOptions): Promise<Server> {
+  checkSurplus("serve()", arguments, 1);
   checkOptions("options", options, OPTIONS);
   const { tls, sasl, maxSessions = 10_000, onSession } = options;
   if (tls !== undefined) {

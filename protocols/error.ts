@@ -1,3 +1,4 @@
+import { checkOptions, checkSurplus } from "../internal/check.ts";
 import { MoonsockError } from "../internal/error.ts";
 
 /** What a {@linkcode ProtocolError} may carry besides its message. */
@@ -35,6 +36,11 @@ export class ProtocolError extends MoonsockError {
     message: string,
     { code, reply, cause }: ProtocolErrorDetails = {},
   ) {
+    checkSurplus("ProtocolError", arguments, 2);
+    const details: unknown = arguments[1] ?? {};
+    if (new.target === ProtocolError && !(details instanceof Error)) {
+      checkOptions("details", details, ["code", "reply", "cause"]);
+    }
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.reply = reply;

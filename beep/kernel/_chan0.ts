@@ -1,5 +1,9 @@
 import type { Bytes } from "../../internal/bytes.ts";
-import { checkChoice } from "../../internal/check.ts";
+import {
+  checkChoice,
+  checkNoOptions,
+  checkSurplus,
+} from "../../internal/check.ts";
 import { describeReason, type Engine } from "./_engine.ts";
 import type { Request } from "./_manager.ts";
 import { ecodes } from "./ecodes.ts";
@@ -39,6 +43,7 @@ export class ControlRequest implements Chan0 {
   }
 
   accept(uri?: string, content?: Bytes): void {
+    checkSurplus("accept()", arguments, 2);
     const { manager } = this.#engine;
     const request = this.#request;
     if (request.kind === "close") {
@@ -53,15 +58,18 @@ export class ControlRequest implements Chan0 {
   }
 
   reject(ecode: number = ecodes.notTaken, emsg?: string, elang?: string): void {
+    checkSurplus("reject()", arguments, 3);
     const reason = { ecode, emsg, elang };
     this.#answer(() => this.#engine.manager.reject(this.#request, reason));
   }
 
   destroy(): void {
+    checkNoOptions("destroy()", arguments);
     if (!this.#answered) this.reject();
   }
 
   toString(): string {
+    checkSurplus("toString()", arguments, 0);
     const detail = this.error
       ? describeReason(this.error)
       : this.profiles.map(({ uri }) => uri).join(" ");

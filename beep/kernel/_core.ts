@@ -5,6 +5,7 @@ import {
   checkFunction,
   checkInteger,
   checkOptions,
+  checkSurplus,
   wrongType,
 } from "../../internal/check.ts";
 import { CALLBACKS, deliver } from "./_callbacks.ts";
@@ -93,14 +94,17 @@ export class EngineCore implements Core {
   }
 
   push(data: Bytes): void {
+    if (arguments.length > 1) checkSurplus("push()", arguments, 1);
     this.#engine.push(toBytes(data));
   }
 
   pull(): Uint8Array | null {
+    if (arguments.length > 0) checkSurplus("pull()", arguments, 0);
     return this.#engine.pull();
   }
 
   pulled(size: number): void {
+    if (arguments.length > 1) checkSurplus("pulled()", arguments, 1);
     const { ending, mux } = this.#engine;
     // A failure drops the output, perhaps while it is being sent.
     const most = ending?.status === "failed"
@@ -110,6 +114,7 @@ export class EngineCore implements Core {
   }
 
   start(request: string | StartRequest, content?: Bytes): number {
+    checkSurplus("start()", arguments, 2);
     if (typeof request === "string") {
       return this.start({ profiles: { uri: request, content } });
     }
@@ -134,12 +139,14 @@ export class EngineCore implements Core {
     emsg?: string,
     elang?: string,
   ): void {
+    checkSurplus("close()", arguments, 4);
     if (this.#engine.ending) return;
     this.#engine.manager.close(this.#channel(chno, 0), { ecode, emsg, elang });
     this.#engine.flush();
   }
 
   sendMsg(chno: number, data: Bytes, more = false): number {
+    if (arguments.length > 3) checkSurplus("sendMsg()", arguments, 3);
     const channel = this.#channel(chno);
     const { mux } = this.#engine;
     checkBoolean("more", more);
@@ -152,39 +159,47 @@ export class EngineCore implements Core {
   }
 
   sendRpy(chno: number, msgno: number, data: Bytes, more = false): number {
+    if (arguments.length > 4) checkSurplus("sendRpy()", arguments, 4);
     this.#reply("rpy", chno, msgno, data, more);
     return msgno;
   }
 
   sendErr(chno: number, msgno: number, data: Bytes, more = false): void {
+    checkSurplus("sendErr()", arguments, 4);
     this.#reply("err", chno, msgno, data, more);
   }
 
   sendAns(chno: number, msgno: number, data: Bytes, more = false): number {
+    if (arguments.length > 4) checkSurplus("sendAns()", arguments, 4);
     return this.#reply("ans", chno, msgno, data, more);
   }
 
   sendNul(chno: number, msgno: number): void {
+    checkSurplus("sendNul()", arguments, 2);
     this.#reply("nul", chno, msgno, EMPTY, false);
   }
 
   queued(chno?: number): number {
+    checkSurplus("queued()", arguments, 1);
     const { channels, backlog } = this.#engine.mux;
     if (chno === undefined) return backlog.messageBytes + backlog.replyBytes;
     return channels.get(checkInteger("chno", chno))?.outbox.queued ?? 0;
   }
 
   setWindowSize(chno: number, size: number): void {
+    checkSurplus("setWindowSize()", arguments, 2);
     const { mux } = this.#engine;
     const channel = mux.channels.get(chno) ?? this.#channel(chno, 0);
     this.#flush(mux.resize(channel, checkSize("size", size)));
   }
 
   setFrameSize(size: number): void {
+    checkSurplus("setFrameSize()", arguments, 1);
     this.#engine.mux.frameSize = checkSize("size", size);
   }
 
   status(): Status {
+    checkSurplus("status()", arguments, 0);
     const { ending, mux } = this.#engine;
     if (ending?.status === "failed") {
       return {
@@ -202,6 +217,7 @@ export class EngineCore implements Core {
   }
 
   chanStatus(chno: number): ChannelStatus {
+    checkSurplus("chanStatus()", arguments, 1);
     const channel = this.#engine.mux.channels.get(checkInteger("chno", chno));
     if (!channel) return "closed";
     if (!channel.open) return "starting";
@@ -209,6 +225,7 @@ export class EngineCore implements Core {
   }
 
   toString(): string {
+    checkSurplus("toString()", arguments, 0);
     const role = this.il === "I" ? "initiator" : "listener";
     return `core{${role}, ${this.status().status}}`;
   }

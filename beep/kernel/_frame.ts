@@ -1,3 +1,4 @@
+import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
 import type { Engine } from "./_engine.ts";
 import { formatHeader } from "./_header.ts";
 import type { Incoming } from "./_multiplexer.ts";
@@ -33,6 +34,7 @@ export class DataFrame implements Frame {
   }
 
   destroy(): void {
+    checkNoOptions("destroy()", arguments);
     if (this.#destroyed) return;
     this.#destroyed = true;
     const { channel, header } = this.#incoming;
@@ -45,6 +47,7 @@ export class DataFrame implements Frame {
   }
 
   toString(): string {
+    checkSurplus("toString()", arguments, 0);
     return `frame{${formatHeader(this.#incoming.header).trim()}}`;
   }
 }

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../../internal/check.ts";
 import { EngineCore } from "./_core.ts";
 import type { CoreOptions } from "./options.ts";
 import type { Core } from "./types.ts";
@@ -42,5 +43,6 @@ import type { Core } from "./types.ts";
  * ```
  */
 export function core(options: CoreOptions = {}): Core {
+  checkSurplus("core()", arguments, 1);
   return new EngineCore(options);
 }

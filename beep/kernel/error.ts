@@ -1,4 +1,5 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
+import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import {
   ProtocolError,
   type ProtocolErrorDetails,
@@ -40,6 +41,17 @@ export class BeepError extends ProtocolError {
 
   /** Makes an error with a message and any details. */
   constructor(message: string, details: BeepErrorDetails = {}) {
+    checkSurplus("BeepError", arguments, 2);
+    if (new.target === BeepError && !(details instanceof Error)) {
+      checkOptions("details", details, [
+        "code",
+        "reply",
+        "cause",
+        "lang",
+        "headers",
+        "body",
+      ]);
+    }
     super(message, details);
     const { lang, headers, body } = details;
     this.lang = lang;

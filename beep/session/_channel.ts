@@ -1,4 +1,5 @@
 import type { Bytes } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { checkWait } from "../../socket/_call_queue.ts";
@@ -17,7 +18,7 @@ import type {
   Session,
   StreamedMessage,
 } from "../types.ts";
-import { toEntity } from "./_content.ts";
+import { type Entity, toEntity } from "./_content.ts";
 import {
   checkClose,
   closedError,
@@ -33,6 +34,10 @@ import { Responder } from "./_responder.ts";
 import { countdown } from "./_waits.ts";
 
 const LEFT = new SocketError("aborted", "the iteration has ended");
+
+function release({ body }: Entity, why: unknown): void {
+  if (!(body instanceof Uint8Array)) body.cancel(why).catch(ignore);
+}
 
 export class SessionChannel implements Channel {
   readonly number: number;
@@ -82,7 +87,7 @@ export class SessionChannel implements Channel {
   }
 
   async request(content: Content, options?: WaitOptions): Promise<Message> {
-    const exchange = this.#begin(content, "request", options);
+    const exchange = this.#begin(content, "request", options, arguments);
     try {
       if (!exchange.complete) await exchange.reply.wait(options);
       return exchange.take();
@@ -95,7 +100,7 @@ export class SessionChannel implements Channel {
     content: Content,
     options?: WaitOptions,
   ): Promise<StreamedMessage> {
-    const exchange = this.#begin(content, "stream", options);
+    const exchange = this.#begin(content, "stream", options, arguments);
     const { reply } = exchange;
     const left = countdown(options);
     try {
@@ -117,7 +122,7 @@ export class SessionChannel implements Channel {
     content: Content,
     options?: WaitOptions,
   ): AsyncGenerator<Message, void> {
-    const exchange = this.#begin(content, "answers", options);
+    const exchange = this.#begin(content, "answers", options, arguments);
     const left = countdown(options);
     try {
       for (let answer; (answer = await exchange.next(left));) {
@@ -133,6 +138,7 @@ export class SessionChannel implements Channel {
   }
 
   async close(options?: CloseOptions): Promise<void> {
+    checkSurplus("close()", arguments, 1);
     const reason = checkClose(options);
     const key = {};
     try {
@@ -247,9 +253,16 @@ export class SessionChannel implements Channel {
     content: Content,
     style: Style,
     options: WaitOptions | undefined,
+    given: IArguments,
   ): Exchange {
-    checkWait(options);
     const entity = toEntity(content);
+    try {
+      if (given.length > 2) checkSurplus(`${style}()`, given, 2);
+      checkWait(options);
+    } catch (error) {
+      release(entity, error);
+      throw error;
+    }
     let why = options?.signal?.aborted
       ? abortedBy(options.signal)
       : this.#line.error;
@@ -261,9 +274,7 @@ export class SessionChannel implements Channel {
       this.#readAhead.advance();
       return exchange;
     }
-    if (!(entity.body instanceof Uint8Array)) {
-      entity.body.cancel(why).catch(ignore);
-    }
+    release(entity, why);
     throw failure(`send on ${this}`, why);
   }
 

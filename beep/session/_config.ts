@@ -2,9 +2,9 @@ import {
   checkBoolean,
   checkFunction,
   checkLimit,
+  checkObject,
   checkOptions,
   checkTimeout,
-  wrongType,
 } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { writeProfile } from "../kernel/_elements.ts";
@@ -84,9 +84,7 @@ export function toConfig(options: SessionOptions): Config {
     onError = (error) => console.error(error),
     onClose,
   } = options;
-  if (typeof profiles !== "object" || !profiles || Array.isArray(profiles)) {
-    throw wrongType("profiles", "an object of handlers by URI", profiles);
-  }
+  checkObject("profiles", profiles);
   checkFunction("onError", onError);
   if (onClose !== undefined) checkFunction("onClose", onClose);
   return {

@@ -41,7 +41,8 @@ export function refusal(
   const { ecode: code, emsg: reply, elang: lang } = reason;
   const shown = describeReason(reason).slice(0, LONGEST_SHOWN);
   return new BeepError(`${verb} with ${shown}`, {
-    ...message,
+    headers: message?.headers,
+    body: message?.body,
     code,
     reply,
     lang,
@@ -90,7 +91,11 @@ export function negativeReply(message: Message, maxDepth: number): BeepError {
   }
   const reply = toText(message.body);
   const shown = JSON.stringify(reply.slice(0, LONGEST_SHOWN));
-  return new BeepError(`refused with ${shown}`, { ...message, reply });
+  return new BeepError(`refused with ${shown}`, {
+    headers: message?.headers,
+    body: message?.body,
+    reply,
+  });
 }
 
 /** What the peer is told of a handler's error. Only a `BeepError` is meant for it. */

@@ -1,4 +1,5 @@
 import { toText } from "../../internal/bytes.ts";
+import { checkSurplus } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { SocketError } from "../../socket/error.ts";
 import { Collector, join } from "../kernel/_collector.ts";
@@ -18,6 +19,7 @@ class WholeMessage implements Message {
   }
 
   text(): string {
+    checkSurplus("text()", arguments, 0);
     return toText(this.body);
   }
 }

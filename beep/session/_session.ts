@@ -1,3 +1,4 @@
+import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
 import { ignore, type MoonsockError } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
@@ -140,6 +141,7 @@ export class SocketSession implements Session {
     profiles: StartRequest["profiles"],
     options?: WaitOptions,
   ): Promise<Channel> {
+    checkSurplus("start()", arguments, 2);
     checkWait(options);
     const offered = toProfiles(profiles);
     let starting;
@@ -164,11 +166,16 @@ export class SocketSession implements Session {
     }
   }
 
-  close(options?: CloseOptions): Promise<void> {
-    return this.#close(options, () => !this.#open.some(({ stuck }) => stuck));
+  async close(options?: CloseOptions): Promise<void> {
+    checkSurplus("close()", arguments, 1);
+    return await this.#close(
+      options,
+      () => !this.#open.some(({ stuck }) => stuck),
+    );
   }
 
   abort(): void {
+    checkNoOptions("abort()", arguments);
     this.fail(ABORTED);
   }
 

@@ -118,14 +118,6 @@ function streamOf(chunks: NodeStream): Source {
   });
 }
 
-/** Refuses the arguments of a function that takes no more. A listener's event isn't the caller's argument. */
-export function checkNoMore(name: string, surplus: readonly unknown[]): void {
-  if (surplus.every((item) => item === undefined || item instanceof Event)) {
-    return;
-  }
-  throw new TypeError(`${name} was given more arguments than it takes`);
-}
-
 /** Cancels the caller's source and aborts the sink, as a pump that fails does, unless a pump has them. */
 export async function release(
   { body, source, sink }: Partial<RequestOptions>,

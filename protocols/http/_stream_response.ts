@@ -1,6 +1,7 @@
+import { checkNoOptions } from "../../internal/check.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
 import { SocketError } from "../../socket/error.ts";
-import { checkNoMore, releaseUnsent } from "./_arguments.ts";
+import { releaseUnsent } from "./_arguments.ts";
 import { bodyOf } from "./_body.ts";
 import type { Call } from "./_call.ts";
 import type { Exchange } from "./_exchange.ts";
@@ -25,7 +26,7 @@ export async function streamResponse(
   );
   const trailers = toRecord([]);
   const close = (...surplus: unknown[]) => {
-    checkNoMore("close", surplus);
+    checkNoOptions("close()", surplus);
     call.interrupt(new SocketError("closed", "the response is closed"));
   };
   const body = toSource({

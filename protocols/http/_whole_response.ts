@@ -1,7 +1,7 @@
-import { checkString } from "../../internal/check.ts";
+import { checkString, checkSurplus } from "../../internal/check.ts";
 import { charsetOf } from "../../mime/_charset.ts";
 import { ProtocolError } from "../error.ts";
-import { checkNoMore, releaseUnsent } from "./_arguments.ts";
+import { releaseUnsent } from "./_arguments.ts";
 import { arrivedBody, takeBody } from "./_body.ts";
 import type { Call } from "./_call.ts";
 import type { Exchange, Piece } from "./_exchange.ts";
@@ -53,8 +53,8 @@ class WholeResponse implements Response {
     this.trailers = toRecord(trailers);
   }
 
-  text(label?: string, ...surplus: unknown[]): string {
-    checkNoMore("text", surplus);
+  text(label?: string): string {
+    checkSurplus("text()", arguments, 1);
     const charset = label === undefined
       ? label
       : charsetOf(checkString("charset", label));
@@ -64,8 +64,8 @@ class WholeResponse implements Response {
     return decodeBody(this.body, this.headers["content-type"], charset);
   }
 
-  json<T = unknown>(...surplus: unknown[]): T {
-    checkNoMore("json", surplus);
+  json<T = unknown>(): T {
+    checkSurplus("json()", arguments, 0);
     try {
       return JSON.parse(this.text());
     } catch (cause) {

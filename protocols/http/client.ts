@@ -1,10 +1,12 @@
 import {
   checkInteger,
   checkLimit,
+  checkNoOptions,
+  checkSurplus,
   checkTimeout,
 } from "../../internal/check.ts";
 import { Agent } from "./_agent.ts";
-import { checkNoMore, GET, POST, REQUEST, STREAM } from "./_arguments.ts";
+import { GET, POST, REQUEST, STREAM } from "./_arguments.ts";
 import { isRecord } from "./_request_fields.ts";
 import { DEFAULTS, keysWith, settle } from "./_settings.ts";
 import { baseOf } from "./_target.ts";
@@ -90,12 +92,10 @@ export interface Client extends Disposable {
  * assertEquals(first.json(), second.json());
  * ```
  */
-export function client(defaults?: ClientOptions): Client;
 export function client(
   defaults: ClientOptions = {},
-  ...surplus: unknown[]
 ): Client {
-  checkNoMore("client", surplus);
+  checkSurplus("client()", arguments, 1);
   if (!isRecord(defaults as unknown)) {
     throw new TypeError("client takes options, such as { url }");
   }
@@ -116,7 +116,7 @@ export function client(
     keepAliveTimeout: checkTimeout("keepAliveTimeout", keepAliveTimeout),
   }, base);
   const close = (...surplus: unknown[]) => {
-    checkNoMore("close", surplus);
+    checkNoOptions("close()", surplus);
     agent.close();
   };
   return {

@@ -173,7 +173,7 @@ it("every call refuses an argument that it has no use for, and releases the stre
       () => http.client(new Map()),
       () => http.client({ url }, { timeout: 1 }),
       () => client.close({ linger: 1 }),
-      () => streamed.close("why"),
+      () => streamed.close({ timeout: 1 }),
       () => whole.text({ fatal: true }),
       () => whole.text("utf-8", 1),
       () => whole.json(() => {}),
