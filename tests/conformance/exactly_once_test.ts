@@ -10,8 +10,10 @@ import {
   arrived,
   eachDriver,
   fails,
+  host,
   onDeno,
   pair,
+  withFfi,
 } from "../support/sockets.ts";
 import { onLinux, onWindows } from "../support/system.ts";
 import { canGiveUp, giveUpSoon } from "./give_up.ts";
@@ -414,6 +416,9 @@ for (const layer of ["plain", "TLS"]) {
         // Deno's node:net doesn't tell why a write failed.
         const vague = onDeno && driver !== "deno";
         const codes = vague && name !== "a FIN" ? [code, "reset"] : [code];
+        // Without FFI, Deno's own sockets can't reset. A client with a local address is one of node:net's.
+        const resetter = driver === "deno" && !withFfi &&
+          name.startsWith("a reset") && { localAddress: host };
         const property = fc.asyncProperty(
           fc.nat(name === "a FIN" ? 2 : 1),
           sends,
@@ -425,11 +430,12 @@ for (const layer of ["plain", "TLS"]) {
             const data = DATA[size];
             using ends = await pair(
               { tcpNodelay: true, tls: secure ? keys : undefined },
-              { tcpNodelay: true, tls: secure && { caCerts } },
+              { tcpNodelay: true, tls: secure && { caCerts }, ...resetter },
             );
-            const [reader, writer] = serverReads && !ending.serverWrites
-              ? [ends.peer, ends.client]
-              : [ends.client, ends.peer];
+            const [reader, writer] =
+              resetter || serverReads && !ending.serverWrites
+                ? [ends.peer, ends.client]
+                : [ends.client, ends.peer];
             const sending = sendAll(writer, data, sendSteps)
               .then(() => end(writer, reader));
             if (readsLate && data.length < 50_000) await sending;

@@ -30,7 +30,8 @@ fuzz("a chain with one byte changed", {
   inputs: 500,
 }, (_, random) => {
   const ders = dersOf(cert), changed = ders[random(ders.length)];
-  const check = () => checkChain(ders, anchorsOf(caCerts, "client"), "client");
+  const check = () =>
+    checkChain(ders, anchorsOf(caCerts, "client"), "client", { resumed: true });
   if (random(50) === 0) return assert(check());
   changed[random(changed.length)] ^= 1 + random(255);
   assertEquals(assertThrows(check).code, "tls");

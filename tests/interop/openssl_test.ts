@@ -11,7 +11,7 @@ import {
   startServer,
   tempDir,
 } from "../support/child.ts";
-import { fails, host } from "../support/sockets.ts";
+import { fails, host, pair } from "../support/sockets.ts";
 
 const authority = await makeAuthority();
 const caCerts = [authority.cert];
@@ -146,4 +146,32 @@ it("a session is resumed with openssl s_server, whose authority is in the defaul
     await runScript(script, ["--allow-net", `--cert=${dir.path}/ca`]),
     "cba false\ncba true",
   );
+});
+
+it("an authority with an RSA key of over 4,096 bits is trusted, and its namesake is not", async () => {
+  await using dir = await tempDir();
+  const request = (name, more) =>
+    run(
+      "openssl",
+      `req -x509 -nodes -keyout ${name}.key -out ${name} ${more}`.split(" "),
+      { cwd: dir.path },
+    );
+  const read = (name) => Deno.readTextFile(`${dir.path}/${name}`);
+  const issue = async (name, bits) => {
+    await request(name, `-subj /CN=Large -newkey rsa:${bits}`);
+    await request(
+      "leaf",
+      `-subj /CN=leaf -CA ${name} -CAkey ${name}.key -addext basicConstraints=CA:FALSE ` +
+        `-addext authorityKeyIdentifier=none -addext subjectAltName=IP:${host}`,
+    );
+    return { cert: await read("leaf"), key: await read("leaf.key") };
+  };
+  const signed = await issue("large", 4224),
+    forged = await issue("namesake", 2048);
+  const caCerts = [await read("large")];
+  using ends = await pair({ tls: { ...signed, caCerts } }, {
+    tls: { ...signed, caCerts },
+  });
+  assertEquals(ends.peer.tls.clientCertificate.commonName, "leaf");
+  await fails("tls", pair({ tls: forged }, { tls: { caCerts, session: {} } }));
 });

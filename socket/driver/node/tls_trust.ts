@@ -74,7 +74,10 @@ export function checkPeer(
     return;
   }
   const anchors = anchorsOf(caCerts, role);
-  const { names = [] } = checkChain(chainOf(socket), anchors, role, hostname);
+  const { names = [] } = checkChain(chainOf(socket), anchors, role, {
+    hostname,
+    resumed: socket.isSessionReused(),
+  });
   const mismatch = hostname && mismatchOf(hostname, {
     ...socket.getPeerCertificate(),
     subjectaltname: names.flatMap(hostIn).join(", "),
