@@ -42,5 +42,5 @@ export { BeepError } from "./beep/mod.ts";
 export { DecodeError } from "./mime/error.ts";
 export { MoonsockError } from "./internal/error.ts";
 export { ProtocolError } from "./protocols/error.ts";
-export { SocketError } from "./socket/error.ts";
+export { SocketError } from "./socket/model/error.ts";
 export type { Bytes } from "./internal/bytes.ts";

@@ -1,8 +1,8 @@
 import { wrongType } from "../internal/check.ts";
 import type { MoonsockError } from "../internal/error.ts";
-import type { Client } from "../socket/client.ts";
 import * as defaultLoop from "../socket/loop/default_loop.ts";
 import type { Loop } from "../socket/loop/loop.ts";
+import type { Client } from "../socket/model/client.ts";
 import { EngineCore, engineOf } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
 import { isSignal, linger, receiveBorrowed } from "./session/_link.ts";

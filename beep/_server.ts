@@ -1,13 +1,13 @@
 import { checkSurplus } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
-import { withDeadline } from "../socket/_deadline.ts";
-import { attempt, timedOut } from "../socket/_fail.ts";
-import { onAbort } from "../socket/_interrupts.ts";
-import type { Client } from "../socket/client.ts";
 import { checkKeyPairs } from "../socket/driver/tls.ts";
+import { attempt, timedOut } from "../socket/model/_fail.ts";
+import type { Client } from "../socket/model/client.ts";
+import type { Server as SocketServer } from "../socket/model/server.ts";
 import { serve } from "../socket/serve.ts";
-import type { Server as SocketServer } from "../socket/server.ts";
+import { withDeadline } from "../socket/waiting/deadline.ts";
+import { onAbort } from "../socket/waiting/interrupts.ts";
 import { TLS } from "./kernel/_elements.ts";
 import { ecodes } from "./kernel/ecodes.ts";
 import { BeepError } from "./kernel/error.ts";

@@ -1,8 +1,8 @@
 import { checkOptions, checkSurplus } from "../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
-import type { Client } from "../socket/client.ts";
 import { connect as dial } from "../socket/connect.ts";
 import type { Loop } from "../socket/loop/loop.ts";
+import type { Client } from "../socket/model/client.ts";
 import { drive, prepare } from "./_drive.ts";
 import { CORE_OPTIONS } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";

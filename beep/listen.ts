@@ -3,9 +3,9 @@ import {
   checkOptions,
   checkSurplus,
 } from "../internal/check.ts";
-import type { Client } from "../socket/client.ts";
+import type { Client } from "../socket/model/client.ts";
+import type { Server } from "../socket/model/server.ts";
 import { serve } from "../socket/serve.ts";
-import type { Server } from "../socket/server.ts";
 import { drive, prepare } from "./_drive.ts";
 import type { ConnectOptions } from "./connect.ts";
 import { CORE_OPTIONS } from "./kernel/_core.ts";

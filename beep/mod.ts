@@ -34,4 +34,4 @@ export type { SaslIdentity } from "../protocols/sasl/server.ts";
 export type { SaslExchange, SaslMechanism } from "../protocols/sasl/types.ts";
 export type { WaitOptions } from "../internal/wait_options.ts";
 export type { Source } from "../ltn12/types.ts";
-export { SocketError } from "../socket/error.ts";
+export { SocketError } from "../socket/model/error.ts";

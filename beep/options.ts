@@ -1,6 +1,9 @@
 import type { WaitOptions } from "../internal/wait_options.ts";
 import type { SaslMechanism } from "../protocols/sasl/types.ts";
-import type { ServerTlsOptions, TlsOptions } from "../socket/tls_options.ts";
+import type {
+  ServerTlsOptions,
+  TlsOptions,
+} from "../socket/model/tls_options.ts";
 import type { ProtocolOptions } from "./kernel/options.ts";
 import type { CloseReason, Handler, Service, Session } from "./types.ts";
 

@@ -5,10 +5,10 @@ import {
   checkOptions,
   checkSurplus,
 } from "../internal/check.ts";
-import { checkTls, SERVER_TLS } from "../socket/_check_tls.ts";
+import { checkTls, SERVER_TLS } from "../socket/model/_check_tls.ts";
+import { SessionServer } from "./_server.ts";
 import type { ServeOptions } from "./options.ts";
 import { SESSION_OPTIONS, toConfig } from "./session/_config.ts";
-import { SessionServer } from "./_server.ts";
 import { checkSaslOptions } from "./tuning/_sasl.ts";
 import type { Server } from "./types.ts";
 

@@ -2,8 +2,8 @@ import type { Bytes } from "../internal/bytes.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import type { Source } from "../ltn12/types.ts";
 import type { SaslIdentity } from "../protocols/sasl/server.ts";
-import type { Address } from "../socket/address.ts";
-import type { TlsInfo } from "../socket/tls_options.ts";
+import type { Address } from "../socket/model/address.ts";
+import type { TlsInfo } from "../socket/model/tls_options.ts";
 import type { Greeting, StartRequest } from "./kernel/types.ts";
 
 /** A message to send: a body, or a body with MIME headers. */

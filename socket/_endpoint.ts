@@ -6,18 +6,18 @@ import {
   checkOptions,
   wrongType,
 } from "../internal/check.ts";
+import { isWindows } from "../internal/runtime.ts";
 import { WAIT_OPTIONS } from "../internal/wait_options.ts";
-import type { Datagrams } from "./_datagrams.ts";
-import { attempt } from "./_fail.ts";
-import { Stream } from "./_stream.ts";
-import { checkPath, show } from "./_target.ts";
-import type { Address, Family } from "./address.ts";
-import { isWindows } from "./driver/runtime.ts";
+import type { Datagrams } from "./datagram/datagrams.ts";
 import { portOf } from "./driver/services.ts";
 import { isNamedPipe } from "./driver/system.ts";
 import { removeStaleSocket } from "./driver/unix_file.ts";
-import type { SocketFileOptions } from "./endpoint.ts";
-import { SocketError } from "./error.ts";
+import { attempt } from "./model/_fail.ts";
+import { checkPath, show } from "./model/_target.ts";
+import type { Address, Family } from "./model/address.ts";
+import type { SocketFileOptions } from "./model/endpoint.ts";
+import { SocketError } from "./model/error.ts";
+import { Stream } from "./stream/stream.ts";
 
 /** Any option table, before it has been checked. */
 export interface Table extends SocketFileOptions {

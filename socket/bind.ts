@@ -1,7 +1,7 @@
 import { checkSurplus } from "../internal/check.ts";
-import { localTarget } from "./_target.ts";
+import { localTarget } from "./model/_target.ts";
+import type { Hook, Server } from "./model/server.ts";
 import { serve } from "./serve.ts";
-import type { Hook, Server } from "./server.ts";
 
 /**
  * Makes a TCP server. `"*"` is every IPv4 interface, and port 0 any free one.

@@ -1,7 +1,4 @@
 import { checkSurplus } from "../internal/check.ts";
-import { checkTls, CLIENT_TLS } from "./_check_tls.ts";
-import { Datagrams } from "./_datagrams.ts";
-import { withDeadline } from "./_deadline.ts";
 import {
   checkTable,
   FILE_OPTIONS,
@@ -10,7 +7,8 @@ import {
   setUp,
   type Table,
 } from "./_endpoint.ts";
-import { Stream } from "./_stream.ts";
+import { Datagrams } from "./datagram/datagrams.ts";
+import { checkTls, CLIENT_TLS } from "./model/_check_tls.ts";
 import {
   checkPath,
   familyOf,
@@ -18,17 +16,19 @@ import {
   remoteTarget,
   show,
   type Target,
-} from "./_target.ts";
-import type { Client } from "./client.ts";
-import type { UdpSocket, UnixDatagramSocket } from "./datagram_socket.ts";
+} from "./model/_target.ts";
+import type { Client } from "./model/client.ts";
+import type { UdpSocket, UnixDatagramSocket } from "./model/datagram_socket.ts";
 import type {
   DatagramProtocol,
   InternetEndpoint,
   SocketFileOptions,
   StreamProtocol,
   UnixEndpoint,
-} from "./endpoint.ts";
-import type { TlsOptions } from "./tls_options.ts";
+} from "./model/endpoint.ts";
+import type { TlsOptions } from "./model/tls_options.ts";
+import { Stream } from "./stream/stream.ts";
+import { withDeadline } from "./waiting/deadline.ts";
 
 /** Where to connect to, and from. */
 export interface RemoteEndpoint extends InternetEndpoint {

@@ -1,13 +1,13 @@
 import { checkInteger, checkSurplus } from "../internal/check.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
-import { checkWait } from "./_call_queue.ts";
-import { withDeadline } from "./_deadline.ts";
-import { attempt, fail } from "./_fail.ts";
-import { checkHost } from "./_target.ts";
-import type { Address } from "./address.ts";
-import { toSocketError } from "./driver/errors.ts";
 import { hostname, resolve, reverse } from "./driver/resolver.ts";
 import { portOf } from "./driver/services.ts";
+import { attempt, fail } from "./model/_fail.ts";
+import { toSocketError } from "./model/_system_errors.ts";
+import { checkHost } from "./model/_target.ts";
+import type { Address } from "./model/address.ts";
+import { checkWait } from "./waiting/call_queue.ts";
+import { withDeadline } from "./waiting/deadline.ts";
 
 /** What the resolver knows of a host. */
 export interface Resolved {

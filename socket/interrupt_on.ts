@@ -1,7 +1,7 @@
 import { checkChoice } from "../internal/check.ts";
-import { interrupts } from "./_interrupts.ts";
 import { onSignal, signalNumber } from "./driver/signals.ts";
-import { type SignalName, SocketError } from "./error.ts";
+import { type SignalName, SocketError } from "./model/error.ts";
+import { interrupts } from "./waiting/interrupts.ts";
 
 const NAMES: readonly SignalName[] = ["int", "term", "pipe", "usr1", "usr2"];
 

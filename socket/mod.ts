@@ -23,7 +23,7 @@ export * from "./connect.ts";
 export * from "./constants.ts";
 /** Names and addresses, through the system's resolver. */
 export * as dns from "./dns.ts";
-export * from "./error.ts";
+export * from "./model/error.ts";
 export * from "./gettime.ts";
 export * from "./interrupt_on.ts";
 export * from "./protect.ts";
@@ -40,15 +40,15 @@ export * from "./udp.ts";
 /** Sockets that are named by a path. */
 export * as unix from "./unix.ts";
 
-export type * from "./address.ts";
-export type * from "./client.ts";
-export type * from "./datagram_socket.ts";
-export type * from "./endpoint.ts";
-export type * from "./master.ts";
-export type * from "./options.ts";
-export type * from "./server.ts";
-export type * from "./socket.ts";
-export type * from "./tls_options.ts";
+export type * from "./model/address.ts";
+export type * from "./model/client.ts";
+export type * from "./model/datagram_socket.ts";
+export type * from "./model/endpoint.ts";
+export type * from "./model/master.ts";
+export type * from "./model/options.ts";
+export type * from "./model/server.ts";
+export type * from "./model/socket.ts";
+export type * from "./model/tls_options.ts";
 export type { Bytes } from "../internal/bytes.ts";
 export { MoonsockError } from "../internal/error.ts";
 export type { WaitOptions } from "../internal/wait_options.ts";

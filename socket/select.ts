@@ -2,13 +2,18 @@ import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { deferred } from "../internal/deferred.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
-import { checkWait } from "./_call_queue.ts";
-import { withDeadline } from "./_deadline.ts";
-import { onAbort } from "./_interrupts.ts";
-import { type Direction, isPollable, type Pollable } from "./_readiness.ts";
-import { afterIo } from "./_turn.ts";
-import { isReady, whenReady } from "./_watch.ts";
 import type { Selectable } from "./selectable.ts";
+import { afterIo } from "./waiting/after_io.ts";
+import { checkWait } from "./waiting/call_queue.ts";
+import { withDeadline } from "./waiting/deadline.ts";
+import { onAbort } from "./waiting/interrupts.ts";
+import {
+  type Direction,
+  isPollable,
+  isReady,
+  type Pollable,
+  whenReady,
+} from "./waiting/readiness.ts";
 
 /** The result of {@linkcode select}. */
 export interface Selection<Reader, Writer> {

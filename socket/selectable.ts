@@ -1,11 +1,4 @@
 import { checkInteger, checkSurplus } from "../internal/check.ts";
-import { fail } from "./_fail.ts";
-import {
-  type Direction,
-  type Pollable,
-  READINESS,
-  type Readiness,
-} from "./_readiness.ts";
 import { hasLibc } from "./driver/libc/ffi.ts";
 import {
   pollDescriptor,
@@ -14,7 +7,14 @@ import {
   POLLOUT,
   watchDescriptor,
 } from "./driver/libc/poller.ts";
-import { needsFfi } from "./driver/runtime.ts";
+import { needsFfi } from "./driver/requirements.ts";
+import { fail } from "./model/_fail.ts";
+import {
+  type Direction,
+  type Pollable,
+  READINESS,
+  type Readiness,
+} from "./waiting/readiness.ts";
 
 /** What `select` and the loop can wait for: any socket, or a result of {@linkcode selectable}. */
 export interface Selectable {

@@ -1,7 +1,4 @@
 import { checkFunction, checkSurplus } from "../internal/check.ts";
-import { checkTls, LISTENER_TLS } from "./_check_tls.ts";
-import { Datagrams } from "./_datagrams.ts";
-import { withDeadline } from "./_deadline.ts";
 import {
   checkTable,
   FILE_OPTIONS,
@@ -10,21 +7,24 @@ import {
   setUp,
   type Table,
 } from "./_endpoint.ts";
-import { attempt } from "./_fail.ts";
-import { runHook } from "./_run_hook.ts";
-import { checkBacklog, Stream } from "./_stream.ts";
-import { localTarget, show } from "./_target.ts";
-import type { UdpSocket, UnixDatagramSocket } from "./datagram_socket.ts";
+import { Datagrams } from "./datagram/datagrams.ts";
 import { checkKeyPairs } from "./driver/tls.ts";
+import { checkTls, LISTENER_TLS } from "./model/_check_tls.ts";
+import { attempt } from "./model/_fail.ts";
+import { localTarget, show } from "./model/_target.ts";
+import type { UdpSocket, UnixDatagramSocket } from "./model/datagram_socket.ts";
 import type {
   DatagramProtocol,
   InternetEndpoint,
   SocketFileOptions,
   StreamProtocol,
   UnixEndpoint,
-} from "./endpoint.ts";
-import type { Hook, Server } from "./server.ts";
-import type { ServerTlsOptions } from "./tls_options.ts";
+} from "./model/endpoint.ts";
+import type { Hook, Server } from "./model/server.ts";
+import type { ServerTlsOptions } from "./model/tls_options.ts";
+import { runHook } from "./stream/run_hook.ts";
+import { checkBacklog, Stream } from "./stream/stream.ts";
+import { withDeadline } from "./waiting/deadline.ts";
 
 /** How a server takes its clients. */
 export interface ListenOptions extends StreamProtocol {

@@ -1,9 +1,9 @@
 import { checkChoice, checkSurplus } from "../internal/check.ts";
 import { toSink } from "../ltn12/_to_sink.ts";
 import type { Sink } from "../ltn12/types.ts";
-import { frameChunk, LAST_CHUNK } from "./_chunked.ts";
-import { receiverOf } from "./_stream_client.ts";
-import type { Client } from "./client.ts";
+import type { Client } from "./model/client.ts";
+import { frameChunk, LAST_CHUNK } from "./stream/chunked.ts";
+import { receiverOf } from "./stream/stream_client.ts";
 
 /**
  * Makes a sink that sends through a client, under the client's timeouts.

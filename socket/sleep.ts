@@ -1,9 +1,9 @@
 import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
-import { checkWait } from "./_call_queue.ts";
-import { withDeadline } from "./_deadline.ts";
-import { onAbort } from "./_interrupts.ts";
+import { checkWait } from "./waiting/call_queue.ts";
+import { withDeadline } from "./waiting/deadline.ts";
+import { onAbort } from "./waiting/interrupts.ts";
 
 /**
  * Waits for some seconds, which may have a fraction. A negative number is 0.

@@ -5,11 +5,11 @@ import {
   checkSurplus,
 } from "../internal/check.ts";
 import type { Source } from "../ltn12/types.ts";
-import { ChunkedDecoder, FRAMING_LIMIT } from "./_chunked.ts";
-import type { Pattern } from "./_patterns.ts";
-import { rawSource, receiverSource } from "./_receiver_source.ts";
-import { receiverOf } from "./_stream_client.ts";
-import type { Client } from "./client.ts";
+import type { Client } from "./model/client.ts";
+import { ChunkedDecoder, FRAMING_LIMIT } from "./stream/chunked.ts";
+import type { Pattern } from "./stream/patterns.ts";
+import { rawSource, receiverSource } from "./stream/receiver_source.ts";
+import { receiverOf } from "./stream/stream_client.ts";
 
 function unchunked(
   decoder: ChunkedDecoder,

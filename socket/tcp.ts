@@ -1,6 +1,6 @@
 import { checkSurplus } from "../internal/check.ts";
-import { Stream } from "./_stream.ts";
-import type { Master } from "./master.ts";
+import type { Master } from "./model/master.ts";
+import { Stream } from "./stream/stream.ts";
 
 /**
  * Makes a TCP master, whose family follows from the address that it binds or

@@ -1,6 +1,6 @@
 import { checkSurplus } from "../internal/check.ts";
-import { Datagrams } from "./_datagrams.ts";
-import type { UdpSocket } from "./datagram_socket.ts";
+import { Datagrams } from "./datagram/datagrams.ts";
+import type { UdpSocket } from "./model/datagram_socket.ts";
 
 /**
  * Makes a UDP socket, whose family follows from the first address that it is

@@ -1,8 +1,8 @@
 import { checkSurplus } from "../internal/check.ts";
-import { Datagrams } from "./_datagrams.ts";
-import { Stream } from "./_stream.ts";
-import type { UnixDatagramSocket } from "./datagram_socket.ts";
-import type { UnixMaster } from "./master.ts";
+import { Datagrams } from "./datagram/datagrams.ts";
+import type { UnixDatagramSocket } from "./model/datagram_socket.ts";
+import type { UnixMaster } from "./model/master.ts";
+import { Stream } from "./stream/stream.ts";
 
 /**
  * Makes a master for a unix stream. A server removes its file when it is closed.

@@ -2,9 +2,9 @@
 import { toText } from "../../internal/bytes.ts";
 import { checkInteger, checkString } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
-import { checkWait } from "../../socket/_call_queue.ts";
-import { fail } from "../../socket/_fail.ts";
-import { SocketError } from "../../socket/error.ts";
+import { fail } from "../../socket/model/_fail.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { checkWait } from "../../socket/waiting/call_queue.ts";
 import { isFailure, readReason } from "../kernel/_elements.ts";
 import { describeReason } from "../kernel/_engine.ts";
 import { checkAttribute, parseBody } from "../kernel/_xml.ts";

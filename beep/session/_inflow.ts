@@ -1,7 +1,7 @@
 import { toText } from "../../internal/bytes.ts";
 import { checkSurplus } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { Collector, join } from "../kernel/_collector.ts";
 import { HeaderReader } from "../kernel/_entity.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";

@@ -1,8 +1,8 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Pattern } from "../../socket/_patterns.ts";
-import { receiverOf } from "../../socket/_stream_client.ts";
-import type { Client } from "../../socket/client.ts";
-import { SocketError } from "../../socket/error.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import type { Pattern } from "../../socket/stream/patterns.ts";
+import { receiverOf } from "../../socket/stream/stream_client.ts";
 import type { Engine } from "../kernel/_engine.ts";
 
 /**

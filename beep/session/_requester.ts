@@ -1,6 +1,6 @@
 import { ignore } from "../../internal/error.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { BeepError } from "../kernel/error.ts";

@@ -1,6 +1,6 @@
 import { EMPTY } from "../../internal/bytes.ts";
 import { type Deferred, deferred } from "../../internal/deferred.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { isFailure, writeError } from "../kernel/_elements.ts";
 import type { Incoming } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";

@@ -1,6 +1,6 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { CallQueue } from "../../socket/_call_queue.ts";
-import { abortedBy, closedHere, timedOut } from "../../socket/_fail.ts";
+import { abortedBy, closedHere, timedOut } from "../../socket/model/_fail.ts";
+import { CallQueue } from "../../socket/waiting/call_queue.ts";
 
 /** The calls that wait on a channel, each for its own key. */
 export class Waits {

@@ -4,7 +4,7 @@
 import { concat, toBytes, toText } from "../../internal/bytes.ts";
 import { checkString } from "../../internal/check.ts";
 import { charsetOf } from "../../mime/_charset.ts";
-import { checkLine } from "../_check_line.ts";
+import { checkLine } from "../common/check_line.ts";
 
 export interface Charset {
   decode(bytes: Uint8Array): string;

@@ -1,14 +1,14 @@
 import { deferred } from "../../internal/deferred.ts";
 import { ignore, messageOf } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { withDeadline } from "../../socket/_deadline.ts";
-import { abortedBy, fail } from "../../socket/_fail.ts";
-import { onAbort } from "../../socket/_interrupts.ts";
-import { receiverOf } from "../../socket/_stream_client.ts";
-import type { TlsFamily } from "../../socket/_tls_family.ts";
-import { afterIo } from "../../socket/_turn.ts";
-import type { Client } from "../../socket/client.ts";
-import { SocketError } from "../../socket/error.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
+import { abortedBy, fail } from "../../socket/model/_fail.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
+import { receiverOf } from "../../socket/stream/stream_client.ts";
+import type { TlsSessionGroup } from "../../socket/stream/tls_session_group.ts";
+import { afterIo } from "../../socket/waiting/after_io.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { Dialog, isExpected } from "../replies/dialog.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
@@ -56,7 +56,7 @@ export interface Memory {
 export class Control {
   dialog: Dialog;
   /** The TLS that this connection and its data connections share. */
-  family: TlsFamily | undefined;
+  family: TlsSessionGroup | undefined;
   readonly settings: Settings;
   readonly memory: Memory = {
     features: new Map(),

@@ -1,10 +1,10 @@
 // How a data connection comes about: we connect to the server, or it connects to us.
-import { withDeadline } from "../../socket/_deadline.ts";
-import { onAbort } from "../../socket/_interrupts.ts";
-import type { Address } from "../../socket/address.ts";
-import type { Client } from "../../socket/client.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
+import type { Address } from "../../socket/model/address.ts";
+import type { Client } from "../../socket/model/client.ts";
 import { connect } from "../../socket/connect.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { serve } from "../../socket/serve.ts";
 import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";

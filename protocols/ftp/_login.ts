@@ -1,7 +1,7 @@
-import { onAbort } from "../../socket/_interrupts.ts";
-import { TlsFamily } from "../../socket/_tls_family.ts";
-import type { Client } from "../../socket/client.ts";
-import { isDenoBefore } from "../../socket/driver/runtime.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
+import { TlsSessionGroup } from "../../socket/stream/tls_session_group.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { isDenoBefore } from "../../internal/runtime.ts";
 import { NODE_TLS_DENO } from "../../socket/driver/tls.ts";
 import { sleep } from "../../socket/sleep.ts";
 import { tcp } from "../../socket/tcp.ts";
@@ -25,7 +25,7 @@ export async function login(
   signal: AbortSignal,
   setUp: (call: Call) => Promise<void>,
 ): Promise<Control> {
-  const family = settings.tls && new TlsFamily(settings.tls);
+  const family = settings.tls && new TlsSessionGroup(settings.tls);
   let earlier = 0;
   const start = () =>
     whenAdmitted(
@@ -76,7 +76,7 @@ async function whenAdmitted(
 /** Gives a connection that has been greeted, and is protected if it is to be. */
 async function greet(
   settings: Settings,
-  family: TlsFamily | undefined,
+  family: TlsSessionGroup | undefined,
   signal: AbortSignal,
 ): Promise<Control> {
   const { security, idleTimeout: timeout } = settings;

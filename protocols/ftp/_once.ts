@@ -1,6 +1,6 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { withDeadline } from "../../socket/_deadline.ts";
-import { show } from "../../socket/_target.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
+import { show } from "../../socket/model/_target.ts";
 import { Call, describe } from "./_call.ts";
 import type { Control } from "./_control.ts";
 import { enter } from "./_enter.ts";

@@ -1,4 +1,4 @@
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
 import type { Transfer } from "./_transfer.ts";

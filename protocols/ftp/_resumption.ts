@@ -4,7 +4,7 @@
 // A session that could be resumed may be lost. Deno uses a ticket of TLS 1.3 only once, and
 // ProFTPD gives no new one during an upload. OpenSSL forgets a session of TLS 1.2 when one of
 // its connections is cut. Only a new control connection helps then.
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
 import { changeDirectory, currentDirectory } from "./_files.ts";

@@ -6,10 +6,10 @@ import {
 } from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { checkWait } from "../../socket/_call_queue.ts";
-import { withDeadline } from "../../socket/_deadline.ts";
-import { fail } from "../../socket/_fail.ts";
-import { onAbort } from "../../socket/_interrupts.ts";
+import { checkWait } from "../../socket/waiting/call_queue.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
+import { fail } from "../../socket/model/_fail.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
 import { Call, describe } from "./_call.ts";

@@ -1,5 +1,5 @@
 import { unescapeBytes } from "../../url/escape.ts";
-import type { ClientUrl } from "../_client_url.ts";
+import type { ClientUrl } from "../common/client_url.ts";
 import { type Charset, checkText, UTF8 } from "./_charset.ts";
 
 /** The path of an FTP URL, unescaped (RFC 1738 §3.2.2). */

@@ -29,7 +29,7 @@ export type {
   KeyPair,
   TlsOptions,
   TlsSession,
-} from "../../socket/tls_options.ts";
+} from "../../socket/model/tls_options.ts";
 export * from "../error.ts";
 export { MoonsockError } from "../../internal/error.ts";
-export * from "../../socket/error.ts";
+export * from "../../socket/model/error.ts";

@@ -1,6 +1,6 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
-import { withDeadline } from "../../socket/_deadline.ts";
-import { show } from "../../socket/_target.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
+import { show } from "../../socket/model/_target.ts";
 import { enter } from "./_enter.ts";
 import { login } from "./_login.ts";
 import { FtpSession } from "./_session.ts";

@@ -1,6 +1,6 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { ProgressCallback, Sink } from "../../ltn12/types.ts";
-import type { TlsOptions } from "../../socket/tls_options.ts";
+import type { TlsOptions } from "../../socket/model/tls_options.ts";
 
 /** How to connect and log in. `timeout` and `signal` bound one call, and no later one. */
 export interface OpenOptions extends WaitOptions {

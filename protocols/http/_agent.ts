@@ -1,10 +1,11 @@
+import { Alarm } from "../../internal/alarm.ts";
 import { checkChoice } from "../../internal/check.ts";
+import { IndexedSet } from "../../internal/indexed_set.ts";
 import { checkSink } from "../../ltn12/_to_sink.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { SocketError } from "../../socket/error.ts";
-import { credentialsOf } from "../_client_url.ts";
-import { Alarm } from "../../internal/alarm.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { credentialsOf } from "../common/client_url.ts";
 import { type Form, readArguments, release } from "./_arguments.ts";
 import { Call } from "./_call.ts";
 import type { Exchange } from "./_exchange.ts";
@@ -12,7 +13,6 @@ import { negotiate } from "./_negotiate.ts";
 import { FORM_TYPE, hasPayload, labelled, payloadOf } from "./_payload.ts";
 import { type Bounds, Pool } from "./_pool.ts";
 import { checkToken, withField } from "./_request_fields.ts";
-import { Roster } from "../../internal/roster.ts";
 import { type Settings, settle } from "./_settings.ts";
 import { streamResponse } from "./_stream_response.ts";
 import { type Base, basic, readTarget } from "./_target.ts";
@@ -25,7 +25,7 @@ export class Agent {
   readonly #defaults: Settings;
   readonly #base: Base | undefined;
   readonly #pool: Pool;
-  readonly #running = new Roster<Call>();
+  readonly #running = new IndexedSet<Call>();
   readonly #alarm = new Alarm((now) => {
     for (const call of this.#running.list()) {
       if (call.due <= now) call.expire();

@@ -2,7 +2,7 @@
 import { toSource } from "../../ltn12/_to_source.ts";
 import { all } from "../../ltn12/pump/all.ts";
 import type { Sink } from "../../ltn12/types.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import type { Call } from "./_call.ts";
 import { codingsOf, decompressed, type Read } from "./_decompress.ts";
 import type { Exchange, Piece } from "./_exchange.ts";

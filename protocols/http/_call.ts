@@ -1,16 +1,16 @@
 import { ignore } from "../../internal/error.ts";
+import type { IndexedSet } from "../../internal/indexed_set.ts";
 import { after } from "../../internal/timer.ts";
-import { abortedBy, fail, timedOut } from "../../socket/_fail.ts";
+import { abortedBy, fail, timedOut } from "../../socket/model/_fail.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { afterIo } from "../../socket/waiting/after_io.ts";
 import {
   type Interruptible,
   interrupts,
   onAbort,
-} from "../../socket/_interrupts.ts";
-import { afterIo } from "../../socket/_turn.ts";
-import { SocketError } from "../../socket/error.ts";
+} from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
 import type { Hop } from "./_request_head.ts";
-import type { Roster } from "../../internal/roster.ts";
 import type { Settings } from "./_settings.ts";
 
 /**
@@ -32,14 +32,14 @@ export class Call {
   onStop: () => void = ignore;
   /** Its place among the running calls, until it ends. */
   place = -1;
-  readonly #running: Roster<Call>;
+  readonly #running: IndexedSet<Call>;
   #controller: AbortController | undefined;
   /** Its place among the calls that `interruptOn` ends, once it has one. */
   #standsAlone: Interruptible | undefined;
   #cancelTimer = ignore;
   #unlisten = ignore;
 
-  constructor(settings: Settings, hop: Hop, running: Roster<Call>) {
+  constructor(settings: Settings, hop: Hop, running: IndexedSet<Call>) {
     this.#running = running;
     this.settings = settings;
     this.hop = hop;

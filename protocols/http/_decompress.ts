@@ -10,7 +10,7 @@ import type { Transform } from "node:stream";
 import type { Zlib } from "node:zlib";
 import { concat, EMPTY } from "../../internal/bytes.ts";
 import { ignore, messageOf } from "../../internal/error.ts";
-import { onAbort } from "../../socket/_interrupts.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
 import type { Piece } from "./_exchange.ts";

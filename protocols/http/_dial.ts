@@ -1,8 +1,8 @@
 // Opens a connection along a route: the socket, any tunnel, and TLS.
 import { ignore } from "../../internal/error.ts";
-import { receiverOf } from "../../socket/_stream_client.ts";
-import type { Client } from "../../socket/client.ts";
 import { connect } from "../../socket/connect.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { receiverOf } from "../../socket/stream/stream_client.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
 import { isInterim } from "./_head_parser.ts";

@@ -1,9 +1,9 @@
 import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
-import type { Pattern } from "../../socket/_patterns.ts";
-import { isTruncation } from "../../socket/driver/errors.ts";
-import { SocketError } from "../../socket/error.ts";
+import { isTruncation } from "../../socket/model/_system_errors.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import type { Pattern } from "../../socket/stream/patterns.ts";
 import type { Call } from "./_call.ts";
 import {
   BodyDecoder,
@@ -15,8 +15,8 @@ import { isInterim } from "./_head_parser.ts";
 import { toLatin1 } from "./_latin1.ts";
 import type { Connection, Pool } from "./_pool.ts";
 import { Heads } from "./_receive_head.ts";
-import { expectsContinue, requestHead } from "./_request_head.ts";
 import { valueOf } from "./_request_fields.ts";
+import { expectsContinue, requestHead } from "./_request_head.ts";
 import { hasToken, type Pairs } from "./_response_fields.ts";
 import type { Route } from "./_route.ts";
 import { Upload } from "./_upload.ts";

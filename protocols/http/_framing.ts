@@ -1,9 +1,9 @@
 // Where a response's body ends, and whether its connection may serve again
 // (RFC 9112 sections 6.3 and 9.3), without I/O.
 import { concat } from "../../internal/bytes.ts";
-import { ChunkedDecoder } from "../../socket/_chunked.ts";
-import { copyOut } from "../../socket/_copy_out.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { ChunkedDecoder } from "../../socket/stream/chunked.ts";
+import { copyOut } from "../../socket/stream/copy_out.ts";
 import { ProtocolError } from "../error.ts";
 import {
   hasToken,

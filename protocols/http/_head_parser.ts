@@ -1,5 +1,5 @@
 import { CR, LF } from "../../internal/bytes.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
 import { fromLatin1 } from "./_latin1.ts";
 import { parseFields, toRecord, trimmed } from "./_response_fields.ts";

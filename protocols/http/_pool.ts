@@ -1,10 +1,10 @@
 import { deferred } from "../../internal/deferred.ts";
 
-import type { Receiver } from "../../socket/_receiver.ts";
-import { receiverOf } from "../../socket/_stream_client.ts";
-import type { Client } from "../../socket/client.ts";
-import { afterIo } from "../../socket/_turn.ts";
 import { Alarm } from "../../internal/alarm.ts";
+import type { Client } from "../../socket/model/client.ts";
+import type { Receiver } from "../../socket/stream/receiver.ts";
+import { receiverOf } from "../../socket/stream/stream_client.ts";
+import { afterIo } from "../../socket/waiting/after_io.ts";
 import type { Call } from "./_call.ts";
 import { dial } from "./_dial.ts";
 import type { Route } from "./_route.ts";

@@ -1,5 +1,5 @@
 // The proxy variables. No standard covers them; this is the common ground of curl, Go and Python.
-import { familyOf } from "../../socket/_target.ts";
+import { familyOf } from "../../socket/model/_target.ts";
 import { readTarget, type Target } from "./_target.ts";
 
 type Environment = Record<string, string | undefined>;

@@ -1,5 +1,5 @@
-import type { Pattern } from "../../socket/_patterns.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import type { Pattern } from "../../socket/stream/patterns.ts";
 import { HeadParser, isInterim } from "./_head_parser.ts";
 import type { Settings } from "./_settings.ts";
 import type { ResponseHead } from "./response.ts";

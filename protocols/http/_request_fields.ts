@@ -1,5 +1,5 @@
 // The header fields that a caller gives.
-import { checkLine } from "../_check_line.ts";
+import { checkLine } from "../common/check_line.ts";
 import { trimmed } from "./_response_fields.ts";
 import type { RequestHeaders } from "./options.ts";
 

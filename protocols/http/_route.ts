@@ -1,4 +1,4 @@
-import type { TlsOptions } from "../../socket/tls_options.ts";
+import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { proxyFrom } from "./_proxy_env.ts";
 import { type Fields, valueOf } from "./_request_fields.ts";
 import type { Settings } from "./_settings.ts";

@@ -7,12 +7,12 @@ import {
   checkTimeout,
   wrongType,
 } from "../../internal/check.ts";
-import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
-import { checkSignal } from "../../socket/_interrupts.ts";
-import { checkPath } from "../../socket/_target.ts";
-import type { TlsOptions } from "../../socket/tls_options.ts";
-import { checkLine } from "../_check_line.ts";
-import { checkIdleTimeout, IDLE_TIMEOUT } from "../_idle_timeout.ts";
+import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
+import { checkPath } from "../../socket/model/_target.ts";
+import type { TlsOptions } from "../../socket/model/tls_options.ts";
+import { checkSignal } from "../../socket/waiting/interrupts.ts";
+import { checkLine } from "../common/check_line.ts";
+import { checkIdleTimeout, IDLE_TIMEOUT } from "../common/idle_timeout.ts";
 import { checkFields, checkToken, type Fields } from "./_request_fields.ts";
 import { readTarget, type Target } from "./_target.ts";
 import type { CommonOptions } from "./options.ts";

@@ -1,6 +1,6 @@
 import { checkNoOptions } from "../../internal/check.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { releaseUnsent } from "./_arguments.ts";
 import { bodyOf } from "./_body.ts";
 import type { Call } from "./_call.ts";

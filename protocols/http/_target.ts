@@ -3,12 +3,12 @@ import { escapeWith, spellings } from "../../internal/hex.ts";
 import { base64 } from "../../mime/code/base64.ts";
 import { wholePath } from "../../url/_parts.ts";
 import { absolute } from "../../url/absolute.ts";
-import { checkLine } from "../_check_line.ts";
+import { checkLine } from "../common/check_line.ts";
 import {
   type ClientUrl,
   type Credentials,
   readClientUrl,
-} from "../_client_url.ts";
+} from "../common/client_url.ts";
 
 const PORTS = { http: 80, https: 443 };
 

@@ -31,4 +31,4 @@ export type {
   KeyPair,
   TlsOptions,
   TlsSession,
-} from "../../socket/tls_options.ts";
+} from "../../socket/model/tls_options.ts";

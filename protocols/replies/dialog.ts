@@ -1,13 +1,13 @@
 import { concat, toBytes } from "../../internal/bytes.ts";
 import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Pattern } from "../../socket/_patterns.ts";
-import { receiverOf } from "../../socket/_stream_client.ts";
-import { show } from "../../socket/_target.ts";
-import type { Client } from "../../socket/client.ts";
-import { SocketError } from "../../socket/error.ts";
-import { checkLine } from "../_check_line.ts";
-import { redact } from "../_redact.ts";
+import { show } from "../../socket/model/_target.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import type { Pattern } from "../../socket/stream/patterns.ts";
+import { receiverOf } from "../../socket/stream/stream_client.ts";
+import { checkLine } from "../common/check_line.ts";
+import { redact } from "../common/redact.ts";
 import { ProtocolError } from "../error.ts";
 import {
   type Fault,

@@ -1,5 +1,5 @@
 import { ignore } from "../../internal/error.ts";
-import { abortedBy } from "../../socket/_fail.ts";
+import { abortedBy } from "../../socket/model/_fail.ts";
 
 /** Makes the overlapping calls of a session take turns, in the order they were made. */
 export class Turns {

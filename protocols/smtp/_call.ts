@@ -1,6 +1,6 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { withDeadline } from "../../socket/_deadline.ts";
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { withDeadline } from "../../socket/waiting/deadline.ts";
 import type { ProtocolError } from "../error.ts";
 
 /** What the steps of one public call share. */

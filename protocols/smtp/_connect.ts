@@ -1,7 +1,7 @@
 // From the first packet to a session that is ready for MAIL.
-import { onAbort } from "../../socket/_interrupts.ts";
 import { connect } from "../../socket/connect.ts";
-import type { SocketError } from "../../socket/error.ts";
+import type { SocketError } from "../../socket/model/error.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
 import { Dialog } from "../replies/dialog.ts";
 import { authenticate } from "./_authenticate.ts";

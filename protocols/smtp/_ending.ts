@@ -1,5 +1,5 @@
 // When a session can go on, and the two ways to end one.
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import type { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
 

@@ -1,5 +1,5 @@
 // The commands of a transaction, from MAIL to DATA (RFC 5321 section 3.3).
-import { SocketError } from "../../socket/error.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import type { ProtocolError } from "../error.ts";
 import { type Dialog, isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";

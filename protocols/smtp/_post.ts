@@ -1,6 +1,6 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
-import { releaseSources } from "./message/_sources.ts";
 import type { Letter } from "./_letter.ts";
+import { releaseSources } from "./message/_sources.ts";
 import type { SendResult } from "./result.ts";
 
 /**

@@ -1,6 +1,6 @@
 import { checkNoOptions } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { TlsInfo } from "../../socket/tls_options.ts";
+import type { TlsInfo } from "../../socket/model/tls_options.ts";
 import { Turns } from "../replies/turns.ts";
 import { bounded } from "./_call.ts";
 import {

@@ -1,8 +1,8 @@
 // Deliveries on one connection, one at a time, and the watch between them.
 import { table } from "../../ltn12/source/table.ts";
-import { fail } from "../../socket/_fail.ts";
-import { onAbort } from "../../socket/_interrupts.ts";
-import { SocketError } from "../../socket/error.ts";
+import { fail } from "../../socket/model/_fail.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
 import type { Dialog } from "../replies/dialog.ts";
 import type { Call } from "./_call.ts";
 import { type Content, sendData } from "./_data.ts";

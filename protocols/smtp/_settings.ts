@@ -1,16 +1,16 @@
 // Checks the options that say which server to use, and how.
 import { checkChoice, checkLimit, wrongType } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
-import { checkTls, CLIENT_TLS } from "../../socket/_check_tls.ts";
+import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
 import {
   checkHost,
   familyOf,
   remoteTarget,
   show,
-} from "../../socket/_target.ts";
-import type { TlsOptions } from "../../socket/tls_options.ts";
-import { checkLine } from "../_check_line.ts";
-import { checkIdleTimeout } from "../_idle_timeout.ts";
+} from "../../socket/model/_target.ts";
+import type { TlsOptions } from "../../socket/model/tls_options.ts";
+import { checkLine } from "../common/check_line.ts";
+import { checkIdleTimeout } from "../common/idle_timeout.ts";
 import { REPLY_LIMIT } from "../replies/parser.ts";
 import { cramMd5, login, plain } from "../sasl/client.ts";
 import type { SaslMechanism } from "../sasl/types.ts";

@@ -1,4 +1,4 @@
-import type { TlsInfo } from "../../socket/tls_options.ts";
+import type { TlsInfo } from "../../socket/model/tls_options.ts";
 import type { MailOptions, SendOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
 

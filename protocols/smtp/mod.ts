@@ -44,5 +44,5 @@ export type {
   TlsInfo,
   TlsOptions,
   TlsSession,
-} from "../../socket/tls_options.ts";
+} from "../../socket/model/tls_options.ts";
 export type { SaslExchange, SaslMechanism } from "../sasl/types.ts";

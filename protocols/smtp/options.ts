@@ -1,7 +1,7 @@
 import type { Bytes } from "../../internal/bytes.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
-import type { TlsOptions } from "../../socket/tls_options.ts";
+import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
 import type { Addresses, Mailbox, Message } from "./content.ts";
 

@@ -1,13 +1,13 @@
 // Where a socket on `::` is IPv6-only and the runtime can't change that, a second one on
 // `0.0.0.0` takes the IPv4 traffic of the same port. The two act as one.
-import { closedHere } from "../_fail.ts";
+import { closedHere } from "../model/_fail.ts";
 import {
   isMembership,
   type OptionName,
   type Setting,
-} from "../_option_table.ts";
-import { isMapped, toIpv4, toMapped } from "../_target.ts";
-import type { Address } from "../address.ts";
+} from "../model/_option_table.ts";
+import { isMapped, toIpv4, toMapped } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
 import { PushQueue } from "./node/push_queue.ts";
 import type {
   Connection,

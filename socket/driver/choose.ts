@@ -1,13 +1,14 @@
-import { isInitial, OPTIONS, type Setting } from "../_option_table.ts";
-import { isIpv6Wildcard, isMapped } from "../_target.ts";
-import { SocketError } from "../error.ts";
+import { isWindows } from "../../internal/runtime.ts";
+import { isInitial, OPTIONS, type Setting } from "../model/_option_table.ts";
+import { isIpv6Wildcard, isMapped } from "../model/_target.ts";
+import { SocketError } from "../model/error.ts";
 import { denoDriver } from "./deno/driver.ts";
 import { hasSeveralLinks } from "./interfaces.ts";
 import { lackingPermission, libcDriver } from "./libc/driver.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { nodeDriver } from "./node/driver.ts";
 import { checkDenoRelease } from "./old_deno.ts";
-import { isWindows, needsFfi } from "./runtime.ts";
+import { needsFfi } from "./requirements.ts";
 import { isNamedPipe } from "./system.ts";
 import { type Driver, placeOf, type Request } from "./types.ts";
 import { bindsV6Only, isV6OnlyByDefault } from "./v6only.ts";

@@ -1,9 +1,9 @@
 // The network interfaces, as far as the permissions let them be known. IPv6 needs them
 // for multicast and for the zones of link-local addresses.
-import { SocketError } from "../error.ts";
+import { isAllowed, isDeno, isWindows } from "../../internal/runtime.ts";
+import { SocketError } from "../model/error.ts";
 import { stillHasLibc } from "./libc/ffi.ts";
 import { ipv6Interfaces } from "./libc/interfaces.ts";
-import { isAllowed, isDeno, isWindows } from "./runtime.ts";
 import { system } from "./system.ts";
 
 interface Interface {

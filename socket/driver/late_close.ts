@@ -1,6 +1,6 @@
 // Deno frees a closed socket only once it has cancelled the accept or receive that was pending on it.
-import { afterIo } from "../_turn.ts";
-import { isDeno } from "./runtime.ts";
+import { isDeno } from "../../internal/runtime.ts";
+import { afterIo } from "../waiting/after_io.ts";
 
 let closed = 0;
 let freed = 0;

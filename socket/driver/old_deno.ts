@@ -1,5 +1,5 @@
 // What old releases of Deno would accept, and then ignore or get wrong. docs/runtimes.md has the same list.
-import { requireDeno } from "./runtime.ts";
+import { requireDeno } from "./requirements.ts";
 import type { Driver, Request } from "./types.ts";
 
 /** Throws `"unsupported"` if this release of Deno is too old for a driver to open the socket. */

@@ -1,8 +1,9 @@
 // The system's resolver, which reads the hosts file as `connect` does.
-import { familyOf, ipAddress, type Target } from "../_target.ts";
-import type { Address } from "../address.ts";
-import { SocketError } from "../error.ts";
-import { isDeno, needsNet, requireDeno } from "./runtime.ts";
+import { isDeno } from "../../internal/runtime.ts";
+import { familyOf, ipAddress, type Target } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
+import { SocketError } from "../model/error.ts";
+import { needsNet, requireDeno } from "./requirements.ts";
 
 async function lookUp(host: string, port: number): Promise<string[]> {
   const { lookup } = await import("node:dns");

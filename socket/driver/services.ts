@@ -1,6 +1,6 @@
 import { checkInteger } from "../../internal/check.ts";
-import { SocketError } from "../error.ts";
-import { isAllowed } from "./runtime.ts";
+import { isAllowed } from "../../internal/runtime.ts";
+import { SocketError } from "../model/error.ts";
 
 const SERVICES_FILE = "/etc/services";
 

@@ -6,7 +6,7 @@
 // So where connections must resume one particular session, they get a slot: a name in that
 // cache that nobody else uses. The first handshake in a slot is verified as any other. The
 // later ones go without authorities, and must show the very same certificate.
-import type { TlsSession } from "../tls_options.ts";
+import type { TlsSession } from "../model/tls_options.ts";
 import type { ClientHandshake } from "./node/tls_client.ts";
 
 export interface Slot {

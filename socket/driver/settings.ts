@@ -1,16 +1,17 @@
 // Options and descriptors of an open socket: through its driver, or else through libc.
+import { isWindows } from "../../internal/runtime.ts";
 import {
   checkFamily,
   type OptionName,
   OPTIONS,
   sameValue,
   type Setting,
-} from "../_option_table.ts";
-import { SocketError } from "../error.ts";
+} from "../model/_option_table.ts";
+import { SocketError } from "../model/error.ts";
 import { findDescriptor } from "./libc/descriptor.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { getSocketOption, setSocketOption } from "./libc/options.ts";
-import { isWindows, needsFfi } from "./runtime.ts";
+import { needsFfi } from "./requirements.ts";
 import type { Handle } from "./types.ts";
 
 const EINVAL = 22;

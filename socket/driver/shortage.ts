@@ -1,5 +1,5 @@
 import { ignore } from "../../internal/error.ts";
-import { isDeno, isWindows } from "./runtime.ts";
+import { isDeno, isWindows } from "../../internal/runtime.ts";
 
 let prepared = !isDeno || isWindows;
 

@@ -1,4 +1,4 @@
-import { isDeno, isWindows } from "./runtime.ts";
+import { isDeno, isWindows } from "../../internal/runtime.ts";
 
 /** The operating system, such as `"linux"` or `"darwin"`. */
 export const system: string = isDeno ? Deno.build.os : process.platform;

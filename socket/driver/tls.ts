@@ -1,7 +1,11 @@
-import type { ServerTlsOptions, StartTlsOptions } from "../tls_options.ts";
-import { toSocketError } from "./errors.ts";
+import { isDenoBefore } from "../../internal/runtime.ts";
+import { toSocketError } from "../model/_system_errors.ts";
+import type {
+  ServerTlsOptions,
+  StartTlsOptions,
+} from "../model/tls_options.ts";
 import { checkKeyPair } from "./key_pair.ts";
-import { isDenoBefore, requireDeno } from "./runtime.ts";
+import { requireDeno } from "./requirements.ts";
 import { anchorsOf, isAuthority } from "./trust.ts";
 import type { Connection } from "./types.ts";
 import { DNS_NAME, IP_ADDRESS } from "./x509.ts";

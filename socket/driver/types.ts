@@ -1,9 +1,9 @@
 // The interface between the runtimes and everything else. A driver does I/O and
 // nothing more: no buffering for patterns, no timeouts, no wording of errors.
-import type { OptionName, Setting } from "../_option_table.ts";
-import type { Target } from "../_target.ts";
-import type { Address } from "../address.ts";
-import type { TlsInfo, TlsOptions } from "../tls_options.ts";
+import type { OptionName, Setting } from "../model/_option_table.ts";
+import type { Target } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
+import type { TlsInfo, TlsOptions } from "../model/tls_options.ts";
 
 /** An open socket. */
 export interface Handle {

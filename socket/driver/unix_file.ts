@@ -1,7 +1,7 @@
 // The file of a unix socket.
-import { SocketError } from "../error.ts";
-import { toSocketError } from "./errors.ts";
-import { isAllowed } from "./runtime.ts";
+import { isAllowed } from "../../internal/runtime.ts";
+import { toSocketError } from "../model/_system_errors.ts";
+import { SocketError } from "../model/error.ts";
 import type { BindRequest } from "./types.ts";
 
 /**

@@ -1,8 +1,8 @@
 // Whether an IPv6 socket also handles IPv4, when nobody has told it.
-import { isIpv6Wildcard, isMapped } from "../_target.ts";
-import type { Address } from "../address.ts";
+import { isAllowed, isDeno } from "../../internal/runtime.ts";
+import { isIpv6Wildcard, isMapped } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
 import { bindError } from "./interfaces.ts";
-import { isAllowed, isDeno } from "./runtime.ts";
 import { system } from "./system.ts";
 
 const MAPPED_LOOPBACK = "::ffff:127.0.0.1";

@@ -1,4 +1,4 @@
-import { SocketError } from "../error.ts";
+import { SocketError } from "../model/error.ts";
 
 /** The largest unix datagram that is received. Linux's default send buffer allows about 208 KiB. */
 export const UNIX_DATAGRAM_SIZE = 1024 * 1024;

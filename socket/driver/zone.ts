@@ -1,6 +1,6 @@
 // Deno drops the zone of a link-local address, without which no reply finds the link.
-import { zoneOf } from "../_target.ts";
-import type { Address } from "../address.ts";
+import { zoneOf } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
 import { inferZone, lacksZone } from "./interfaces.ts";
 import { addressOf } from "./libc/address.ts";
 import { hasLibc } from "./libc/ffi.ts";

@@ -7,13 +7,18 @@ import {
 } from "../../internal/check.ts";
 import { type Deferred, deferred } from "../../internal/deferred.ts";
 import { after } from "../../internal/timer.ts";
-import { checkWait } from "../_call_queue.ts";
-import { withDeadline } from "../_deadline.ts";
-import { type Direction, isPollable, type Pollable } from "../_readiness.ts";
-import { nextTurn } from "../_turn.ts";
-import { isReady, whenReady } from "../_watch.ts";
-import { SocketError } from "../error.ts";
+import { SocketError } from "../model/error.ts";
 import type { Selectable } from "../selectable.ts";
+import { nextTurn } from "../waiting/after_io.ts";
+import { checkWait } from "../waiting/call_queue.ts";
+import { withDeadline } from "../waiting/deadline.ts";
+import {
+  type Direction,
+  isPollable,
+  isReady,
+  type Pollable,
+  whenReady,
+} from "../waiting/readiness.ts";
 import type { Loop } from "./loop.ts";
 
 /** Something that the loop waits for, and what it does then. */

@@ -1,7 +1,7 @@
 import type { Bytes } from "../../internal/bytes.ts";
 import { checkSurplus } from "../../internal/check.ts";
-import type { Client, ReceiveOptions } from "../client.ts";
-import { SocketError } from "../error.ts";
+import type { Client, ReceiveOptions } from "../model/client.ts";
+import { SocketError } from "../model/error.ts";
 
 /**
  * As `client.receive`, but if the call times out or the stream ends after some

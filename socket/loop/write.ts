@@ -1,8 +1,8 @@
 import type { Bytes } from "../../internal/bytes.ts";
 import { checkSurplus } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Client } from "../client.ts";
-import { SocketError } from "../error.ts";
+import type { Client } from "../model/client.ts";
+import { SocketError } from "../model/error.ts";
 
 /**
  * As `client.send`, but if the call times out, it gives the offset that it has

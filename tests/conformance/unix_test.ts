@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import * as socket from "../../socket/mod.ts";
-import { isNodeBefore } from "../../socket/driver/runtime.ts";
+import { isNodeBefore } from "../../internal/runtime.ts";
 import { bytes, noise, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import {

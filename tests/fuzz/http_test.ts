@@ -11,7 +11,7 @@ import {
   ChunkedDecoder,
   frameChunk,
   LAST_CHUNK,
-} from "../../socket/_chunked.ts";
+} from "../../socket/stream/chunked.ts";
 import { bytes, join } from "../support/bytes.ts";
 import { cut, fuzz } from "../support/fuzz.ts";
 

@@ -3,7 +3,7 @@
 import { checkOptions, wrongType } from "../../../internal/check.ts";
 import { commentEnd, unfold } from "../../../mime/_header.ts";
 import { decodeWords } from "../../../mime/decode_words.ts";
-import { checkLine } from "../../_check_line.ts";
+import { checkLine } from "../../common/check_line.ts";
 import type { Mailbox } from "../content.ts";
 import {
   isAscii,

@@ -8,7 +8,7 @@ import {
 } from "../../../internal/check.ts";
 import type { Source } from "../../../ltn12/types.ts";
 import { charsetOf } from "../../../mime/_charset.ts";
-import { checkLine } from "../../_check_line.ts";
+import { checkLine } from "../../common/check_line.ts";
 import type { Attachment, Message } from "../content.ts";
 import {
   ENCODING,

@@ -8,7 +8,7 @@ import {
   WIDTH,
 } from "../../../mime/_header.ts";
 import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
-import { checkLine } from "../../_check_line.ts";
+import { checkLine } from "../../common/check_line.ts";
 import type { Mailbox } from "../content.ts";
 import { type Group, toAddresses, toAddressList, toWire } from "./_address.ts";
 import { isAscii } from "./_characters.ts";

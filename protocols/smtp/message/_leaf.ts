@@ -8,7 +8,7 @@ import { LONGEST_LINE, WIDTH } from "../../../mime/_header.ts";
 import { encode } from "../../../mime/encode.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
-import { checkLine } from "../../_check_line.ts";
+import { checkLine } from "../../common/check_line.ts";
 import type { Entity } from "./_arrange.ts";
 import { checkEncoded } from "./_encoded.ts";
 import { ENCODING, type Fields, setField, supply } from "./_fields.ts";

@@ -5,7 +5,7 @@ import {
   type ParsedParameters,
 } from "../../../mime/decode_parameters.ts";
 import { encodeParameters } from "../../../mime/encode_parameters.ts";
-import { checkLine } from "../../_check_line.ts";
+import { checkLine } from "../../common/check_line.ts";
 import { type Fields, setField } from "./_fields.ts";
 
 /** File systems allow a name 255 characters, which fit a line even if each needs a backslash. */

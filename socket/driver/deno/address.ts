@@ -1,5 +1,5 @@
-import { ipAddress, unixAddress } from "../../_target.ts";
-import type { Address } from "../../address.ts";
+import { ipAddress, unixAddress } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
 
 export function fromDeno(address: Deno.Addr): Address {
   return "hostname" in address

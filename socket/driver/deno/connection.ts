@@ -1,11 +1,11 @@
 import { EMPTY } from "../../../internal/bytes.ts";
-import { onAbort } from "../../_interrupts.ts";
-import type { Setting } from "../../_option_table.ts";
-import { familyOf } from "../../_target.ts";
-import type { Address } from "../../address.ts";
-import { SocketError } from "../../error.ts";
-import type { TlsInfo, TlsOptions } from "../../tls_options.ts";
-import { toSocketError, truncated } from "../errors.ts";
+import type { Setting } from "../../model/_option_table.ts";
+import { toSocketError, truncated } from "../../model/_system_errors.ts";
+import { familyOf } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
+import { SocketError } from "../../model/error.ts";
+import type { TlsInfo, TlsOptions } from "../../model/tls_options.ts";
+import { onAbort } from "../../waiting/interrupts.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { resetIfLingerIsZero } from "../libc/options.ts";
 import { descriptorOf } from "../settings.ts";

@@ -1,11 +1,16 @@
 // Deno's own API: the default, and the fastest.
-import { type Driver, guarded, isOn, placeOf } from "../types.ts";
 import { ignore } from "../../../internal/error.ts";
-import { onAbort } from "../../_interrupts.ts";
-import { isIpv6Wildcard } from "../../_target.ts";
+import {
+  isAllowed,
+  isDeno,
+  isDenoBefore,
+  isWindows,
+} from "../../../internal/runtime.ts";
+import { isIpv6Wildcard } from "../../model/_target.ts";
+import { onAbort } from "../../waiting/interrupts.ts";
 import { located } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isAllowed, isDeno, isDenoBefore, isWindows } from "../runtime.ts";
+import { type Driver, guarded, isOn, placeOf } from "../types.ts";
 import { restoreZones } from "../zone.ts";
 import { DenoConnection } from "./connection.ts";
 import { DenoListener } from "./listener.ts";

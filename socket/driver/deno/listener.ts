@@ -1,5 +1,5 @@
-import type { Setting } from "../../_option_table.ts";
-import type { Address } from "../../address.ts";
+import type { Setting } from "../../model/_option_table.ts";
+import type { Address } from "../../model/address.ts";
 import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import type { Connection, Listener } from "../types.ts";

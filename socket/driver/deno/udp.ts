@@ -1,5 +1,5 @@
-import type { OptionName, Setting } from "../../_option_table.ts";
-import type { Address } from "../../address.ts";
+import type { OptionName, Setting } from "../../model/_option_table.ts";
+import type { Address } from "../../model/address.ts";
 import { identify } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import type { Packet, PacketSocket } from "../types.ts";

@@ -1,7 +1,7 @@
 import { toBytes } from "../../../internal/bytes.ts";
 import { type Deferred, deferred } from "../../../internal/deferred.ts";
 import { ignore } from "../../../internal/error.ts";
-import type { Address } from "../../address.ts";
+import type { Address } from "../../model/address.ts";
 import type { Packet, PacketSocket } from "../types.ts";
 import { keepWhole, UNIX_DATAGRAM_SIZE } from "../whole_packet.ts";
 import { fromDeno } from "./address.ts";

@@ -1,8 +1,8 @@
 // Linux's `struct sockaddr`, in the little-endian order of the machines that Deno runs on.
 import { toBytes, toText } from "../../../internal/bytes.ts";
-import { ipAddress, sameAddress, unixAddress } from "../../_target.ts";
-import type { Address, Family } from "../../address.ts";
-import { SocketError } from "../../error.ts";
+import { ipAddress, sameAddress, unixAddress } from "../../model/_target.ts";
+import type { Address, Family } from "../../model/address.ts";
+import { SocketError } from "../../model/error.ts";
 import { cString, libc } from "./ffi.ts";
 
 export const DOMAINS: Record<Family, number> = { unix: 1, inet: 2, inet6: 10 };

@@ -1,8 +1,8 @@
 // Deno hides most descriptors. A new socket gets the lowest free number, so that is noted
 // before Deno makes one, and confirmed by the socket's addresses. Where another socket got
 // in between, all open descriptors are searched, and only a single match counts.
-import { sameAddress } from "../../_target.ts";
-import { SocketError } from "../../error.ts";
+import { sameAddress } from "../../model/_target.ts";
+import { SocketError } from "../../model/error.ts";
 import type { Connection, Handle } from "../types.ts";
 import {
   addressOf,

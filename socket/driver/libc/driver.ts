@@ -1,10 +1,11 @@
 // Sockets made with libc, for the options that must precede bind or connect and that
 // no runtime offers. Streams are then handed to node:net.
-import { onAbort } from "../../_interrupts.ts";
-import { OPTIONS } from "../../_option_table.ts";
-import type { Address, Family } from "../../address.ts";
-import { SocketError } from "../../error.ts";
-import { isAllowed, isDeno, needsFfi } from "../runtime.ts";
+import { isAllowed, isDeno } from "../../../internal/runtime.ts";
+import { OPTIONS } from "../../model/_option_table.ts";
+import type { Address, Family } from "../../model/address.ts";
+import { SocketError } from "../../model/error.ts";
+import { onAbort } from "../../waiting/interrupts.ts";
+import { needsFfi } from "../requirements.ts";
 import {
   type BindRequest,
   type Connection,

@@ -1,7 +1,7 @@
 // Linux's C library, reached only where FFI is already allowed.
-import { systemError } from "../errors.ts";
-import type { SocketError } from "../../error.ts";
-import { isAllowed, isDeno } from "../runtime.ts";
+import { isAllowed, isDeno } from "../../../internal/runtime.ts";
+import { systemError } from "../../model/_system_errors.ts";
+import type { SocketError } from "../../model/error.ts";
 
 const INT = "i32";
 const BUFFER = "buffer";

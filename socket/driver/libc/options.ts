@@ -1,5 +1,5 @@
-import type { OptionName, Setting } from "../../_option_table.ts";
-import type { Family } from "../../address.ts";
+import type { OptionName, Setting } from "../../model/_option_table.ts";
+import type { Family } from "../../model/address.ts";
 import {
   connectTo,
   indexOf,

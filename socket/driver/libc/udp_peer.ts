@@ -1,6 +1,6 @@
 import { after } from "../../../internal/timer.ts";
-import type { Address } from "../../address.ts";
-import type { SocketError } from "../../error.ts";
+import type { Address } from "../../model/address.ts";
+import type { SocketError } from "../../model/error.ts";
 import { addressOf, bindTo, connectTo } from "./address.ts";
 import { check, errorFor } from "./ffi.ts";
 import { factOf } from "./options.ts";

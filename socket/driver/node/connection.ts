@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { Socket } from "node:net";
-import { closedHere } from "../../_fail.ts";
-import type { OptionName, Setting } from "../../_option_table.ts";
-import { ipAddress, unixAddress } from "../../_target.ts";
-import type { Address } from "../../address.ts";
+import { isBun } from "../../../internal/runtime.ts";
+import { closedHere } from "../../model/_fail.ts";
+import type { OptionName, Setting } from "../../model/_option_table.ts";
+import { ipAddress, unixAddress } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
 import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isBun } from "../runtime.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
 import { bindsV6Only } from "../v6only.ts";
 import { restoreZones } from "../zone.ts";

@@ -1,15 +1,15 @@
 // node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
-import type { Setting } from "../../_option_table.ts";
-import { anyAddress, show, zoneOf } from "../../_target.ts";
-import { hasLibc } from "../libc/ffi.ts";
 import {
   isAllowed,
   isBun,
   isDeno,
   isNodeBefore,
   isWindows,
-  needsNet,
-} from "../runtime.ts";
+} from "../../../internal/runtime.ts";
+import type { Setting } from "../../model/_option_table.ts";
+import { anyAddress, show, zoneOf } from "../../model/_target.ts";
+import { hasLibc } from "../libc/ffi.ts";
+import { needsNet } from "../requirements.ts";
 import {
   type ConnectRequest,
   type Driver,

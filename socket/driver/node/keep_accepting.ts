@@ -1,7 +1,7 @@
 import type { Server } from "node:net";
 import { ignore } from "../../../internal/error.ts";
+import { isDeno, isDenoBefore } from "../../../internal/runtime.ts";
 import { after } from "../../../internal/timer.ts";
-import { isDeno, isDenoBefore } from "../runtime.ts";
 import { handleOf } from "./handle.ts";
 
 /** The seconds for which a client may be overlooked. */

@@ -5,10 +5,10 @@ import {
   type ListenOptions,
   type Server,
 } from "node:net";
-import { closedHere } from "../../_fail.ts";
-import type { Setting } from "../../_option_table.ts";
-import { anyAddress, ipAddress } from "../../_target.ts";
-import type { Address } from "../../address.ts";
+import { closedHere } from "../../model/_fail.ts";
+import type { Setting } from "../../model/_option_table.ts";
+import { anyAddress, ipAddress } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
 import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import {
@@ -20,8 +20,8 @@ import {
 } from "../types.ts";
 import { restoreZones } from "../zone.ts";
 import { NodeConnection } from "./connection.ts";
-import { descriptorOfNode } from "./handle.ts";
 import { nodeDriver } from "./driver.ts";
+import { descriptorOfNode } from "./handle.ts";
 import { keepAccepting } from "./keep_accepting.ts";
 import { PushQueue } from "./push_queue.ts";
 

@@ -1,7 +1,7 @@
 import { readSync } from "node:fs";
 import type { Socket } from "node:net";
-import { SocketError } from "../../error.ts";
-import { isBun, isDeno } from "../runtime.ts";
+import { isBun, isDeno } from "../../../internal/runtime.ts";
+import { SocketError } from "../../model/error.ts";
 import { descriptorOfNode, handleOf } from "./handle.ts";
 import { NodeStream } from "./stream.ts";
 

@@ -1,16 +1,16 @@
 // TLS handshakes through node:tls, which has the server's role, client certificates and resumption.
 import type { TLSSocket } from "node:tls";
 import { deferred } from "../../../internal/deferred.ts";
-import { onAbort } from "../../_interrupts.ts";
-import { familyOf } from "../../_target.ts";
-import { afterIo } from "../../_turn.ts";
-import { SocketError } from "../../error.ts";
+import { isTruncation } from "../../model/_system_errors.ts";
+import { familyOf } from "../../model/_target.ts";
+import { SocketError } from "../../model/error.ts";
 import type {
   StartTlsOptions,
   TlsInfo,
   TlsOptions,
-} from "../../tls_options.ts";
-import { isTruncation } from "../errors.ts";
+} from "../../model/tls_options.ts";
+import { afterIo } from "../../waiting/after_io.ts";
+import { onAbort } from "../../waiting/interrupts.ts";
 import { stateOf } from "../session.ts";
 import type { Connection } from "../types.ts";
 import { beginHandshake, type ClientHandshake } from "./tls_client.ts";

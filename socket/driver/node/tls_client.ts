@@ -1,11 +1,11 @@
 // The client's side of a handshake through node:tls. ../session.ts explains a slot.
 import { Buffer } from "node:buffer";
 import tls, { type TLSSocket } from "node:tls";
-import { familyOf } from "../../_target.ts";
-import { SocketError } from "../../error.ts";
-import type { TlsOptions } from "../../tls_options.ts";
+import { isDeno } from "../../../internal/runtime.ts";
+import { familyOf } from "../../model/_target.ts";
+import { SocketError } from "../../model/error.ts";
+import type { TlsOptions } from "../../model/tls_options.ts";
 import { splitPem } from "../key_pair.ts";
-import { isDeno } from "../runtime.ts";
 import { type SessionState, stateOf } from "../session.ts";
 import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./tls_trust.ts";
 import { TlsWire } from "./tls_wire.ts";

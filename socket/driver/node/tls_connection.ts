@@ -1,12 +1,12 @@
 import type { TLSSocket } from "node:tls";
 import { ignore } from "../../../internal/error.ts";
 import { after } from "../../../internal/timer.ts";
-import { closedHere } from "../../_fail.ts";
-import type { OptionName, Setting } from "../../_option_table.ts";
-import { afterIo, nextTurn } from "../../_turn.ts";
-import type { Address } from "../../address.ts";
-import type { TlsInfo } from "../../tls_options.ts";
-import { isTruncation, toSocketError } from "../errors.ts";
+import { closedHere } from "../../model/_fail.ts";
+import type { OptionName, Setting } from "../../model/_option_table.ts";
+import { isTruncation, toSocketError } from "../../model/_system_errors.ts";
+import type { Address } from "../../model/address.ts";
+import type { TlsInfo } from "../../model/tls_options.ts";
+import { afterIo, nextTurn } from "../../waiting/after_io.ts";
 import type { Connection } from "../types.ts";
 import { NodeStream } from "./stream.ts";
 import type { TlsWire } from "./tls_wire.ts";

@@ -1,8 +1,8 @@
 // Applies the checks of ../trust.ts to a socket of node:tls.
 import tls, { type PeerCertificate, type TLSSocket } from "node:tls";
 import { toText } from "../../../internal/bytes.ts";
+import { isDeno } from "../../../internal/runtime.ts";
 import { pemBlocks } from "../key_pair.ts";
-import { isDeno } from "../runtime.ts";
 import {
   anchorsOf,
   checkChain,

@@ -1,6 +1,6 @@
 import { Duplex } from "node:stream";
 import { deferred } from "../../../internal/deferred.ts";
-import { truncated } from "../errors.ts";
+import { truncated } from "../../model/_system_errors.ts";
 import type { Connection } from "../types.ts";
 
 const READ_SIZE = 32 * 1024;

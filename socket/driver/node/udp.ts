@@ -1,16 +1,22 @@
 import { createSocket, type Socket, type SocketOptions } from "node:dgram";
 import { once } from "node:events";
 import { ignore } from "../../../internal/error.ts";
+import {
+  isAllowed,
+  isBun,
+  isDeno,
+  isWindows,
+} from "../../../internal/runtime.ts";
 import { after } from "../../../internal/timer.ts";
-import { closedHere } from "../../_fail.ts";
-import type { OptionName, Setting } from "../../_option_table.ts";
-import { ipAddress, show } from "../../_target.ts";
-import type { Address } from "../../address.ts";
-import { SocketError } from "../../error.ts";
+import { closedHere } from "../../model/_fail.ts";
+import type { OptionName, Setting } from "../../model/_option_table.ts";
+import { ipAddress, show } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
+import { SocketError } from "../../model/error.ts";
 import { forNode, inZone } from "../interfaces.ts";
 import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { isAllowed, isBun, isDeno, isWindows, needsNet } from "../runtime.ts";
+import { needsNet } from "../requirements.ts";
 import {
   type BindRequest,
   isOn,

@@ -1,0 +1,224 @@
+// Opens the runtime's sockets: picks a driver, resolves names, applies options.
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { isAllowed, isWindows } from "../../internal/runtime.ts";
+import { after } from "../../internal/timer.ts";
+import { ListenerPair, PacketSocketPair } from "../driver/both_families.ts";
+import { chooseDriver, findDriver } from "../driver/choose.ts";
+import { lateCloses } from "../driver/late_close.ts";
+import { hasLibc } from "../driver/libc/ffi.ts";
+import { resolve } from "../driver/resolver.ts";
+import { applyLateSettings } from "../driver/settings.ts";
+import {
+  type BindRequest,
+  type Connection,
+  type ConnectRequest,
+  isOn,
+  type Listener,
+  type PacketSocket,
+  placeOf,
+  type Request,
+} from "../driver/types.ts";
+import { withMode } from "../driver/unix_file.ts";
+import { checkFamily, type Setting } from "../model/_option_table.ts";
+import { toSocketError } from "../model/_system_errors.ts";
+import {
+  familyOf,
+  ipAddress,
+  isIpv6Wildcard,
+  isMapped,
+  show,
+  type Target,
+  toIpv4,
+} from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
+import { SocketError } from "../model/error.ts";
+import { onAbort } from "../waiting/interrupts.ts";
+
+/** Seconds before the next address is tried beside a slow one (RFC 8305, section 5). */
+const ATTEMPT_DELAY = 0.25;
+
+/** How often a free IPv6 port is picked, in search of one that is free for IPv4 too. */
+const PORT_TRIES = 8;
+
+const BOTH_FAMILIES: Setting = { name: "ipv6-v6only", value: false };
+
+/** Whether an option has nothing to act on in such a socket, though a portable program sets it. */
+function isNeedless({ name }: Setting, { role, local }: Request): boolean {
+  if (name === "ipv6-v6only") {
+    return role !== "connect" && local.family === "inet";
+  }
+  if (name !== "reuseaddr" || role === "datagram") return false;
+  // Windows reuses a TCP address unasked. Its own option would let others take the port.
+  if (isWindows) return true;
+  // A client that binds nothing gets a free port, and a list of permitted hosts keeps it from binding.
+  return !local && !hasLibc() && !isAllowed({ name: "net" });
+}
+
+/** Checks a request's options. An IPv6 socket that may meet IPv4 handles it unless told not to, whatever the host's default. */
+function complete<T extends Request>(given: T): T {
+  const settings = given.settings.filter((it) => !isNeedless(it, given));
+  const request = { ...given, settings };
+  const { address, family = familyOf(address) } = placeOf(request);
+  for (const setting of settings) if (family) checkFamily(setting, family);
+  if (family !== "inet6" || isOn(request, "ipv6-v6only")) return request;
+  const mapped = isMapped(address);
+  if (!mapped && (request.role === "connect" || !isIpv6Wildcard(address))) {
+    return request;
+  }
+  const both = { ...request, settings: [...settings, BOTH_FAMILIES] };
+  if (!mapped || findDriver(both)) return both;
+  // An IPv4 socket reaches the same address.
+  const local = request.local && toIpv4(request.local);
+  return request.role === "connect"
+    ? { ...request, local, remote: toIpv4(request.remote) }
+    : { ...request, local };
+}
+
+/** The first of the addresses to connect. If all fail, the error is the first one's. */
+function race(
+  addresses: Address[],
+  connect: (address: Address, signal: AbortSignal) => Promise<Connection>,
+  signal: AbortSignal,
+): Promise<Connection> {
+  signal.throwIfAborted();
+  const { promise, resolve, reject } = deferred<Connection>();
+  const over = new AbortController();
+  const errors: unknown[] = [];
+  let started = 0;
+  let failed = 0;
+  let cancelDelay = ignore;
+  const startNext = () => {
+    cancelDelay();
+    if (over.signal.aborted || started === addresses.length) return;
+    const index = started++;
+    cancelDelay = after(ATTEMPT_DELAY, startNext);
+    connect(addresses[index]!, over.signal).then((connection) => {
+      if (over.signal.aborted) return connection.close();
+      over.abort();
+      resolve(connection);
+    }, (error) => {
+      errors[index] = error;
+      if (++failed === addresses.length) reject(errors[0]);
+      startNext();
+    });
+  };
+  const unlisten = onAbort(signal, () => {
+    over.abort(signal.reason);
+    reject(signal.reason);
+  });
+  startNext();
+  return promise.finally(() => {
+    unlisten();
+    cancelDelay();
+  });
+}
+
+export async function openConnection(
+  remote: Target,
+  local: Address | undefined,
+  settings: readonly Setting[],
+  signal: AbortSignal,
+): Promise<Connection> {
+  const request = complete<ConnectRequest>({
+    role: "connect",
+    remote,
+    local,
+    settings,
+  });
+  const driver = chooseDriver(request);
+  await lateCloses();
+  const family = request.local?.family ?? request.remote.family ??
+    (isOn(request, "ipv6-v6only") ? "inet6" : undefined);
+  const connection = driver.resolvesNames && !family
+    ? await driver.connect(request, signal)
+    : await race(
+      await resolve({ ...request.remote, family }),
+      (remote, signal) => driver.connect({ ...request, remote }, signal),
+      signal,
+    );
+  return applyLateSettings(connection, settings);
+}
+
+/** How a socket is bound, besides its address. */
+export interface Binding {
+  settings: readonly Setting[];
+  backlog?: number;
+  /** The permissions of a unix socket's file. */
+  mode?: number;
+}
+
+type Bound = Listener | PacketSocket;
+
+/** Binds `::` and `0.0.0.0` to one port, for want of a socket that handles both. */
+async function bindPair(
+  request: BindRequest,
+  tries = PORT_TRIES,
+): Promise<Bound> {
+  const { role, local } = request;
+  const settings = request.settings.filter(({ name }) =>
+    name !== "ipv6-v6only"
+  );
+  const open = (local: Address) =>
+    chooseDriver({ ...request, settings })[role]({
+      ...request,
+      local,
+      settings,
+    });
+  const six = await open(local);
+  try {
+    const ipv4 = ipAddress("0.0.0.0", six.local.port);
+    if (!isAllowed({ name: "net", host: show(ipv4) })) {
+      throw new SocketError(
+        "unsupported",
+        `on this host, IPv4 needs a second socket, and that needs --allow-net=${
+          show(ipv4)
+        }`,
+      );
+    }
+    const four = await open(ipv4);
+    return "accept" in six
+      ? new ListenerPair(six, four as Listener)
+      : new PacketSocketPair(six, four as PacketSocket);
+  } catch (error) {
+    six.close();
+    const isTaken = toSocketError(error).code === "in-use";
+    if (isTaken && local.port === 0 && tries > 1) {
+      return bindPair(request, tries - 1);
+    }
+    throw error;
+  }
+}
+
+async function bind<T extends Bound>(
+  role: BindRequest["role"],
+  local: Address,
+  { settings, backlog, mode }: Binding,
+): Promise<T> {
+  const request = complete<BindRequest>({ role, local, settings, backlog });
+  const found = findDriver(request);
+  const needsPair = !found && local.family === "inet6" &&
+    isIpv6Wildcard(local.address) && !isOn(request, "ipv6-v6only");
+  const driver = needsPair ? undefined : chooseDriver(request, found);
+  await lateCloses();
+  const open = (guard?: BindRequest["guard"]) =>
+    (driver?.[role]({ ...request, guard }) ?? bindPair(request)) as Promise<T>;
+  return applyLateSettings(
+    await (mode === undefined ? open() : withMode(local.address, mode, open)),
+    settings,
+  );
+}
+
+export function openListener(
+  local: Address,
+  binding: Binding,
+): Promise<Listener> {
+  return bind("listen", local, binding);
+}
+
+export function openPackets(
+  local: Address,
+  binding: Binding,
+): Promise<PacketSocket> {
+  return bind("datagram", local, binding);
+}

@@ -1,0 +1,146 @@
+import { ignore } from "../../internal/error.ts";
+import { needsFfi } from "../driver/requirements.ts";
+import {
+  applySetting,
+  readSetting,
+  reusesUnasked,
+} from "../driver/settings.ts";
+import type { Connection, Handle, Listener } from "../driver/types.ts";
+import { bindsV6Only, isV6OnlyByDefault } from "../driver/v6only.ts";
+import {
+  isMembership,
+  type OptionName,
+  OPTIONS,
+  type Setting,
+} from "../model/_option_table.ts";
+import { isMapped } from "../model/_target.ts";
+
+/** The options whose value may follow from how a socket was opened. */
+const UNASKED: readonly OptionName[] = ["reuseaddr", "ipv6-v6only"];
+
+/** Whether an option means nothing to a client that has been accepted. */
+function isForListeners(name: OptionName): boolean {
+  return /reuse|v6only|defer|fastopen/.test(name);
+}
+
+/** The value of an option that nobody has set, where that is known. */
+function initialValue(name: OptionName, handle: Handle | undefined): unknown {
+  // The runtimes turn it on for a listener.
+  if (name === "reuseaddr" && handle && "accept" in handle) return true;
+  if (name !== "ipv6-v6only" || !handle) return OPTIONS[name].initial;
+  return "remote" in handle && !isMapped(handle.local.address) &&
+    isV6OnlyByDefault();
+}
+
+/** The options that the caller has set on a socket, which may not exist yet. */
+export class Settings {
+  #list: Setting[];
+  readonly #inherited: readonly Setting[];
+  /** What was set once the socket was open. */
+  readonly #late = new Map<OptionName, Setting>();
+  #forClients: readonly Setting[] | undefined;
+
+  constructor(inherited: readonly Setting[] = []) {
+    this.#list = [...inherited];
+    this.#inherited = inherited;
+  }
+
+  /** In the order in which they were set. */
+  get list(): readonly Setting[] {
+    return this.#list;
+  }
+
+  /** Opens a socket with the options so far, and then applies those that were set meanwhile. */
+  open<T extends Handle>(
+    open: (settings: readonly Setting[]) => Promise<T>,
+  ): Promise<T> {
+    return this.#open(open, new Set(this.#list));
+  }
+
+  /** Takes over a socket that is open already, and applies every option that the caller has set. */
+  adopt<T extends Handle>(adopt: () => T | Promise<T>): Promise<T> {
+    return this.#open(adopt, new Set(this.#inherited));
+  }
+
+  async #open<T extends Handle>(
+    open: (settings: readonly Setting[]) => T | Promise<T>,
+    applied: Set<Setting>,
+  ): Promise<T> {
+    const handle = await open([...applied]);
+    try {
+      for (
+        let late;
+        (late = this.#list.find((setting) => !applied.has(setting)));
+        applied.add(late)
+      ) {
+        await applySetting(handle, late, initialValue(late.name, handle));
+      }
+      return handle;
+    } catch (error) {
+      handle.close();
+      throw error;
+    }
+  }
+
+  /** Records an option, and applies it first if the socket exists. */
+  async set(setting: Setting, handle: Handle | undefined): Promise<void> {
+    if (handle) {
+      await applySetting(handle, setting, this.#known(setting.name, handle));
+      this.#late.set(setting.name, setting);
+    }
+    if (!isMembership(setting.name)) {
+      this.#list = this.#list.filter(({ name }) => name !== setting.name);
+    }
+    this.#list.push(setting);
+    this.#forClients = undefined;
+  }
+
+  /** The options of a listener's client. One that was waiting already gets those that were set since. */
+  handOn(listener: Listener, client: Connection): readonly Setting[] {
+    for (const setting of this.#late.values()) {
+      // It fails only for a client that has gone, and its next call says so.
+      if (!isForListeners(setting.name)) {
+        applySetting(client, setting).catch(ignore);
+      }
+    }
+    return this.#forClients ??= [
+      ...this.#list.filter(({ name }) => !UNASKED.includes(name)),
+      ...UNASKED.map((
+        name,
+      ) => ({ name, value: this.#known(name, listener) } as Setting)),
+    ];
+  }
+
+  /** The kernel's value where it can be asked, and else the one that was set or that a socket starts with. */
+  get(name: OptionName, handle: Handle | undefined): unknown {
+    const value =
+      (handle && !isMembership(name) ? readSetting(handle, name) : undefined) ??
+        this.#known(name, handle);
+    if (name === "ip-multicast-if" && value === "*") {
+      const isSix = handle
+        ? handle.local.family === "inet6"
+        : this.#known("ipv6-v6only", handle);
+      return isSix ? "0" : "0.0.0.0";
+    }
+    if (value !== undefined) return structuredClone(value);
+    if (handle && !isMembership(name)) {
+      throw needsFfi("reading it from the kernel");
+    }
+    throw new TypeError(
+      `${name} has no value before it is set${
+        handle ? "" : " or the socket is opened"
+      }`,
+    );
+  }
+
+  #known(name: OptionName, handle: Handle | undefined): unknown {
+    if (name === "ipv6-v6only" && handle) {
+      if (handle.local.family === "inet") return false;
+      if (!("remote" in handle) && bindsV6Only(handle.local)) return true;
+    }
+    if (name === "reuseaddr" && handle && reusesUnasked(handle)) return false;
+    return handle?.get?.(name) ??
+      this.#list.findLast((setting) => setting.name === name)?.value ??
+      initialValue(name, handle);
+  }
+}

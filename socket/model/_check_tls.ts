@@ -1,0 +1,94 @@
+import {
+  checkBoolean,
+  checkInteger,
+  checkOptions,
+  checkString,
+  checkTimeout,
+  wrongType,
+} from "../../internal/check.ts";
+import { checkHost } from "./_target.ts";
+import type { KeyPair, ServerTlsOptions, TlsOptions } from "./tls_options.ts";
+
+const SHARED = ["cert", "key", "caCerts", "alpnProtocols"];
+export const CLIENT_TLS: readonly string[] = [
+  ...SHARED,
+  "hostname",
+  "verify",
+  "session",
+];
+export const SERVER_TLS: readonly string[] = [
+  ...SHARED,
+  "requireClientCert",
+  "sni",
+];
+export const LISTENER_TLS: readonly string[] = [
+  ...SERVER_TLS,
+  "handshakeTimeout",
+  "maxHandshakes",
+];
+
+// The value is never shown: it may be a key.
+function checkPem(name: string, value: unknown, label: string): void {
+  if (typeof value === "string" && value.includes(`${label}-----`)) return;
+  throw new TypeError(
+    `${name} must be the text of a ${label.toLowerCase()} in PEM, not its path or bytes`,
+  );
+}
+
+function checkKeyPair(prefix: string, { cert, key }: Partial<KeyPair>): void {
+  checkPem(`${prefix}cert`, cert, "CERTIFICATE");
+  checkPem(`${prefix}key`, key, "PRIVATE KEY");
+  if (/BEGIN ENCRYPTED|^Proc-Type: 4,ENCRYPTED/m.test(key!)) {
+    throw new TypeError(
+      `${prefix}key is encrypted; give it without a passphrase`,
+    );
+  }
+}
+
+function checkEach(
+  name: string,
+  list: unknown,
+  check: (name: string, item: unknown) => void,
+): void {
+  if (list === undefined) return;
+  if (!Array.isArray(list)) throw wrongType(name, "an array", typeof list);
+  list.forEach((item, index) => check(`${name}[${index}]`, item));
+}
+
+/** Checks TLS options that may have the given keys. */
+export function checkTls(
+  options: TlsOptions & Partial<ServerTlsOptions>,
+  keys: readonly string[],
+): void {
+  checkOptions("tls", options, keys);
+  const { hostname, verify, requireClientCert, maxHandshakes } = options;
+  if (
+    keys.includes("sni") || options.cert !== undefined ||
+    options.key !== undefined
+  ) checkKeyPair("", options);
+  for (const [name, pair] of Object.entries(options.sni ?? {})) {
+    checkKeyPair(`sni["${name}"].`, pair);
+  }
+  checkEach(
+    "caCerts",
+    options.caCerts,
+    (name, item) => checkPem(name, item, "CERTIFICATE"),
+  );
+  checkEach("alpnProtocols", options.alpnProtocols, checkString);
+  if (hostname !== undefined) checkHost("hostname", hostname);
+  if (options.session !== undefined) {
+    checkOptions("session", options.session, []);
+  }
+  if (verify !== undefined) checkBoolean("verify", verify);
+  if (maxHandshakes !== undefined) {
+    checkInteger("maxHandshakes", maxHandshakes, 1);
+  }
+  checkTimeout("handshakeTimeout", options.handshakeTimeout);
+  if (
+    requireClientCert !== undefined &&
+    checkBoolean("requireClientCert", requireClientCert) &&
+    !options.caCerts?.length
+  ) {
+    throw new TypeError("requireClientCert needs caCerts");
+  }
+}

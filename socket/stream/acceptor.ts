@@ -1,0 +1,142 @@
+import { checkTimeout } from "../../internal/check.ts";
+import { after } from "../../internal/timer.ts";
+import { Inbox } from "../common/inbox.ts";
+import { noteLateClose } from "../driver/late_close.ts";
+import { prepareForShortage } from "../driver/shortage.ts";
+import { startTls } from "../driver/tls.ts";
+import type { Connection, Listener } from "../driver/types.ts";
+import { closedHere, fail, timedOut } from "../model/_fail.ts";
+import { toSocketError } from "../model/_system_errors.ts";
+import { show } from "../model/_target.ts";
+import type { SocketError } from "../model/error.ts";
+import type { ServerTlsOptions } from "../model/tls_options.ts";
+import type { Timeouts } from "../waiting/call_queue.ts";
+
+const HANDSHAKE_TIMEOUT = 30;
+const MAX_HANDSHAKES = 1024;
+
+/** Seconds between accepts that fail, as they do until a descriptor is free. */
+export const RETRY_TIME = 0.1;
+
+/** A shortage is reported once, and again only after so many seconds without it. */
+const QUIET_TIME = 1;
+
+/** Whether the system lacks descriptors or memory, which ends when some clients leave. */
+function isShortage({ code, cause }: SocketError): boolean {
+  const name = (cause as { code?: string } | undefined)?.code;
+  return code === "limit" || name === "ENOBUFS" || name === "ENOMEM";
+}
+
+export interface AcceptorOptions {
+  tls?: ServerTlsOptions;
+  /** Is told of a client that failed its handshake, and of a shortage that no call reports. */
+  onError?: (error: unknown) => void;
+}
+
+/** The clients of a listener. With TLS, their handshakes run side by side. */
+export class Acceptor {
+  readonly inbox: Inbox<Connection>;
+  readonly #listener: Listener;
+  readonly #options: AcceptorOptions;
+  #closed = false;
+  readonly #handshakes = new Set<AbortController>();
+  #accepting = false;
+  #cancelPause: (() => void) | undefined;
+  /** When accepting last failed for a shortage. */
+  #shortAt = -Infinity;
+
+  constructor(
+    listener: Listener,
+    timeouts: Timeouts,
+    options: AcceptorOptions,
+  ) {
+    prepareForShortage();
+    this.#listener = listener;
+    this.#options = options;
+    this.inbox = new Inbox(timeouts, {
+      what: () => `accept on ${show(listener.local)}`,
+      demand: (wanted) => this.#demand(wanted),
+    });
+  }
+
+  close(): void {
+    for (const connection of this.inbox.close(closedHere())) connection.close();
+    this.#closed = true;
+    this.#cancelPause?.();
+    for (const handshake of this.#handshakes) handshake.abort(closedHere());
+    if (this.#accepting) noteLateClose();
+    this.#listener.close();
+  }
+
+  #demand(wanted: boolean): void {
+    this.#listener.hold(wanted);
+    if (!wanted || this.#accepting || this.#cancelPause) return;
+    if (
+      this.#handshakes.size >=
+        (this.#options.tls?.maxHandshakes ?? MAX_HANDSHAKES)
+    ) return;
+    this.#accepting = true;
+    this.#listener.accept().then((connection) => {
+      this.#accepting = false;
+      if (this.#closed) connection.close();
+      else if (this.#options.tls) this.#secure(connection, this.#options.tls);
+      else this.inbox.put(connection);
+    }, (error) => {
+      this.#accepting = false;
+      const why = toSocketError(error);
+      // A client that was lost while it was in the kernel's queue is no fault of the server's.
+      if (why.code === "reset" || why.code === "unreachable") {
+        this.inbox.demand();
+      } else if (isShortage(why) && !this.#closed) this.#pause(why);
+      else this.inbox.putError(why);
+    });
+  }
+
+  /** Only a plain `accept` fails of a shortage. Hooks, iterators and watchers wait for it to pass. */
+  #pause(why: SocketError): void {
+    this.#cancelPause = after(RETRY_TIME, () => {
+      this.#cancelPause = undefined;
+      this.inbox.demand();
+    });
+    if (this.inbox.offerError(why)) return;
+    const now = performance.now();
+    const isNews = now - this.#shortAt > QUIET_TIME * 1000;
+    this.#shortAt = now;
+    if (!isNews) return;
+    const error = fail(`accept on ${show(this.#listener.local)}`, why);
+    if (this.#options.onError) this.#options.onError(error);
+    else console.error(error.message);
+  }
+
+  // No call is waiting for this client in particular, so a signal of the process doesn't end its handshake.
+  async #secure(connection: Connection, tls: ServerTlsOptions): Promise<void> {
+    const seconds = checkTimeout(
+      "handshakeTimeout",
+      tls.handshakeTimeout ?? HANDSHAKE_TIMEOUT,
+    );
+    const stop = new AbortController();
+    const cancelTimer = after(seconds, () => stop.abort(timedOut(seconds)));
+    this.#handshakes.add(stop);
+    this.inbox.demand();
+    try {
+      const secured = await startTls(
+        connection,
+        { ...tls, server: true },
+        undefined,
+        stop.signal,
+      );
+      if (this.#closed) secured.close(true);
+      else this.inbox.put(secured);
+    } catch (error) {
+      if (!this.#closed) {
+        this.#options.onError?.(
+          fail(`start TLS with ${show(connection.remote)}`, error),
+        );
+      }
+    } finally {
+      cancelTimer();
+      this.#handshakes.delete(stop);
+      this.inbox.demand();
+    }
+  }
+}

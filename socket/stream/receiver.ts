@@ -1,0 +1,336 @@
+import { EMPTY } from "../../internal/bytes.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import type { Connection } from "../driver/types.ts";
+import { abortedBy, fail } from "../model/_fail.ts";
+import { isTruncation, toSocketError } from "../model/_system_errors.ts";
+import { show } from "../model/_target.ts";
+import { SocketError } from "../model/error.ts";
+import { type Call, CallQueue, type Timeouts } from "../waiting/call_queue.ts";
+import { type Readiness, Watchers } from "../waiting/readiness.ts";
+import type { Pattern } from "./patterns.ts";
+import { ReceiveBuffer, TooLong } from "./receive_buffer.ts";
+
+interface Job {
+  readonly pattern: Pattern<unknown>;
+  /** Moves into the buffer when the call's turn comes. */
+  prefix: Uint8Array | undefined;
+  /** The caller's memory, which a read may fill directly. */
+  readonly target: Uint8Array | undefined;
+  readonly deliver?: (result: never) => void;
+}
+
+/** Gives the error that the sending half has had from the kernel, if any. */
+type ConfirmEnd = (verdict: (error: SocketError | null) => void) => void;
+
+function peerClosed(): SocketError {
+  return new SocketError("closed", "the peer closed the connection");
+}
+
+function overLimit(limit: number): SocketError {
+  return new SocketError(
+    "limit",
+    `the data is longer than the limit of ${limit} bytes`,
+  );
+}
+
+/**
+ * The receiving half of a connection.
+ *
+ * It reads only when a call or a watcher wants data, and one read at a time. A
+ * read can't be cancelled, so when its call ends early it stays pending, and
+ * its bytes go to the buffer for the next call.
+ */
+export class Receiver implements Readiness {
+  #connection: Connection;
+  readonly #buffer = new ReceiveBuffer();
+  readonly #calls: CallQueue<Job>;
+  readonly #watchers = new Watchers();
+  /** Where the pending read puts its bytes. */
+  #reading: Uint8Array | undefined;
+  /** `null` after a clean end, or why nothing more will come. */
+  #end: SocketError | null | undefined;
+  #arrived = 0;
+  #holdsProcess = true;
+  #suspended = false;
+  #closed = false;
+  #onReady: (() => void) | undefined;
+  /** Says whether an end of stream is clean, which only the sending half may know. */
+  readonly #confirmEnd: ConfirmEnd;
+
+  constructor(
+    connection: Connection,
+    timeouts: Timeouts,
+    confirmEnd: ConfirmEnd,
+  ) {
+    this.#connection = connection;
+    this.#confirmEnd = confirmEnd;
+    this.#calls = new CallQueue(timeouts, (call, why) => {
+      this.#fail(call, why);
+      this.#serve();
+    });
+  }
+
+  /** The bytes that calls have taken. */
+  get consumed(): number {
+    return this.#arrived - this.buffered;
+  }
+
+  get buffered(): number {
+    return this.#buffer.length - this.#buffer.prefixed;
+  }
+
+  /** The error that a read has met, if any. */
+  get failure(): SocketError | undefined {
+    const end = this.#end;
+    return end && !this.#closed && !isTruncation(end) ? end : undefined;
+  }
+
+  get reading(): boolean {
+    return this.#reading !== undefined;
+  }
+
+  get ready(): boolean {
+    if (this.#calls.head || this.#suspended) return false;
+    return this.#buffer.length > 0 || this.#end !== undefined;
+  }
+
+  watch(listener: () => void): () => void {
+    return this.#watchers.add(listener, () => this.#demand());
+  }
+
+  /**
+   * Leaves a read pending, so that `ready` will tell of data or an end, and then
+   * calls `onReady` once. It doesn't keep the process alive.
+   */
+  listen(onReady?: () => void): void {
+    this.#onReady = onReady;
+    if (this.#reading || this.ready || this.#suspended) return;
+    this.#hold(false);
+    this.#read(this.#buffer.room());
+  }
+
+  /** The pattern's result, if no waiting is needed for it. */
+  poll<T>(pattern: Pattern<T>): T | undefined {
+    if (this.#calls.head || this.#suspended || this.#closed) return undefined;
+    try {
+      return pattern(this.#buffer, this.#end === null);
+    } catch (error) {
+      // The queued call meets the limit again, and reports it.
+      if (error instanceof TooLong) return undefined;
+      throw this.#error(toSocketError(error));
+    }
+  }
+
+  receive<T>(
+    pattern: Pattern<T>,
+    options?: WaitOptions,
+    prefix?: Uint8Array,
+    target?: Uint8Array,
+  ): Promise<T> {
+    if (options?.signal?.aborted) {
+      return Promise.reject(this.#error(abortedBy(options.signal), prefix));
+    }
+    if (!prefix) {
+      const result = this.poll(pattern);
+      if (result !== undefined) return Promise.resolve(result);
+    }
+    return this.#calls.add<T>(
+      { pattern, prefix, target },
+      options,
+      this.#serve,
+    );
+  }
+
+  /**
+   * As {@linkcode receive}, but calls `deliver` in the very moment that the result
+   * leaves the buffer, so that no other call can come between. Aborted at
+   * once, it takes nothing.
+   */
+  feed<T>(
+    pattern: Pattern<T>,
+    deliver: (result: T) => void,
+    options: WaitOptions,
+  ): Promise<unknown> {
+    return this.#calls.add(
+      { pattern, prefix: undefined, target: undefined, deliver },
+      options,
+      () => Promise.resolve().then(this.#serve),
+    );
+  }
+
+  /** Puts back bytes that the last call took and didn't need. */
+  unread(bytes: Uint8Array): void {
+    if (this.#closed) return;
+    this.#buffer.unread(bytes);
+    this.#serve();
+  }
+
+  /** Ends the waiting calls and all later ones. */
+  close(why: SocketError): void {
+    this.#end = why;
+    this.#closed = true;
+    this.#calls.close(why);
+    this.#arrived -= this.#buffer.take(this.#buffer.length).length;
+    this.#demand();
+    this.#watchers.notify();
+  }
+
+  /** Throws unless the stream is at a point where TLS can start. */
+  checkUpgrade(asServer: boolean): void {
+    if (this.#calls.head || this.#suspended) {
+      throw new TypeError("Cannot start TLS while a receive is waiting");
+    }
+    // Only a server can have read the first record of the handshake by now.
+    const HANDSHAKE = 0x16;
+    if (
+      this.#buffer.length === 0 ||
+      asServer && this.#buffer.view()[0] === HANDSHAKE
+    ) return;
+    throw fail(
+      `start TLS with ${show(this.#connection.remote)}`,
+      new SocketError(
+        "tls",
+        `${this.#buffer.length} bytes of plaintext have yet to be received`,
+      ),
+    );
+  }
+
+  /**
+   * Stops reading until {@linkcode resume}. If bytes have been read, or a read is
+   * pending, it gives the promise of those bytes, which belong to the handshake.
+   */
+  suspend(): Promise<Uint8Array> | undefined {
+    this.#suspended = true;
+    this.#hold(true);
+    if (!this.#reading && this.#buffer.length === 0) return undefined;
+    return new Promise((resolve) => {
+      const handOver = () => {
+        if (this.#reading && this.#end === undefined) return;
+        stop();
+        this.#arrived -= this.#buffer.length;
+        resolve(this.#buffer.take(this.#buffer.length));
+      };
+      const stop = this.#watchers.add(handOver);
+      handOver();
+    });
+  }
+
+  resume(connection: Connection): void {
+    this.#connection = connection;
+    this.#suspended = false;
+    this.#serve();
+  }
+
+  readonly #serve = (): void => {
+    for (let call; !this.#suspended && (call = this.#calls.head);) {
+      const { job } = call;
+      if (job.prefix) {
+        this.#buffer.unread(job.prefix);
+        this.#buffer.prefixed = job.prefix.length;
+        job.prefix = undefined;
+      }
+      const result = this.#attempt(call);
+      if (result !== undefined) job.deliver?.(result as never);
+      else if (call === this.#calls.head) break;
+    }
+    this.#demand();
+    if (this.#suspended || this.ready) this.#watchers.notify();
+    const onReady = this.#onReady;
+    if (onReady && this.ready) {
+      this.#onReady = undefined;
+      onReady();
+    }
+  };
+
+  /** Settles the first call, and gives its result if it has one. Otherwise it may have to wait on. */
+  #attempt(call: Call<Job>): unknown {
+    const end = this.#end;
+    try {
+      const result = this.#closed
+        ? undefined
+        : call.job.pattern(this.#buffer, end === null);
+      if (result !== undefined) this.#calls.resolve(call, result);
+      else if (end !== undefined) this.#fail(call, end ?? peerClosed());
+      return result;
+    } catch (error) {
+      if (error instanceof TooLong) {
+        this.#fail(call, overLimit(error.limit), error.limit);
+      } else this.#fail(call, toSocketError(error));
+      return undefined;
+    }
+  }
+
+  /** Reads if someone waits for data, and lets the process exit if nobody does. */
+  #demand(): void {
+    if (this.#suspended) return;
+    const call = this.#calls.head;
+    const wanted = this.#end === undefined &&
+      (call !== undefined || this.#watchers.any && this.#buffer.length === 0);
+    if (this.#reading) return this.#hold(wanted);
+    if (!wanted) return;
+    this.#hold(true);
+    // A read that outlived its call would write into memory that the caller has
+    // taken back, so only a call that can't end early lends its own.
+    const direct = call && !call.interruptible ? call.job.target : undefined;
+    if (direct) call!.lent = true;
+    this.#read(direct ?? this.#buffer.room());
+  }
+
+  #read(room: Uint8Array): void {
+    this.#connection.read(this.#reading = room).then(
+      this.#onRead,
+      this.#onError,
+    );
+  }
+
+  #hold(holdsProcess: boolean): void {
+    if (holdsProcess !== this.#holdsProcess) {
+      this.#connection.hold(this.#holdsProcess = holdsProcess);
+    }
+  }
+
+  readonly #onRead = (count: number | null): void => {
+    if (count === null) return this.#confirmEnd(this.#onEnd);
+    const room = this.#reading!;
+    this.#reading = undefined;
+    if (this.#end) return;
+    this.#arrived += count;
+    const call = this.#calls.head;
+    if (call?.lent) this.#calls.resolve(call, count);
+    else this.#buffer.commit(room, count);
+    this.#serve();
+    this.#calls.progress();
+  };
+
+  readonly #onError = (error: unknown): void => {
+    const why = toSocketError(error);
+    if (!isTruncation(why)) return this.#onEnd(why);
+    // To TLS, an end that a write has had the reason for is only a missing alert.
+    this.#confirmEnd((reason) => this.#onEnd(reason ?? why));
+  };
+
+  readonly #onEnd = (why: SocketError | null): void => {
+    this.#reading = undefined;
+    this.#end ??= why;
+    this.#serve();
+  };
+
+  /** Rejects a call. The one being served takes what has arrived, up to `limit`, with it. */
+  #fail(call: Call<Job>, why: SocketError, limit = Infinity): void {
+    const buffer = this.#buffer;
+    const served = call === this.#calls.head && !call.job.prefix &&
+      !this.#suspended;
+    // A feed takes no prefix, so while more may come it leaves the bytes for the next call.
+    const leaves = call.job.deliver && this.#end === undefined;
+    const partial = served && !leaves
+      ? buffer.take(Math.max(limit, buffer.prefixed))
+      : call.job.prefix;
+    this.#calls.reject(call, this.#error(why, partial));
+  }
+
+  #error(why: SocketError, partial: Uint8Array = EMPTY): SocketError {
+    return fail(`receive from ${show(this.#connection.remote)}`, why, {
+      partial,
+    });
+  }
+}

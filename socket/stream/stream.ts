@@ -1,0 +1,317 @@
+import { checkInteger, checkSurplus } from "../../internal/check.ts";
+import { ignore } from "../../internal/error.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { untilClosed } from "../common/inbox.ts";
+import { type Binding, openConnection, openListener } from "../common/open.ts";
+import { adoptStream } from "../driver/libc/driver.ts";
+import { resolveOne } from "../driver/resolver.ts";
+import type { Connection, Handle, Listener } from "../driver/types.ts";
+import { attempt, closedHere } from "../model/_fail.ts";
+import { OPTIONS, type Setting } from "../model/_option_table.ts";
+import {
+  anyAddress,
+  localTarget,
+  remoteTarget,
+  show,
+  type Target,
+} from "../model/_target.ts";
+import type { Address, Family } from "../model/address.ts";
+import type { Client, CloseOptions } from "../model/client.ts";
+import type { Master, UnixMaster } from "../model/master.ts";
+import type { Server } from "../model/server.ts";
+import { checkWait } from "../waiting/call_queue.ts";
+import { onAbort } from "../waiting/interrupts.ts";
+import {
+  type Direction,
+  READINESS,
+  type Readiness,
+  Watchers,
+} from "../waiting/readiness.ts";
+import { Acceptor, type AcceptorOptions } from "./acceptor.ts";
+import { Halves } from "./halves.ts";
+import { StreamClient } from "./stream_client.ts";
+
+/** An attempt to connect, which outlasts a call that times out. */
+interface Dial {
+  readonly target: string;
+  readonly outcome: Promise<void>;
+  readonly cancel: AbortController;
+  settled: boolean;
+}
+
+export function checkBacklog(backlog: unknown): number | undefined {
+  return backlog === undefined
+    ? undefined
+    : checkInteger("backlog", backlog, 0, 2 ** 31 - 1);
+}
+
+/** A TCP or unix stream socket: a master at first, and then a client or a server. */
+export class Stream extends StreamClient implements Master, UnixMaster, Server {
+  /** No runtime binds without listening, so a listener holds the address until `listen` or `connect`. */
+  #reservation: Listener | undefined;
+  #bound: Address | undefined;
+  #dial: Dial | undefined;
+  #listener: Listener | undefined;
+  #acceptor: Acceptor | undefined;
+  #opening = false;
+  /** Watchers that wait for this master to get its role. */
+  readonly #early = new Watchers();
+
+  constructor(family: Family | undefined, inherited?: readonly Setting[]) {
+    super("stream", family, inherited);
+  }
+
+  protected override get handle(): Handle | undefined {
+    return this.link?.connection ?? this.#listener;
+  }
+
+  override getsockname(): Address {
+    checkSurplus("getsockname()", arguments, 0);
+    return !this.handle && this.#bound
+      ? { ...this.#bound }
+      : super.getsockname();
+  }
+
+  async bind(host: string, ...rest: unknown[]): Promise<void> {
+    const [port, options] = this.splitPort("bind()", rest);
+    const target = localTarget(this.family, host, port);
+    if (this.#bound && !this.closed) {
+      throw new TypeError("Cannot bind: the socket is bound already");
+    }
+    const settings = this.settings.list.filter(({ name }) =>
+      OPTIONS[name].early
+    );
+    await this.#open(
+      `bind ${show(target)}`,
+      options,
+      async () => openListener(await resolveOne(target), { settings }),
+      (held) => {
+        this.#reservation = held;
+        this.#bound = held.local;
+      },
+    );
+  }
+
+  setsockname(host: string, ...rest: unknown[]): Promise<void> {
+    return this.bind(host, ...rest);
+  }
+
+  async listen(backlog?: number): Promise<Server> {
+    checkSurplus("listen()", arguments, 1);
+    if (this.family === "unix" && !this.#bound && !this.closed) {
+      throw new TypeError("Cannot listen: a unix socket must be bound first");
+    }
+    return await this.listenOn(this.#bound ?? anyAddress(this.family), {
+      backlog: checkBacklog(backlog),
+    });
+  }
+
+  /** Binds and listens in one step. */
+  async listenOn(
+    target: Target,
+    setup: Omit<Binding, "settings"> & AcceptorOptions,
+    options?: WaitOptions,
+  ): Promise<this> {
+    const open = async () => {
+      const local = await resolveOne(target);
+      this.#reservation?.close();
+      return this.settings.open((settings) =>
+        openListener(local, { ...setup, settings })
+      );
+    };
+    await this.#open(
+      `listen on ${show(target)}`,
+      options,
+      open,
+      (listener) => this.#serve(listener, setup),
+    );
+    return this;
+  }
+
+  async connect(host: string, ...rest: unknown[]): Promise<Client> {
+    const [port, options] = this.splitPort("connect()", rest);
+    return await this.connectTo(
+      remoteTarget(this.family, host, port),
+      undefined,
+      options,
+    );
+  }
+
+  setpeername(host: string, ...rest: unknown[]): Promise<Client> {
+    return this.connect(host, ...rest);
+  }
+
+  /** Connects, from `from` or else from the address that is bound. */
+  async connectTo(
+    target: Target,
+    from: Target | undefined,
+    options?: WaitOptions,
+  ): Promise<this> {
+    const what = `connect to ${show(target)}`;
+    if (this.#dial?.target !== show(target)) this.#checkMaster(what);
+    await this.bounded(what, this.timed(options), async (signal) => {
+      if (this.#dial?.target !== show(target)) {
+        this.#dial?.cancel.abort(closedHere());
+      }
+      const dial = this.#dial = this.#dial?.cancel.signal.aborted === false
+        ? this.#dial
+        : this.#startDial(target, from);
+      const unlisten = onAbort(
+        signal,
+        () =>
+          signal.reason.code === "timeout" || dial.cancel.abort(signal.reason),
+      );
+      try {
+        await dial.outcome;
+      } finally {
+        unlisten();
+        // An outcome is reported once, and only a call that is still waiting reports it.
+        if (!signal.aborted && this.#dial === dial) this.#dial = undefined;
+      }
+    });
+    return this;
+  }
+
+  async setfd<Role extends Client | Server = Client>(
+    fd: number,
+  ): Promise<Role> {
+    checkSurplus("setfd()", arguments, 1);
+    if (this.keepsNoDescriptor(fd)) return this as unknown as Role;
+    const adopt = () => this.settings.adopt(() => adoptStream(fd));
+    await this.#open(
+      `adopt descriptor ${fd}`,
+      undefined,
+      adopt,
+      (handle) => {
+        this.#reservation?.close();
+        if ("accept" in handle) this.#serve(handle, {});
+        else this.#attach(handle);
+      },
+    );
+    return this as unknown as Role;
+  }
+
+  accept(options?: WaitOptions): Promise<Client> {
+    try {
+      checkSurplus("accept()", arguments, 1);
+      return this.nextClient(options, false);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Accepts. With `patient`, it waits while the system is short of descriptors. */
+  async nextClient(
+    options: WaitOptions | undefined,
+    patient: boolean,
+  ): Promise<Client> {
+    checkWait(options);
+    if (!this.#acceptor) {
+      await attempt("accept", () => this.checkOpen());
+      throw new TypeError("Cannot accept: the socket is not listening");
+    }
+    const connection = await this.#acceptor.inbox.take(options, patient);
+    const client = new Stream(
+      connection.local.family,
+      this.settings.handOn(this.#listener!, connection),
+    );
+    client.#attach(connection);
+    return client;
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Client> {
+    return untilClosed(this, () => this.nextClient(undefined, true));
+  }
+
+  override close(options?: CloseOptions): void {
+    checkSurplus("close()", arguments, 1);
+    super.close(options);
+    this.#dial?.cancel.abort(closedHere());
+    this.#reservation?.close();
+    this.#acceptor?.close();
+    this.#early.notify();
+  }
+
+  [READINESS](direction: Direction): Readiness {
+    if (this.link) {
+      return direction === "read" ? this.link.receiver : this.link.sender;
+    }
+    if (this.#acceptor && direction === "read") return this.#acceptor.inbox;
+    const dial = this.#dial;
+    return {
+      ready: direction === "write" && !!dial?.settled,
+      watch: (listener) => this.#early.add(listener),
+    };
+  }
+
+  #checkMaster(what: string): void {
+    if (this.closed || !this.handle && !this.#opening) return;
+    throw new TypeError(
+      `Cannot ${what}: the socket is ${
+        this.link ? "connected" : this.#listener ? "listening" : "being opened"
+      } already`,
+    );
+  }
+
+  async #open<T extends Handle>(
+    what: string,
+    options: WaitOptions | undefined,
+    open: () => Promise<T>,
+    keep: (handle: T) => void,
+  ): Promise<void> {
+    this.#checkMaster(what);
+    this.#dial?.cancel.abort(closedHere());
+    this.#opening = true;
+    try {
+      const handle = await this.bounded(
+        what,
+        options,
+        open,
+        (late) => late.close(),
+      );
+      if (this.closed) handle.close();
+      await attempt(what, () => {
+        this.checkOpen();
+        keep(handle);
+      });
+    } finally {
+      this.#opening = false;
+    }
+  }
+
+  #startDial(target: Target, from: Target | undefined): Dial {
+    const cancel = new AbortController();
+    const connect = async () => {
+      const local = from ? await resolveOne(from) : this.#bound;
+      this.#reservation?.close();
+      const connection = await this.settings.open((settings) =>
+        openConnection(target, local, settings, cancel.signal)
+      );
+      if (cancel.signal.aborted) connection.close();
+      cancel.signal.throwIfAborted();
+      this.#attach(connection, target.address);
+    };
+    const dial: Dial = {
+      target: show(target),
+      outcome: connect(),
+      cancel,
+      settled: false,
+    };
+    dial.outcome.catch(ignore).then(() => {
+      dial.settled = true;
+      this.#early.notify();
+    });
+    return dial;
+  }
+
+  #attach(connection: Connection, hostname?: string): void {
+    this.link = new Halves(connection, this.timeouts, hostname);
+    this.#early.notify();
+  }
+
+  #serve(listener: Listener, options: AcceptorOptions): void {
+    this.#listener = listener;
+    this.#acceptor = new Acceptor(listener, this.timeouts, options);
+    this.#early.notify();
+  }
+}

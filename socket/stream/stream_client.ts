@@ -1,0 +1,358 @@
+import { type Bytes, EMPTY, toBytes } from "../../internal/bytes.ts";
+import {
+  checkChoice,
+  checkInteger,
+  checkLimit,
+  checkOptions,
+  checkSurplus,
+  checkTimeout,
+  wrongType,
+} from "../../internal/check.ts";
+import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
+import { toSink } from "../../ltn12/_to_sink.ts";
+import { BaseSocket } from "../common/base_socket.ts";
+import { checkTls, CLIENT_TLS, SERVER_TLS } from "../model/_check_tls.ts";
+import { closedHere, fail } from "../model/_fail.ts";
+import { show } from "../model/_target.ts";
+import type { Address } from "../model/address.ts";
+import type {
+  Client,
+  CloseOptions,
+  LimitOptions,
+  ReceiveOptions,
+} from "../model/client.ts";
+import { SocketError } from "../model/error.ts";
+import type { StartTlsOptions, TlsInfo } from "../model/tls_options.ts";
+import { checkWait } from "../waiting/call_queue.ts";
+import type { Halves } from "./halves.ts";
+import * as patterns from "./patterns.ts";
+import type { Receiver } from "./receiver.ts";
+import { rawSource } from "./receiver_source.ts";
+
+const LINGER = 5;
+const LIMIT_OPTIONS = [...WAIT_OPTIONS, "limit"];
+const RECEIVE_OPTIONS = [...LIMIT_OPTIONS, "prefix"];
+const ONE_TABLE = "a prefix and options go together, as { prefix, ...options }";
+
+/** The key of the method that gives the receiving half, for this library's own readers. */
+const RECEIVER: unique symbol = Symbol("receiver");
+
+export function receiverOf(client: Client): Receiver {
+  if (client instanceof StreamClient) return client[RECEIVER]();
+  throw wrongType("client", "a connected socket", client);
+}
+
+function receiveOptions(
+  given: Bytes | ReceiveOptions | undefined,
+): ReceiveOptions | undefined {
+  if (typeof given === "string" || given instanceof Uint8Array) {
+    return { prefix: given };
+  }
+  checkWait(given, RECEIVE_OPTIONS);
+  return given;
+}
+
+/** The calls of a stream socket in its role as a client. */
+export abstract class StreamClient extends BaseSocket implements Client {
+  protected link: Halves | undefined;
+  #readable: ReadableStream<Uint8Array> | undefined;
+  #writable: WritableStream<Uint8Array> | undefined;
+  #born = performance.now();
+  #receivedBase = 0;
+  #sentBase = 0;
+
+  [RECEIVER](): Receiver {
+    return this.#linked("receive").receiver;
+  }
+
+  getpeername(): Address {
+    checkSurplus("getpeername()", arguments, 0);
+    return { ...this.#linked("get the peer's address").connection.remote };
+  }
+
+  getstats(): { received: number; sent: number; age: number } {
+    checkSurplus("getstats()", arguments, 0);
+    return {
+      received: this.#receivedBase + (this.link?.receiver.consumed ?? 0),
+      sent: this.#sentBase + (this.link?.sender.sent ?? 0),
+      age: (performance.now() - this.#born) / 1000,
+    };
+  }
+
+  setstats(received?: number, sent?: number, age?: number): void {
+    checkSurplus("setstats()", arguments, 3);
+    const now = this.getstats();
+    const counts = [
+      checkInteger("received", received ?? now.received),
+      checkInteger("sent", sent ?? now.sent),
+    ];
+    if (age !== undefined && !(Number.isFinite(age) && age >= 0)) {
+      throw wrongType("age", "a number of seconds", age);
+    }
+    this.#receivedBase += counts[0]! - now.received;
+    this.#sentBase += counts[1]! - now.sent;
+    this.#born = performance.now() - (age ?? now.age) * 1000;
+  }
+
+  override dirty(): boolean {
+    checkSurplus("dirty()", arguments, 0);
+    return !!this.link && this.link.receiver.buffered > 0;
+  }
+
+  // The hot calls aren't async functions, which would cost each of them a second promise.
+
+  // The hot calls gather a surplus in `more`, which costs less than `arguments`.
+  send(
+    data: Bytes,
+    a?: number | WaitOptions,
+    b?: number | WaitOptions,
+    c?: WaitOptions,
+    ...more: unknown[]
+  ): Promise<number> {
+    try {
+      if (more.length > 0) checkSurplus("send()", [data, a, b, c, ...more], 4);
+      const bytes = toBytes(data);
+      const options = typeof a === "object" ? a : typeof b === "object" ? b : c;
+      checkWait(options);
+      if (options !== c && (c !== undefined || options !== (b ?? a))) {
+        throw new TypeError("The options of send come last");
+      }
+      const end = b === undefined || b === options
+        ? bytes.length
+        : Math.min(checkLimit("end", b), bytes.length);
+      const start = a === undefined || a === options
+        ? 0
+        : checkInteger("start", a, 0, end);
+      return this.#linked("send").sender.send(
+        bytes,
+        start,
+        end,
+        bytes !== data,
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receive(pattern?: "*l", options?: Bytes | ReceiveOptions): Promise<string>;
+  receive(
+    pattern: number | "*a",
+    options?: Bytes | ReceiveOptions,
+  ): Promise<Uint8Array<ArrayBuffer>>;
+  receive(
+    pattern?: unknown,
+    given?: Bytes | ReceiveOptions,
+    ...more: unknown[]
+  ): Promise<unknown> {
+    try {
+      if (more.length > 0) {
+        checkSurplus("receive()", [pattern, given, ...more], 2, ONE_TABLE);
+      }
+      const options = receiveOptions(given);
+      return this.#receive(patterns.named(pattern, options?.limit), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveuntil(
+    delimiter: Bytes,
+    given?: Bytes | ReceiveOptions,
+    ...more: unknown[]
+  ): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      if (more.length > 0) {
+        checkSurplus(
+          "receiveuntil()",
+          [delimiter, given, ...more],
+          2,
+          ONE_TABLE,
+        );
+      }
+      const options = receiveOptions(given);
+      return this.#receive(
+        patterns.until(toBytes(delimiter, "delimiter"), options?.limit),
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveany(
+    max = Infinity,
+    options?: WaitOptions,
+    ...more: unknown[]
+  ): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      if (more.length > 0) {
+        checkSurplus("receiveany()", [max, options, ...more], 2);
+      }
+      checkWait(options);
+      return this.#receive(
+        patterns.some(max === Infinity ? max : checkInteger("max", max, 1)),
+        options,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  receiveinto(
+    buffer: Uint8Array,
+    options?: WaitOptions,
+    ...more: unknown[]
+  ): Promise<number> {
+    try {
+      if (more.length > 0) {
+        checkSurplus("receiveinto()", [buffer, options, ...more], 2);
+      }
+      if (!(buffer instanceof Uint8Array)) {
+        throw wrongType("buffer", "a Uint8Array", buffer);
+      }
+      checkWait(options);
+      return this[RECEIVER]().receive(
+        patterns.into(buffer),
+        options,
+        undefined,
+        buffer,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  lines(options?: LimitOptions): AsyncIterableIterator<string> {
+    checkSurplus("lines()", arguments, 1);
+    checkWait(options, LIMIT_OPTIONS);
+    const receiver = this[RECEIVER]();
+    const pattern = patterns.lineOrEnd(options?.limit);
+    const step = (line: string | null): IteratorResult<string> =>
+      line === null
+        ? { done: true, value: undefined }
+        : { done: false, value: line };
+    // A new iteration takes no prefix, so the start of a line stays in the buffer.
+    const keepPartial = (error: SocketError): never => {
+      if (
+        this.closed || !["timeout", "aborted", "signal"].includes(error.code)
+      ) throw error;
+      receiver.unread(error.partial!);
+      const { code, message, cause, signal, signo } = error;
+      throw new SocketError(code, message, {
+        cause,
+        signal,
+        signo,
+        partial: EMPTY,
+      });
+    };
+    return {
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+      next() {
+        const line = options?.signal?.aborted
+          ? undefined
+          : receiver.poll(pattern);
+        return line !== undefined
+          ? Promise.resolve(step(line))
+          : receiver.receive(pattern, options).then(step, keepPartial);
+      },
+    };
+  }
+
+  get readable(): ReadableStream<Uint8Array> {
+    const receiver = this[RECEIVER]();
+    return this.#readable ??= rawSource(
+      receiver,
+      undefined,
+      () => this.#readable = undefined,
+    );
+  }
+
+  get writable(): WritableStream<Uint8Array> {
+    this.#linked("send");
+    const abort = () => this.close({ linger: 0 });
+    return this.#writable ??= toSink({
+      write: (chunk) => this.send(chunk),
+      close: () => this.shutdown("send"),
+      interrupt: abort,
+      release: abort,
+    });
+  }
+
+  async shutdown(
+    mode: "both" | "send" | "receive" = "both",
+    options?: WaitOptions,
+  ): Promise<void> {
+    checkSurplus("shutdown()", arguments, 2);
+    checkChoice("mode", mode, ["both", "send", "receive"]);
+    checkWait(options);
+    const { receiver, sender } = this.#linked("shut down");
+    if (this.closed) throw fail("shut down", closedHere());
+    if (mode !== "send") {
+      receiver.close(new SocketError("closed", "receiving has been shut down"));
+    }
+    if (mode !== "receive") await sender.shutdown(options);
+  }
+
+  override close(options: CloseOptions = {}): void {
+    checkOptions("options", options, ["linger"]);
+    const linger = checkTimeout("linger", options.linger ?? LINGER);
+    if (this.closed) return;
+    super.close();
+    this.link?.close(linger);
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.link?.connection.tls;
+  }
+
+  async starttls(options: StartTlsOptions & WaitOptions = {}): Promise<void> {
+    checkSurplus("starttls()", arguments, 1);
+    checkTls(options, [
+      ...options?.server ? SERVER_TLS : CLIENT_TLS,
+      "server",
+      ...WAIT_OPTIONS,
+    ]);
+    const { timeout, signal } = options;
+    checkWait({ timeout, signal });
+    const link = this.#linked("start TLS");
+    if (this.family === "unix" && !options.server && !options.hostname) {
+      throw new TypeError("TLS on a unix socket needs a hostname to verify");
+    }
+    link.receiver.checkUpgrade(!!options.server);
+    try {
+      const what = `start TLS with ${show(link.connection.remote)}`;
+      await this.bounded(
+        what,
+        this.timed({ timeout, signal }),
+        (signal) => link.upgrade(options, signal),
+      );
+    } catch (error) {
+      this.close({ linger: 0 });
+      throw error;
+    }
+  }
+
+  #receive<T>(
+    pattern: patterns.Pattern<T>,
+    options: ReceiveOptions | undefined,
+  ): Promise<T> {
+    const prefix = options?.prefix === undefined
+      ? undefined
+      : toBytes(options.prefix, "prefix");
+    return this[RECEIVER]().receive(
+      pattern,
+      options,
+      prefix?.length ? prefix : undefined,
+    );
+  }
+
+  #linked(what: string): Halves {
+    if (this.link) return this.link;
+    throw this.closed
+      ? fail(what, closedHere())
+      : new TypeError(`Cannot ${what}: the socket is not connected`);
+  }
+}

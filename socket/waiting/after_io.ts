@@ -1,0 +1,51 @@
+// The least waiting that lets the runtime report I/O which has already happened.
+import { isDeno, isDenoBefore } from "../../internal/runtime.ts";
+
+// In those releases, setImmediate is missing, or a timer, or may never call back.
+const byTimer = isDenoBefore("2.7.0");
+
+/** Calls back in the next turn of the event loop. Returns the function that cancels it. */
+export function nextTurn(callback: () => void): () => void {
+  if (byTimer) {
+    const timer = setTimeout(callback);
+    return () => clearTimeout(timer);
+  }
+  const id = setImmediate(callback);
+  return () => clearImmediate(id);
+}
+
+/**
+ * Node and Bun ask the kernel in every turn, and need two more to deliver its
+ * answer through TLS. While Deno has work, it asks in every 61st. Those turns
+ * take a tenth of the time of the shortest timer.
+ */
+const TURNS = isDeno && !byTimer ? 70 : 3;
+
+// All waiters share one chain of turns. They are due in the order in which they came.
+const waiters = new Set<{ due: number; callback: () => void }>();
+let turn = 0;
+let cancelChain: (() => void) | undefined;
+
+function advance(): void {
+  turn++;
+  cancelChain = nextTurn(advance);
+  for (const waiter of waiters) {
+    if (waiter.due > turn) break;
+    remove(waiter);
+    waiter.callback();
+  }
+}
+
+function remove(waiter: { due: number; callback: () => void }): void {
+  if (!waiters.delete(waiter) || waiters.size > 0) return;
+  cancelChain!();
+  cancelChain = undefined;
+}
+
+/** Calls back once whatever has arrived has been delivered. Returns the function that cancels it. */
+export function afterIo(callback: () => void): () => void {
+  const waiter = { due: turn + TURNS, callback };
+  waiters.add(waiter);
+  cancelChain ??= nextTurn(advance);
+  return () => remove(waiter);
+}

@@ -1,0 +1,219 @@
+import { checkOptions, checkTimeout } from "../../internal/check.ts";
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
+import { abortedBy, timedOut } from "../model/_fail.ts";
+import type { SocketError } from "../model/error.ts";
+import { afterIo } from "./after_io.ts";
+import {
+  checkSignal,
+  type Interruptible,
+  interrupts,
+  onAbort,
+} from "./interrupts.ts";
+
+/** A socket's timeouts, in seconds. `Infinity` is no limit. */
+export interface Timeouts {
+  block: number;
+  total: number;
+}
+
+/** A call that waits its turn. */
+export interface Call<Job> extends Timeouts {
+  readonly job: Job;
+  /** Whether anything but the socket's own fate can end the call. */
+  readonly interruptible: boolean;
+  /** Set while the runtime holds the caller's memory, which a later `interruptOn` can't get back. */
+  lent: boolean;
+  started: number;
+  readonly resolve: (value: never) => void;
+  readonly reject: (error: Error) => void;
+  unlisten: (() => void) | undefined;
+  previous: Call<Job> | undefined;
+  next: Call<Job> | undefined;
+}
+
+/** Checks the options of a call that may wait. */
+export function checkWait(
+  options: WaitOptions | undefined,
+  keys: readonly string[] = WAIT_OPTIONS,
+): void {
+  if (options === undefined) return;
+  checkOptions("options", options, keys);
+  checkTimeout("timeout", options.timeout);
+  checkSignal(options.signal);
+}
+
+/**
+ * The calls that wait on one direction of a socket, in order, with their
+ * timeouts and signals.
+ *
+ * There is one timer, which a call that finishes in time leaves running: setting
+ * and clearing one for each call would cost more than the call. It doesn't keep
+ * the process alive; the I/O that a call waits for does.
+ */
+export class CallQueue<Job> implements Interruptible {
+  place = -1;
+  head: Call<Job> | undefined;
+  #tail: Call<Job> | undefined;
+  readonly #timeouts: Timeouts;
+  readonly #onStop: (call: Call<Job>, why: SocketError) => void;
+  #progressAt = 0;
+  #timerDue = Infinity;
+  #cancelTimer = ignore;
+
+  /** `onStop` must reject the call, which a timeout or a signal has ended. */
+  constructor(
+    timeouts: Timeouts,
+    onStop: (call: Call<Job>, why: SocketError) => void,
+  ) {
+    this.#timeouts = timeouts;
+    this.#onStop = onStop;
+  }
+
+  /**
+   * Queues a call. Its own `timeout` replaces both of the socket's. `begin` runs as
+   * soon as it is queued: the peer can then be at work while the clock is read.
+   */
+  add<T>(
+    job: Job,
+    options: WaitOptions | undefined,
+    begin?: () => void,
+  ): Promise<T> {
+    const own = options?.timeout !== undefined;
+    const block = own ? Infinity : this.#timeouts.block;
+    const total = own
+      ? checkTimeout("timeout", options.timeout)
+      : this.#timeouts.total;
+    const timed = block !== Infinity || total !== Infinity;
+    const signal = options?.signal;
+    const { promise, resolve, reject } = deferred<T>();
+    const call: Call<Job> = {
+      job,
+      block,
+      total,
+      interruptible: timed || signal !== undefined || interrupts.scopes > 0,
+      lent: false,
+      started: 0,
+      resolve,
+      reject,
+      unlisten: undefined,
+      previous: this.#tail,
+      next: undefined,
+    };
+    if (this.#tail) this.#tail.next = call;
+    else {
+      this.head = call;
+      interrupts.waiting.add(this);
+    }
+    this.#tail = call;
+    if (signal) {
+      call.unlisten = onAbort(
+        signal,
+        () => this.#stop(call, abortedBy(signal)),
+      );
+    }
+    begin?.();
+    if (timed && this.#isQueued(call)) {
+      call.started = performance.now();
+      this.#arm(this.#due(call));
+    }
+    return promise;
+  }
+
+  resolve(call: Call<Job>, value: unknown): void {
+    this.#remove(call);
+    call.resolve(value as never);
+  }
+
+  reject(call: Call<Job>, error: Error): void {
+    this.#remove(call);
+    call.reject(error);
+  }
+
+  /** Notes that bytes have moved, which restarts the block timeout. */
+  progress(): void {
+    if (this.head) this.#progressAt = performance.now();
+  }
+
+  interrupt(why: SocketError): void {
+    for (const call of this.#calls()) if (!call.lent) this.#stop(call, why);
+  }
+
+  /** Ends every call, and stops the timer. */
+  close(why: SocketError): void {
+    for (const call of this.#calls()) this.#stop(call, why);
+    this.#cancelTimer();
+    this.#timerDue = Infinity;
+  }
+
+  /** The last call comes first, so that ending one never starts one that is to end too. */
+  #calls(): Call<Job>[] {
+    const calls: Call<Job>[] = [];
+    for (let call = this.#tail; call; call = call.previous) calls.push(call);
+    return calls;
+  }
+
+  #stop(call: Call<Job>, why: SocketError): void {
+    if (this.#isQueued(call)) this.#onStop(call, why);
+  }
+
+  #isQueued(call: Call<Job>): boolean {
+    return call === this.head || call.previous !== undefined;
+  }
+
+  #remove(call: Call<Job>): void {
+    const { previous, next } = call;
+    if (previous) previous.next = next;
+    else this.head = next;
+    if (next) next.previous = previous;
+    else this.#tail = previous;
+    call.previous = call.next = undefined;
+    call.unlisten?.();
+    if (!this.head) interrupts.waiting.delete(this);
+  }
+
+  #due({ started, block, total }: Call<Job>): number {
+    return Math.min(
+      started + total * 1000,
+      Math.max(started, this.#progressAt) + block * 1000,
+    );
+  }
+
+  #arm(due: number): void {
+    if (due >= this.#timerDue) return;
+    this.#cancelTimer();
+    this.#timerDue = due;
+    const now = performance.now();
+    // Data that came in time counts, even if the event loop was too busy to see it.
+    this.#cancelTimer = due <= now
+      ? afterIo(() => this.#expire(now))
+      : after((due - now) / 1000, () => this.#rearm(), {
+        keepAlive: false,
+      });
+  }
+
+  #expire(time: number): void {
+    for (const call of this.#calls()) {
+      if (this.#due(call) > time) continue;
+      this.#stop(
+        call,
+        timedOut(
+          call.started + call.total * 1000 <= time ? call.total : call.block,
+        ),
+      );
+    }
+    this.#rearm();
+  }
+
+  #rearm(): void {
+    this.#timerDue = Infinity;
+    this.#arm(
+      this.#calls().reduce(
+        (due, call) => Math.min(due, this.#due(call)),
+        Infinity,
+      ),
+    );
+  }
+}

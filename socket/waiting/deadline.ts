@@ -1,0 +1,54 @@
+import { checkTimeout } from "../../internal/check.ts";
+import { deferred } from "../../internal/deferred.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { abortedBy, fail, timedOut } from "../model/_fail.ts";
+import type { SocketError } from "../model/error.ts";
+import { afterIo } from "./after_io.ts";
+import { checkSignal, interrupts, onAbort } from "./interrupts.ts";
+
+/**
+ * Bounds a call of several steps by its `timeout`, its `signal` and
+ * `interruptOn`. When one of them strikes, the call rejects at once with
+ * "Cannot `what`: ...", and the signal given to `run` aborts with a
+ * `SocketError` whose code any socket call under that signal takes over. A
+ * result that comes too late goes to `discard`.
+ */
+export async function withDeadline<T>(
+  what: string,
+  options: WaitOptions,
+  run: (signal: AbortSignal) => Promise<T>,
+  discard: (late: T) => void = ignore,
+): Promise<T> {
+  const seconds = checkTimeout("timeout", options.timeout);
+  const signal = checkSignal(options.signal);
+  if (signal?.aborted) throw fail(what, abortedBy(signal));
+
+  const inner = new AbortController();
+  const outcome = deferred<T>();
+  const call = {
+    place: -1,
+    interrupt(why: SocketError): void {
+      outcome.reject(fail(what, why));
+      inner.abort(why);
+    },
+  };
+  const unlisten = signal &&
+    onAbort(signal, () => call.interrupt(abortedBy(signal)));
+  let cancelTimer = seconds === Infinity ? ignore : after(seconds, () => {
+    cancelTimer = afterIo(() => call.interrupt(timedOut(seconds)));
+  });
+  interrupts.waiting.add(call);
+  try {
+    run(inner.signal).then(
+      (value) => inner.signal.aborted ? discard(value) : outcome.resolve(value),
+      outcome.reject,
+    );
+    return await outcome.promise;
+  } finally {
+    unlisten?.();
+    cancelTimer();
+    interrupts.waiting.delete(call);
+  }
+}

@@ -1,0 +1,79 @@
+// What `select` and the loop need to know of a socket.
+import { ignore } from "../../internal/error.ts";
+
+export type Direction = "read" | "write";
+
+/** The key of the {@linkcode Pollable} method, which is no part of the public API. */
+export const READINESS: unique symbol = Symbol("readiness");
+
+/** One direction of a socket. */
+export interface Readiness {
+  /** Whether the next call would get somewhere, or fail, without waiting. */
+  readonly ready: boolean;
+  /**
+   * Starts whatever I/O finds that out, and calls `listener` when `ready` may have
+   * changed. Returns the function that stops the watch.
+   */
+  watch(listener: () => void): () => void;
+}
+
+export interface Pollable {
+  readonly closed: boolean;
+  [READINESS](direction: Direction): Readiness;
+}
+
+export function isPollable(value: unknown): value is Pollable {
+  return typeof (value as Pollable | undefined)?.[READINESS] === "function";
+}
+
+export function isReady(socket: Pollable, direction: Direction): boolean {
+  return !socket.closed && socket[READINESS](direction).ready;
+}
+
+/**
+ * Calls `listener` once, when the socket is ready or closed, and at once if it
+ * is so now. Returns the function that cancels this.
+ */
+export function whenReady(
+  socket: Pollable,
+  direction: Direction,
+  listener: () => void,
+): () => void {
+  let unwatch = ignore;
+  const look = () => {
+    unwatch();
+    // Asked for each time, because a master's readiness changes with its role.
+    const readiness = socket[READINESS](direction);
+    if (socket.closed || readiness.ready) listener();
+    else unwatch = readiness.watch(look);
+  };
+  look();
+  return () => unwatch();
+}
+
+/** The listeners of one {@linkcode Readiness}. There are few, and the list is replaced, so it can change while it is walked. */
+export class Watchers {
+  #entries: readonly { listener: () => void }[] = [];
+
+  get any(): boolean {
+    return this.#entries.length > 0;
+  }
+
+  /** `onChange` runs when the watch starts and when it stops. */
+  add(listener: () => void, onChange?: () => void): () => void {
+    const entry = { listener };
+    this.#entries = [...this.#entries, entry];
+    onChange?.();
+    return () => {
+      if (!this.#entries.includes(entry)) return;
+      this.#entries = this.#entries.filter((other) => other !== entry);
+      onChange?.();
+    };
+  }
+
+  notify(): void {
+    for (const entry of this.#entries) {
+      if (this.#entries.includes(entry)) entry.listener();
+    }
+  }
+}
