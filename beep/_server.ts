@@ -1,7 +1,7 @@
 import { checkSurplus } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
-import { checkKeyPairs } from "../socket/driver/tls.ts";
+import { checkKeyPairs } from "../socket/driver/mod.ts";
 import { attempt, timedOut } from "../socket/model/_fail.ts";
 import type { Client } from "../socket/model/client.ts";
 import type { Server as SocketServer } from "../socket/model/server.ts";

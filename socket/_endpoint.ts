@@ -9,9 +9,7 @@ import {
 import { isWindows } from "../internal/runtime.ts";
 import { WAIT_OPTIONS } from "../internal/wait_options.ts";
 import type { Datagrams } from "./datagram/datagrams.ts";
-import { portOf } from "./driver/services.ts";
-import { isNamedPipe } from "./driver/system.ts";
-import { removeStaleSocket } from "./driver/unix_file.ts";
+import { isNamedPipe, portOf, removeStaleSocket } from "./driver/mod.ts";
 import { attempt } from "./model/_fail.ts";
 import { checkPath, show } from "./model/_target.ts";
 import type { Address, Family } from "./model/address.ts";

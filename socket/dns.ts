@@ -1,7 +1,6 @@
 import { checkInteger, checkSurplus } from "../internal/check.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
-import { hostname, resolve, reverse } from "./driver/resolver.ts";
-import { portOf } from "./driver/services.ts";
+import { hostname, portOf, resolve, reverse } from "./driver/mod.ts";
 import { attempt, fail } from "./model/_fail.ts";
 import { toSocketError } from "./model/_system_errors.ts";
 import { checkHost } from "./model/_target.ts";

@@ -1,5 +1,5 @@
 import { checkChoice } from "../internal/check.ts";
-import { onSignal, signalNumber } from "./driver/signals.ts";
+import { onSignal, signalNumber } from "./driver/mod.ts";
 import { type SignalName, SocketError } from "./model/error.ts";
 import { interrupts } from "./waiting/interrupts.ts";
 

@@ -1,13 +1,10 @@
 import { checkInteger, checkSurplus } from "../internal/check.ts";
-import { hasLibc } from "./driver/libc/ffi.ts";
 import {
-  pollDescriptor,
-  POLLIN,
-  POLLNVAL,
-  POLLOUT,
-  watchDescriptor,
-} from "./driver/libc/poller.ts";
-import { needsFfi } from "./driver/requirements.ts";
+  hasSystemCalls,
+  isClosedDescriptor,
+  needsFfi,
+  readinessOf,
+} from "./driver/mod.ts";
 import { fail } from "./model/_fail.ts";
 import {
   type Direction,
@@ -32,7 +29,7 @@ class Descriptor implements Selectable, Pollable {
   }
 
   get closed(): boolean {
-    return (pollDescriptor(this.#fd, 0) & POLLNVAL) !== 0;
+    return isClosedDescriptor(this.#fd);
   }
 
   getfd(): number {
@@ -41,14 +38,7 @@ class Descriptor implements Selectable, Pollable {
   }
 
   [READINESS](direction: Direction): Readiness {
-    const fd = this.#fd;
-    const events = direction === "read" ? POLLIN : POLLOUT;
-    return {
-      get ready() {
-        return pollDescriptor(fd, events) !== 0;
-      },
-      watch: (listener) => watchDescriptor(fd, events, listener),
-    };
+    return readinessOf(this.#fd, direction);
   }
 }
 
@@ -68,7 +58,7 @@ class Descriptor implements Selectable, Pollable {
 export function selectable(fd: number): Selectable {
   checkSurplus("selectable()", arguments, 1);
   checkInteger("fd", fd, 0, 2 ** 31 - 1);
-  if (!hasLibc()) {
+  if (!hasSystemCalls()) {
     throw fail(`watch descriptor ${fd}`, needsFfi("a descriptor's readiness"));
   }
   return new Descriptor(fd);

@@ -8,7 +8,7 @@ import {
   type Table,
 } from "./_endpoint.ts";
 import { Datagrams } from "./datagram/datagrams.ts";
-import { checkKeyPairs } from "./driver/tls.ts";
+import { checkKeyPairs } from "./driver/mod.ts";
 import { checkTls, LISTENER_TLS } from "./model/_check_tls.ts";
 import { attempt } from "./model/_fail.ts";
 import { localTarget, show } from "./model/_target.ts";

@@ -2,7 +2,7 @@ import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { TlsSessionGroup } from "../../socket/stream/tls_session_group.ts";
 import type { Client } from "../../socket/model/client.ts";
 import { isDenoBefore } from "../../internal/runtime.ts";
-import { NODE_TLS_DENO } from "../../socket/driver/tls.ts";
+import { FULL_TLS_DENO } from "../../socket/driver/mod.ts";
 import { sleep } from "../../socket/sleep.ts";
 import { tcp } from "../../socket/tcp.ts";
 import { ProtocolError } from "../error.ts";
@@ -120,7 +120,7 @@ async function connect(
     // It is silent throughout a transfer, and a firewall may take that for its end.
     await master.setoption("keepalive", true);
     // On Deno this takes node:net, and with it node:tls.
-    if (!isDenoBefore(NODE_TLS_DENO)) {
+    if (!isDenoBefore(FULL_TLS_DENO)) {
       await master.setoption("tcp-keepidle", KEEPALIVE_TIME);
     }
     return await master.connect(host, port, { timeout, signal });

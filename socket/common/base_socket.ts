@@ -6,8 +6,7 @@ import {
 } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { _SOCKETINVALID } from "../constants.ts";
-import { descriptorOf } from "../driver/settings.ts";
-import type { Handle } from "../driver/types.ts";
+import { descriptorOf, type Handle } from "../driver/mod.ts";
 import { attempt, closedHere, fail } from "../model/_fail.ts";
 import {
   checkFamily,

@@ -3,23 +3,25 @@ import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
 import { isAllowed, isWindows } from "../../internal/runtime.ts";
 import { after } from "../../internal/timer.ts";
-import { ListenerPair, PacketSocketPair } from "../driver/both_families.ts";
-import { chooseDriver, findDriver } from "../driver/choose.ts";
-import { lateCloses } from "../driver/late_close.ts";
-import { hasLibc } from "../driver/libc/ffi.ts";
-import { resolve } from "../driver/resolver.ts";
-import { applyLateSettings } from "../driver/settings.ts";
 import {
+  applyLateSettings,
   type BindRequest,
+  chooseDriver,
   type Connection,
   type ConnectRequest,
+  findDriver,
+  hasSystemCalls,
   isOn,
+  lateCloses,
   type Listener,
+  ListenerPair,
   type PacketSocket,
+  PacketSocketPair,
   placeOf,
   type Request,
-} from "../driver/types.ts";
-import { withMode } from "../driver/unix_file.ts";
+  resolve,
+  withMode,
+} from "../driver/mod.ts";
 import { checkFamily, type Setting } from "../model/_option_table.ts";
 import { toSocketError } from "../model/_system_errors.ts";
 import {
@@ -52,7 +54,7 @@ function isNeedless({ name }: Setting, { role, local }: Request): boolean {
   // Windows reuses a TCP address unasked. Its own option would let others take the port.
   if (isWindows) return true;
   // A client that binds nothing gets a free port, and a list of permitted hosts keeps it from binding.
-  return !local && !hasLibc() && !isAllowed({ name: "net" });
+  return !local && !hasSystemCalls() && !isAllowed({ name: "net" });
 }
 
 /** Checks a request's options. An IPv6 socket that may meet IPv4 handles it unless told not to, whatever the host's default. */

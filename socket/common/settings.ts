@@ -1,12 +1,15 @@
 import { ignore } from "../../internal/error.ts";
-import { needsFfi } from "../driver/requirements.ts";
 import {
   applySetting,
+  bindsV6Only,
+  type Connection,
+  type Handle,
+  isV6OnlyByDefault,
+  type Listener,
+  needsFfi,
   readSetting,
   reusesUnasked,
-} from "../driver/settings.ts";
-import type { Connection, Handle, Listener } from "../driver/types.ts";
-import { bindsV6Only, isV6OnlyByDefault } from "../driver/v6only.ts";
+} from "../driver/mod.ts";
 import {
   isMembership,
   type OptionName,

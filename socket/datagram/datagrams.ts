@@ -10,13 +10,16 @@ import type { WaitOptions } from "../../internal/wait_options.ts";
 import { BaseSocket } from "../common/base_socket.ts";
 import { untilClosed } from "../common/inbox.ts";
 import { openPackets } from "../common/open.ts";
-import { noteLateClose } from "../driver/late_close.ts";
-import { adoptPackets } from "../driver/libc/driver.ts";
-import { hasLibc } from "../driver/libc/ffi.ts";
-import { UdpPeer } from "../driver/libc/udp_peer.ts";
-import { resolveOne } from "../driver/resolver.ts";
-import { descriptorOf } from "../driver/settings.ts";
-import type { Handle, PacketSocket } from "../driver/types.ts";
+import {
+  adoptPackets,
+  descriptorOf,
+  type Handle,
+  hasSystemCalls,
+  noteLateClose,
+  type PacketSocket,
+  resolveOne,
+  UdpPeer,
+} from "../driver/mod.ts";
 import { attempt, fail } from "../model/_fail.ts";
 import {
   anyAddress,
@@ -284,7 +287,7 @@ export class Datagrams extends BaseSocket
     this.checkOpen();
     const socket = this.#socket;
     if (socket?.connect) await socket.connect(peer);
-    else if (socket && socket.local.family !== "unix" && hasLibc()) {
+    else if (socket && socket.local.family !== "unix" && hasSystemCalls()) {
       this.#kernelPeer ??= new UdpPeer(
         descriptorOf(socket),
         socket.local,

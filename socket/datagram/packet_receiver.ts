@@ -1,9 +1,12 @@
 import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { Inbox } from "../common/inbox.ts";
-import type { UdpPeer } from "../driver/libc/udp_peer.ts";
-import type { Packet, PacketSocket } from "../driver/types.ts";
-import { isSameFile } from "../driver/unix_file.ts";
+import {
+  isSameFile,
+  type Packet,
+  type PacketSocket,
+  type UdpPeer,
+} from "../driver/mod.ts";
 import { closedHere } from "../model/_fail.ts";
 import { toSocketError } from "../model/_system_errors.ts";
 import { sameAddress, show } from "../model/_target.ts";

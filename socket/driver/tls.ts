@@ -11,7 +11,7 @@ import type { Connection } from "./types.ts";
 import { DNS_NAME, IP_ADDRESS } from "./x509.ts";
 
 /** The first Deno whose node:tls neither hangs nor loses the closing alert. */
-export const NODE_TLS_DENO = "2.9.1";
+export const FULL_TLS_DENO = "2.9.1";
 
 /** What Deno's own client, which is the faster, lacks for this handshake. */
 function beyondNative(
@@ -22,7 +22,7 @@ function beyondNative(
   if (options.cert) return "a client certificate";
   if (options.verify === false) return "verify: false";
   if (busy) return "TLS after a receive that is still pending";
-  if (isDenoBefore(NODE_TLS_DENO)) return undefined;
+  if (isDenoBefore(FULL_TLS_DENO)) return undefined;
   if (options.session) return "a session";
   // It would let a leaf sign others, ignore a root's limit on the path, and refuse an
   // authority that serves under its own name, as `openssl req -x509` makes them.
@@ -58,7 +58,7 @@ export async function startTls(
         caCerts: anchorsOf(options.caCerts, "server").map(({ pem }) => pem),
       }, signal);
     }
-    requireDeno(NODE_TLS_DENO, lacking!);
+    requireDeno(FULL_TLS_DENO, lacking!);
     const { startNodeTls } = await import("./node/tls.ts");
     return await startNodeTls(connection, options, readAhead, signal);
   } catch (error) {
@@ -78,7 +78,7 @@ export async function startTls(
 
 /** Throws if a server can't run, which would otherwise show only in its clients' handshakes. */
 export async function checkKeyPairs(options: ServerTlsOptions): Promise<void> {
-  requireDeno(NODE_TLS_DENO, "a TLS server");
+  requireDeno(FULL_TLS_DENO, "a TLS server");
   // Loading it takes a descriptor, and there may be none when the first client comes.
   await import("./node/tls.ts");
   [options, ...Object.values(options.sni ?? {})].forEach(checkKeyPair);

@@ -1,10 +1,13 @@
 import { checkTimeout } from "../../internal/check.ts";
 import { after } from "../../internal/timer.ts";
 import { Inbox } from "../common/inbox.ts";
-import { noteLateClose } from "../driver/late_close.ts";
-import { prepareForShortage } from "../driver/shortage.ts";
-import { startTls } from "../driver/tls.ts";
-import type { Connection, Listener } from "../driver/types.ts";
+import {
+  type Connection,
+  type Listener,
+  noteLateClose,
+  prepareForShortage,
+  startTls,
+} from "../driver/mod.ts";
 import { closedHere, fail, timedOut } from "../model/_fail.ts";
 import { toSocketError } from "../model/_system_errors.ts";
 import { show } from "../model/_target.ts";

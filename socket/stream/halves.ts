@@ -1,6 +1,5 @@
 import { ignore } from "../../internal/error.ts";
-import { startTls } from "../driver/tls.ts";
-import type { Connection } from "../driver/types.ts";
+import { type Connection, startTls } from "../driver/mod.ts";
 import { closedHere } from "../model/_fail.ts";
 import type { StartTlsOptions } from "../model/tls_options.ts";
 import type { Timeouts } from "../waiting/call_queue.ts";

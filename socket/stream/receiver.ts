@@ -1,6 +1,6 @@
 import { EMPTY } from "../../internal/bytes.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Connection } from "../driver/types.ts";
+import type { Connection } from "../driver/mod.ts";
 import { abortedBy, fail } from "../model/_fail.ts";
 import { isTruncation, toSocketError } from "../model/_system_errors.ts";
 import { show } from "../model/_target.ts";

@@ -1,7 +1,7 @@
 import { ignore } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Connection } from "../driver/types.ts";
+import type { Connection } from "../driver/mod.ts";
 import { abortedBy, fail } from "../model/_fail.ts";
 import { toSocketError } from "../model/_system_errors.ts";
 import { show } from "../model/_target.ts";

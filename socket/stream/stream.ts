@@ -3,9 +3,13 @@ import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { untilClosed } from "../common/inbox.ts";
 import { type Binding, openConnection, openListener } from "../common/open.ts";
-import { adoptStream } from "../driver/libc/driver.ts";
-import { resolveOne } from "../driver/resolver.ts";
-import type { Connection, Handle, Listener } from "../driver/types.ts";
+import {
+  adoptStream,
+  type Connection,
+  type Handle,
+  type Listener,
+  resolveOne,
+} from "../driver/mod.ts";
 import { attempt, closedHere } from "../model/_fail.ts";
 import { OPTIONS, type Setting } from "../model/_option_table.ts";
 import {

@@ -1,11 +1,15 @@
 import { isDeno, isDenoBefore } from "../../internal/runtime.ts";
-import { type SessionState, type Slot, stateOf } from "../driver/session.ts";
-import { NODE_TLS_DENO } from "../driver/tls.ts";
+import {
+  abandonHandshake,
+  dropTickets,
+  FULL_TLS_DENO,
+  type SessionState,
+  type Slot,
+  stateOf,
+  willOfferSession,
+} from "../driver/mod.ts";
 import { familyOf } from "../model/_target.ts";
 import type { TlsOptions } from "../model/tls_options.ts";
-
-/** The most tickets of TLS 1.3 that Deno keeps under one name. */
-const MAX_TICKETS = 8;
 
 const namesInUse = new Set<string>();
 
@@ -26,7 +30,7 @@ function freeName(hostname: string): string {
 
 /**
  * Connections that must all resume the session of the first, as FTP's data connections
- * resume the control connection's. driver/session.ts tells what that takes on Deno.
+ * resume the control connection's. The driver's `Slot` tells what that takes on Deno.
  */
 export class TlsSessionGroup {
   /** What to give to each connection's `starttls`. */
@@ -43,8 +47,8 @@ export class TlsSessionGroup {
     if (options.session && !isDeno) {
       this.#state.parent = stateOf(options.session);
     }
-    this.obstacle = isDenoBefore(NODE_TLS_DENO)
-      ? `resuming a TLS session needs Deno ${NODE_TLS_DENO} or later`
+    this.obstacle = isDenoBefore(FULL_TLS_DENO)
+      ? `resuming a TLS session needs Deno ${FULL_TLS_DENO} or later`
       : isDeno && options.cert
       ? "Deno can't resume a TLS session with a client certificate"
       : undefined;
@@ -73,7 +77,7 @@ export class TlsSessionGroup {
         // Its session serves if it was made without authorities, and doesn't go with the old tickets.
         const serves = !verify && version === "TLSv1.2";
         if (!serves) await discard(first);
-        await this.#dropTickets();
+        await dropTickets(this.options);
         if (serves) return first;
         return await connect();
       } catch (error) {
@@ -98,15 +102,7 @@ export class TlsSessionGroup {
     const { slot, ticket } = this.#state;
     // Deno's ticket is only a token, which promises nothing outside a slot.
     if (!slot) return !isDeno && ticket !== undefined;
-    const { beginHandshake, offersSession } = await import(
-      "../driver/node/tls_client.ts"
-    );
-    const { wire } = slot.begun ??= beginHandshake(this.options);
-    if (offersSession(await wire.hello, slot.version)) return true;
-    // A ticket may yet come.
-    slot.begun?.socket.destroy();
-    slot.begun = undefined;
-    return false;
+    return await willOfferSession(slot, this.options);
   }
 
   /** Frees what the family holds. `open` may follow. */
@@ -114,15 +110,7 @@ export class TlsSessionGroup {
     const { slot } = this.#state;
     if (!slot) return;
     this.#state.slot = this.#state.ticket = undefined;
-    slot.begun?.socket.destroy();
+    abandonHandshake(slot);
     namesInUse.delete(slot.name);
-  }
-
-  /** Uses up the tickets that earlier sessions have left under the slot's name, which Deno would offer first. */
-  async #dropTickets(): Promise<void> {
-    const { beginHandshake } = await import("../driver/node/tls_client.ts");
-    for (let n = 0; n < MAX_TICKETS; n++) {
-      beginHandshake(this.options).socket.destroy();
-    }
   }
 }

@@ -1,5 +1,6 @@
 // Readiness of descriptors that the runtime doesn't watch. One thread waits for all
 // of them, and only while something is watched.
+import type { Direction, Readiness } from "../../waiting/readiness.ts";
 import { check, CLOEXEC, CLOEXEC_NONBLOCK, errno, libc } from "./ffi.ts";
 import { own, type Owned } from "./own.ts";
 
@@ -8,7 +9,7 @@ export const POLLOUT = 4;
 /** An error and a hang-up are reported whether or not they were asked for. */
 const POLLERR = 8;
 const POLLHUP = 16;
-export const POLLNVAL = 32;
+const POLLNVAL = 32;
 
 const [ADD, DELETE, MODIFY] = [1, 2, 3];
 const ENOENT = 2;
@@ -115,8 +116,23 @@ export function watchDescriptor(
 }
 
 /** The events that a descriptor has right now. */
-export function pollDescriptor(fd: number, events: number): number {
+function pollDescriptor(fd: number, events: number): number {
   const struct = Int32Array.of(fd, events);
   libc().poll(struct, 1n, 0);
   return struct[1]! >>> 16;
+}
+
+export function isClosedDescriptor(fd: number): boolean {
+  return (pollDescriptor(fd, 0) & POLLNVAL) !== 0;
+}
+
+/** Whether any descriptor can be read or written, for `select` and the loop. */
+export function readinessOf(fd: number, direction: Direction): Readiness {
+  const events = direction === "read" ? POLLIN : POLLOUT;
+  return {
+    get ready() {
+      return pollDescriptor(fd, events) !== 0;
+    },
+    watch: (listener) => watchDescriptor(fd, events, listener),
+  };
 }
