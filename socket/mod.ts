@@ -20,7 +20,7 @@
 
 export * from "./bind.ts";
 export * from "./connect.ts";
-export * from "./constants.ts";
+export * from "./model/constants.ts";
 /** Names and addresses, through the system's resolver. */
 export * as dns from "./dns.ts";
 export * from "./model/error.ts";
@@ -28,7 +28,7 @@ export * from "./gettime.ts";
 export * from "./interrupt_on.ts";
 export * from "./protect.ts";
 export * from "./select.ts";
-export * from "./selectable.ts";
+export * from "./loop/selectable.ts";
 export * from "./serve.ts";
 export * from "./sink.ts";
 export * from "./skip.ts";

@@ -2,7 +2,7 @@ import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { deferred } from "../internal/deferred.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
-import type { Selectable } from "./selectable.ts";
+import type { Selectable } from "./loop/selectable.ts";
 import { afterIo } from "./waiting/after_io.ts";
 import { checkWait } from "./waiting/call_queue.ts";
 import { withDeadline } from "./waiting/deadline.ts";

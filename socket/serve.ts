@@ -1,4 +1,5 @@
 import { checkFunction, checkSurplus } from "../internal/check.ts";
+import { ignore } from "../internal/error.ts";
 import {
   checkTable,
   FILE_OPTIONS,
@@ -12,6 +13,7 @@ import { checkKeyPairs } from "./driver/mod.ts";
 import { checkTls, LISTENER_TLS } from "./model/_check_tls.ts";
 import { attempt } from "./model/_fail.ts";
 import { localTarget, show } from "./model/_target.ts";
+import type { Client } from "./model/client.ts";
 import type { UdpSocket, UnixDatagramSocket } from "./model/datagram_socket.ts";
 import type {
   DatagramProtocol,
@@ -20,9 +22,11 @@ import type {
   StreamProtocol,
   UnixEndpoint,
 } from "./model/endpoint.ts";
+import { SocketError } from "./model/error.ts";
 import type { Hook, Server } from "./model/server.ts";
 import type { ServerTlsOptions } from "./model/tls_options.ts";
-import { runHook } from "./stream/run_hook.ts";
+import { sleep } from "./sleep.ts";
+import { RETRY_TIME } from "./stream/acceptor.ts";
 import { checkBacklog, Stream } from "./stream/stream.ts";
 import { withDeadline } from "./waiting/deadline.ts";
 
@@ -103,13 +107,35 @@ export async function serve(
       await server.listenOn(target, { backlog, mode, tls, onError }, {
         signal,
       });
-      if (hook) {
-        runHook(
-          server,
-          hook,
-          onError ?? ((error) => console.error(error)),
-        );
-      }
+      if (hook) runHook(server, hook, onError);
     });
   }, (late) => late.close());
+}
+
+/** Gives each client of a server to a hook, until the server is closed. */
+async function runHook(
+  server: Stream,
+  hook: Hook,
+  onError = (error: unknown) => console.error(error),
+): Promise<void> {
+  const closed = new AbortController();
+  server.onClose(() => closed.abort());
+  const handle = async (client: Client) => {
+    try {
+      await hook(client);
+    } catch (error) {
+      client.close({ linger: 0 });
+      onError(error);
+    }
+  };
+  while (!server.closed) {
+    try {
+      handle(await server.nextClient({ timeout: null }, true));
+    } catch (error) {
+      const isSignal = error instanceof SocketError && error.code === "signal";
+      if (server.closed || isSignal) continue;
+      onError(error);
+      await sleep(RETRY_TIME, { signal: closed.signal }).catch(ignore);
+    }
+  }
 }

@@ -11,16 +11,13 @@ import type { Pattern } from "./stream/patterns.ts";
 import { rawSource, receiverSource } from "./stream/receiver_source.ts";
 import { receiverOf } from "./stream/stream_client.ts";
 
-function unchunked(
-  decoder: ChunkedDecoder,
-): Pattern<Uint8Array | null> {
+/** One piece of data for each read, so that the pieces before a malformed chunk are delivered. */
+function unchunked(decoder: ChunkedDecoder): Pattern<Uint8Array | null> {
   return (buffer) => {
-    while (!decoder.done && buffer.length > 0) {
-      const { used, data } = decoder.decode(buffer.view());
-      const piece = data.slice();
-      buffer.skip(used);
-      if (piece.length > 0) return piece;
-    }
+    const { used, data } = decoder.decode(buffer.view());
+    const piece = data.slice();
+    if (used > 0) buffer.skip(used);
+    if (piece.length > 0) return piece;
     return decoder.done ? null : undefined;
   };
 }
@@ -65,8 +62,7 @@ export function source(
     }
     return rawSource(receiver);
   }
-  const pattern = unchunked(
-    new ChunkedDecoder(checkLimit("length", length ?? FRAMING_LIMIT)),
-  );
+  const limit = checkLimit("length", length ?? FRAMING_LIMIT);
+  const pattern = unchunked(new ChunkedDecoder(limit));
   return receiverSource(receiver, () => pattern);
 }

@@ -1,5 +1,5 @@
 // Writes a request's head, without I/O.
-import { _VERSION } from "../../socket/constants.ts";
+import { _VERSION } from "../../socket/model/constants.ts";
 import type { Payload } from "./_payload.ts";
 import { type Fields, valueOf } from "./_request_fields.ts";
 import type { Route } from "./_route.ts";

@@ -5,7 +5,6 @@ import {
   checkTimeout,
 } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { _SOCKETINVALID } from "../constants.ts";
 import { descriptorOf, type Handle } from "../driver/mod.ts";
 import { attempt, closedHere, fail } from "../model/_fail.ts";
 import {
@@ -17,6 +16,7 @@ import {
 } from "../model/_option_table.ts";
 import { anyAddress } from "../model/_target.ts";
 import type { Address, Family } from "../model/address.ts";
+import { _SOCKETINVALID } from "../model/constants.ts";
 import { SocketError } from "../model/error.ts";
 import { checkWait, type Timeouts } from "../waiting/call_queue.ts";
 import { withDeadline } from "../waiting/deadline.ts";

@@ -8,7 +8,6 @@ import {
 import { type Deferred, deferred } from "../../internal/deferred.ts";
 import { after } from "../../internal/timer.ts";
 import { SocketError } from "../model/error.ts";
-import type { Selectable } from "../selectable.ts";
 import { nextTurn } from "../waiting/after_io.ts";
 import { checkWait } from "../waiting/call_queue.ts";
 import { withDeadline } from "../waiting/deadline.ts";
@@ -20,6 +19,7 @@ import {
   whenReady,
 } from "../waiting/readiness.ts";
 import type { Loop } from "./loop.ts";
+import type { Selectable } from "./selectable.ts";
 
 /** Something that the loop waits for, and what it does then. */
 interface Entry {

@@ -1,6 +1,6 @@
 import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
-import type { Selectable } from "../selectable.ts";
 import { create } from "./create.ts";
+import type { Selectable } from "./selectable.ts";
 
 const loop = create();
 

@@ -1,4 +1,4 @@
-import type { Selectable } from "../selectable.ts";
+import type { Selectable } from "./selectable.ts";
 
 /**
  * A set of handlers. They may be async, and run side by side, but one is not

@@ -23,4 +23,4 @@ export * from "./default_loop.ts";
 export * from "./read.ts";
 export * from "./write.ts";
 export type * from "./loop.ts";
-export * from "../selectable.ts";
+export * from "./selectable.ts";

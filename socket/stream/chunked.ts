@@ -1,10 +1,11 @@
 // The chunked transfer coding of RFC 9112, section 7.1, without I/O.
-import { CR, LF } from "../../internal/bytes.ts";
+import { concat, CR, LF, toBytes } from "../../internal/bytes.ts";
 import { SocketError } from "../model/error.ts";
 
 /** The default for the most bytes in a size line, and in all trailers together. */
 export const FRAMING_LIMIT = 64 * 1024;
 
+const CRLF = Uint8Array.of(CR, LF);
 const SIZE_LINE = /^0*([0-9a-f]{1,13})[ \t]*(?:;|$)/i;
 
 function malformed(why: string): SocketError {
@@ -19,10 +20,12 @@ export class ChunkedDecoder {
   readonly trailers: string[] = [];
   readonly #limit: number;
   #expects: "size" | "data" | "data end" | "trailer" = "size";
+  /** The bytes of the current chunk's data that are still to come. */
   #left = 0;
   #line = "";
   /** Kept apart, since a look at the end of a growing string would copy all of it. */
   #afterCr = false;
+  /** The bytes of the current size line, or of all trailers, so far. */
   #framing = 0;
 
   constructor(limit: number = FRAMING_LIMIT) {
@@ -31,20 +34,33 @@ export class ChunkedDecoder {
 
   /**
    * Reads from the start of `input`, up to the end of one piece of data or of the
-   * body. Gives how many bytes it used, and the data among them, as a view.
+   * body. Gives how many bytes it used, and the data among them, as a view. The
+   * data is empty only if the input or the body has ended.
    */
   decode(input: Uint8Array): { used: number; data: Uint8Array } {
     let used = 0;
     while (used < input.length && !this.done && this.#expects !== "data") {
       this.#framingByte(input[used++]!);
     }
-    const data = input.subarray(
-      used,
-      used + Math.min(this.#left, input.length - used),
-    );
+    const end = Math.min(used + this.#left, input.length);
+    const data = input.subarray(used, end);
     this.#left -= data.length;
     if (data.length > 0 && this.#left === 0) this.#expects = "data end";
-    return { used: used + data.length, data };
+    return { used: end, data };
+  }
+
+  /** Reads all of `input` that belongs to the body. Gives how many bytes that was, and a copy of the data among them. */
+  decodeAll(
+    input: Uint8Array,
+  ): { used: number; data: Uint8Array<ArrayBuffer> } {
+    const pieces: Uint8Array[] = [];
+    let used = 0;
+    while (used < input.length && !this.done) {
+      const step = this.decode(input.subarray(used));
+      used += step.used;
+      pieces.push(step.data);
+    }
+    return { used, data: concat(pieces) };
   }
 
   #framingByte(byte: number): void {
@@ -91,10 +107,5 @@ export const LAST_CHUNK = "0\r\n\r\n";
 
 /** One chunk in its framing. It must not be empty, which would end the body. */
 export function frameChunk(data: Uint8Array): Uint8Array {
-  const head = new TextEncoder().encode(`${data.length.toString(16)}\r\n`);
-  const frame = new Uint8Array(head.length + data.length + 2);
-  frame.set(head);
-  frame.set(data, head.length);
-  frame.set([CR, LF], frame.length - 2);
-  return frame;
+  return concat([toBytes(`${data.length.toString(16)}\r\n`), data, CRLF]);
 }

@@ -32,8 +32,8 @@ import {
   Watchers,
 } from "../waiting/readiness.ts";
 import { Acceptor, type AcceptorOptions } from "./acceptor.ts";
-import { Halves } from "./halves.ts";
 import { StreamClient } from "./stream_client.ts";
+import { Transport } from "./transport.ts";
 
 /** An attempt to connect, which outlasts a call that times out. */
 interface Dial {
@@ -66,7 +66,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   protected override get handle(): Handle | undefined {
-    return this.link?.connection ?? this.#listener;
+    return this.transport?.connection ?? this.#listener;
   }
 
   override getsockname(): Address {
@@ -237,8 +237,10 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   [READINESS](direction: Direction): Readiness {
-    if (this.link) {
-      return direction === "read" ? this.link.receiver : this.link.sender;
+    if (this.transport) {
+      return direction === "read"
+        ? this.transport.receiver
+        : this.transport.sender;
     }
     if (this.#acceptor && direction === "read") return this.#acceptor.inbox;
     const dial = this.#dial;
@@ -252,7 +254,11 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     if (this.closed || !this.handle && !this.#opening) return;
     throw new TypeError(
       `Cannot ${what}: the socket is ${
-        this.link ? "connected" : this.#listener ? "listening" : "being opened"
+        this.transport
+          ? "connected"
+          : this.#listener
+          ? "listening"
+          : "being opened"
       } already`,
     );
   }
@@ -309,7 +315,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   }
 
   #attach(connection: Connection, hostname?: string): void {
-    this.link = new Halves(connection, this.timeouts, hostname);
+    this.transport = new Transport(connection, this.timeouts, hostname);
     this.#early.notify();
   }
 

@@ -24,10 +24,10 @@ import type {
 import { SocketError } from "../model/error.ts";
 import type { StartTlsOptions, TlsInfo } from "../model/tls_options.ts";
 import { checkWait } from "../waiting/call_queue.ts";
-import type { Halves } from "./halves.ts";
 import * as patterns from "./patterns.ts";
 import type { Receiver } from "./receiver.ts";
 import { rawSource } from "./receiver_source.ts";
+import type { Transport } from "./transport.ts";
 
 const LINGER = 5;
 const LIMIT_OPTIONS = [...WAIT_OPTIONS, "limit"];
@@ -54,7 +54,7 @@ function receiveOptions(
 
 /** The calls of a stream socket in its role as a client. */
 export abstract class StreamClient extends BaseSocket implements Client {
-  protected link: Halves | undefined;
+  protected transport: Transport | undefined;
   #readable: ReadableStream<Uint8Array> | undefined;
   #writable: WritableStream<Uint8Array> | undefined;
   #born = performance.now();
@@ -62,19 +62,19 @@ export abstract class StreamClient extends BaseSocket implements Client {
   #sentBase = 0;
 
   [RECEIVER](): Receiver {
-    return this.#linked("receive").receiver;
+    return this.#connected("receive").receiver;
   }
 
   getpeername(): Address {
     checkSurplus("getpeername()", arguments, 0);
-    return { ...this.#linked("get the peer's address").connection.remote };
+    return { ...this.#connected("get the peer's address").connection.remote };
   }
 
   getstats(): { received: number; sent: number; age: number } {
     checkSurplus("getstats()", arguments, 0);
     return {
-      received: this.#receivedBase + (this.link?.receiver.consumed ?? 0),
-      sent: this.#sentBase + (this.link?.sender.sent ?? 0),
+      received: this.#receivedBase + (this.transport?.receiver.consumed ?? 0),
+      sent: this.#sentBase + (this.transport?.sender.sent ?? 0),
       age: (performance.now() - this.#born) / 1000,
     };
   }
@@ -96,7 +96,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
 
   override dirty(): boolean {
     checkSurplus("dirty()", arguments, 0);
-    return !!this.link && this.link.receiver.buffered > 0;
+    return !!this.transport && this.transport.receiver.buffered > 0;
   }
 
   // The hot calls aren't async functions, which would cost each of them a second promise.
@@ -123,7 +123,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
       const start = a === undefined || a === options
         ? 0
         : checkInteger("start", a, 0, end);
-      return this.#linked("send").sender.send(
+      return this.#connected("send").sender.send(
         bytes,
         start,
         end,
@@ -271,7 +271,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   get writable(): WritableStream<Uint8Array> {
-    this.#linked("send");
+    this.#connected("send");
     const abort = () => this.close({ linger: 0 });
     return this.#writable ??= toSink({
       write: (chunk) => this.send(chunk),
@@ -288,7 +288,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
     checkSurplus("shutdown()", arguments, 2);
     checkChoice("mode", mode, ["both", "send", "receive"]);
     checkWait(options);
-    const { receiver, sender } = this.#linked("shut down");
+    const { receiver, sender } = this.#connected("shut down");
     if (this.closed) throw fail("shut down", closedHere());
     if (mode !== "send") {
       receiver.close(new SocketError("closed", "receiving has been shut down"));
@@ -301,11 +301,11 @@ export abstract class StreamClient extends BaseSocket implements Client {
     const linger = checkTimeout("linger", options.linger ?? LINGER);
     if (this.closed) return;
     super.close();
-    this.link?.close(linger);
+    this.transport?.close(linger);
   }
 
   get tls(): TlsInfo | undefined {
-    return this.link?.connection.tls;
+    return this.transport?.connection.tls;
   }
 
   async starttls(options: StartTlsOptions & WaitOptions = {}): Promise<void> {
@@ -317,17 +317,17 @@ export abstract class StreamClient extends BaseSocket implements Client {
     ]);
     const { timeout, signal } = options;
     checkWait({ timeout, signal });
-    const link = this.#linked("start TLS");
+    const transport = this.#connected("start TLS");
     if (this.family === "unix" && !options.server && !options.hostname) {
       throw new TypeError("TLS on a unix socket needs a hostname to verify");
     }
-    link.receiver.checkUpgrade(!!options.server);
+    transport.receiver.checkUpgrade(!!options.server);
     try {
-      const what = `start TLS with ${show(link.connection.remote)}`;
+      const what = `start TLS with ${show(transport.connection.remote)}`;
       await this.bounded(
         what,
         this.timed({ timeout, signal }),
-        (signal) => link.upgrade(options, signal),
+        (signal) => transport.upgrade(options, signal),
       );
     } catch (error) {
       this.close({ linger: 0 });
@@ -349,8 +349,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
     );
   }
 
-  #linked(what: string): Halves {
-    if (this.link) return this.link;
+  #connected(what: string): Transport {
+    if (this.transport) return this.transport;
     throw this.closed
       ? fail(what, closedHere())
       : new TypeError(`Cannot ${what}: the socket is not connected`);

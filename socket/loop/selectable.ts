@@ -1,17 +1,17 @@
-import { checkInteger, checkSurplus } from "../internal/check.ts";
+import { checkInteger, checkSurplus } from "../../internal/check.ts";
 import {
   hasSystemCalls,
   isClosedDescriptor,
   needsFfi,
   readinessOf,
-} from "./driver/mod.ts";
-import { fail } from "./model/_fail.ts";
+} from "../driver/mod.ts";
+import { fail } from "../model/_fail.ts";
 import {
   type Direction,
   type Pollable,
   READINESS,
   type Readiness,
-} from "./waiting/readiness.ts";
+} from "../waiting/readiness.ts";
 
 /** What `select` and the loop can wait for: any socket, or a result of {@linkcode selectable}. */
 export interface Selectable {

@@ -7,7 +7,7 @@ import { Receiver } from "./receiver.ts";
 import { Sender } from "./sender.ts";
 
 /** Both halves of a connection. They outlast an upgrade to TLS, and so do their calls and watchers. */
-export class Halves {
+export class Transport {
   readonly receiver: Receiver;
   readonly sender: Sender;
   /** The host as the caller named it, which a certificate must match. */
@@ -31,7 +31,7 @@ export class Halves {
     return this.sender.connection;
   }
 
-  /** Runs a handshake after the pending sends. Later calls wait for it. If it fails, the caller must close the link. */
+  /** Runs a handshake after the pending sends. Later calls wait for it. If it fails, the caller must close the transport. */
   async upgrade(options: StartTlsOptions, signal: AbortSignal): Promise<void> {
     const readAhead = this.receiver.suspend();
     const named = options.server
