@@ -12,11 +12,11 @@ import { TLS } from "./kernel/_elements.ts";
 import { ecodes } from "./kernel/ecodes.ts";
 import { BeepError } from "./kernel/error.ts";
 import type { ServeOptions } from "./options.ts";
-import type { Config, Offer } from "./session/_config.ts";
-import { checkClose } from "./session/_errors.ts";
-import { type SessionSetup, SocketSession } from "./session/_session.ts";
-import { offerSasl } from "./tuning/_sasl.ts";
-import { offerTls } from "./tuning/_tls.ts";
+import type { Config, Offer } from "./session/config.ts";
+import { checkClose } from "./session/errors.ts";
+import { type SessionSetup, SocketSession } from "./session/session.ts";
+import { offerSasl } from "./tuning/sasl.ts";
+import { offerTls } from "./tuning/tls.ts";
 import type { CloseOptions, Server } from "./types.ts";
 
 type Options = ServeOptions & { maxSessions: number };
@@ -66,7 +66,7 @@ export class SessionServer implements Server {
       tcpNodelay: true,
       onError: this.#config.onError,
       hook: async (client) => {
-        const connection = this.#attend(client);
+        const connection = this.#serveConnection(client);
         this.#connections.add(connection);
         await connection.finally(() => this.#connections.delete(connection));
       },
@@ -100,13 +100,13 @@ export class SessionServer implements Server {
   }
 
   /** Runs a connection's session and, if that ends for TLS, the one after. */
-  async #attend(client: Client): Promise<void> {
+  async #serveConnection(client: Client): Promise<void> {
     const { tls, maxSessions } = this.#options;
     const { signal } = this.#closing;
     const full = this.#connections.size >= maxSessions;
     try {
       if (signal.aborted) return;
-      const next = await this.#run(client, {
+      const next = await this.#runSession(client, {
         refusal: full ? FULL : undefined,
       });
       if (!next) return;
@@ -116,14 +116,16 @@ export class SessionServer implements Server {
       await client.starttls({ ...keys, server: true, timeout, signal }).catch(
         ignore,
       );
-      if (!client.closed && !signal.aborted) await this.#run(client, next);
+      if (!client.closed && !signal.aborted) {
+        await this.#runSession(client, next);
+      }
     } finally {
       client.close();
     }
   }
 
   /** If the session ended so that TLS can begin, gives what the next one inherits. */
-  async #run(client: Client, setup: Setup): Promise<Setup | undefined> {
+  async #runSession(client: Client, setup: Setup): Promise<Setup | undefined> {
     const { tls, sasl, onSession } = this.#options;
     const { timeout, onError } = this.#config;
     const secure = client.tls !== undefined;

@@ -3,7 +3,7 @@ import { WAIT_OPTIONS, type WaitOptions } from "../internal/wait_options.ts";
 import { connect as dial } from "../socket/connect.ts";
 import type { Loop } from "../socket/loop/loop.ts";
 import type { Client } from "../socket/model/client.ts";
-import { drive, prepare } from "./_drive.ts";
+import { readLoopOptions, runOnLoop } from "./_run_on_loop.ts";
 import { CORE_OPTIONS } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
 
@@ -41,8 +41,8 @@ export async function connect(
   checkSurplus("connect()", arguments, 3);
   checkOptions("options", options, [...CORE_OPTIONS, "loop", ...WAIT_OPTIONS]);
   const { timeout, signal, ...rest } = options;
-  const { loop, options: coreOptions } = prepare(rest, "I");
+  const { loop, options: coreOptions } = readLoopOptions(rest, "I");
   const client = await dial({ host, port, timeout, signal, tcpNodelay: true });
-  drive(client, loop, coreOptions);
+  runOnLoop(client, loop, coreOptions);
   return client;
 }

@@ -6,7 +6,7 @@ import {
 import type { Client } from "../socket/model/client.ts";
 import type { Server } from "../socket/model/server.ts";
 import { serve } from "../socket/serve.ts";
-import { drive, prepare } from "./_drive.ts";
+import { readLoopOptions, runOnLoop } from "./_run_on_loop.ts";
 import type { ConnectOptions } from "./connect.ts";
 import { CORE_OPTIONS } from "./kernel/_core.ts";
 
@@ -47,7 +47,7 @@ export async function listen(
   checkOptions("options", options, [...CORE_OPTIONS, "loop", "onAccept"]);
   const { onAccept, ...rest } = options;
   if (onAccept !== undefined) checkFunction("onAccept", onAccept);
-  const { loop, options: coreOptions } = prepare(rest, "L");
+  const { loop, options: coreOptions } = readLoopOptions(rest, "L");
   const server = await serve({ host, port, tcpNodelay: true });
 
   async function admit(client: Client): Promise<void> {
@@ -55,7 +55,7 @@ export async function listen(
     try {
       admitted = await onAccept?.(client) !== false && !client.closed;
     } finally {
-      if (admitted) drive(client, loop, coreOptions);
+      if (admitted) runOnLoop(client, loop, coreOptions);
       else client.close();
     }
   }

@@ -5,11 +5,11 @@ import { remoteTarget, show } from "../socket/model/_target.ts";
 import { withDeadline } from "../socket/waiting/deadline.ts";
 import { checkAttribute } from "./kernel/_xml.ts";
 import type { OpenOptions } from "./options.ts";
-import { SESSION_OPTIONS, toConfig } from "./session/_config.ts";
-import { failure } from "./session/_errors.ts";
-import { SocketSession } from "./session/_session.ts";
-import { authenticate, toMechanisms } from "./tuning/_sasl.ts";
-import { requestTls } from "./tuning/_tls.ts";
+import { SESSION_OPTIONS, toConfig } from "./session/config.ts";
+import { failure } from "./session/errors.ts";
+import { SocketSession } from "./session/session.ts";
+import { authenticate, toMechanisms } from "./tuning/sasl.ts";
+import { requestTls } from "./tuning/tls.ts";
 import type { Session } from "./types.ts";
 
 const OPTIONS = [

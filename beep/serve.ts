@@ -8,8 +8,8 @@ import {
 import { checkTls, SERVER_TLS } from "../socket/model/_check_tls.ts";
 import { SessionServer } from "./_server.ts";
 import type { ServeOptions } from "./options.ts";
-import { SESSION_OPTIONS, toConfig } from "./session/_config.ts";
-import { checkSaslOptions } from "./tuning/_sasl.ts";
+import { SESSION_OPTIONS, toConfig } from "./session/config.ts";
+import { checkSaslOptions } from "./tuning/sasl.ts";
 import type { Server } from "./types.ts";
 
 const OPTIONS = [

@@ -52,7 +52,7 @@ export function isRegular(file: OpenFile): boolean {
 }
 
 /** Checks the arguments of `file`. As in LuaSocket, they may be no file and the reason for that, which is returned. */
-export function reasonOf(
+export function checkFileArguments(
   given: IArguments,
   most: number,
 ): string | Error | undefined {

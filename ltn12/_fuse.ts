@@ -1,6 +1,6 @@
 import { concat, EMPTY } from "../internal/bytes.ts";
 import { wrongType } from "../internal/check.ts";
-import { shortcuts } from "./_shortcuts.ts";
+import { fusions } from "./_shortcuts.ts";
 import { toFilter } from "./_to_filter.ts";
 import type { Converter, Filter, Stage, Transform } from "./types.ts";
 
@@ -13,7 +13,7 @@ export function isConverter(stage: Stage): stage is Converter {
 export function fuse(converters: readonly Converter[]): Filter {
   const filters: Filter[] = [];
   for (const next of converters.map(toFilter)) {
-    const both = shortcuts.get(filters.at(-1)!)?.(next);
+    const both = fusions.get(filters.at(-1)!)?.(next);
     if (both) filters.pop();
     filters.push(both ? toFilter(both) : next);
   }

@@ -1,7 +1,7 @@
 import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { wrongType } from "../internal/check.ts";
 import { ignore } from "../internal/error.ts";
-import { Breather } from "./_breather.ts";
+import { TimeSlice } from "./_time_slice.ts";
 import type { Source } from "./types.ts";
 
 /** What a source is made from. */
@@ -22,14 +22,14 @@ const producers = new WeakMap<Source, Producer>();
 /** A source that reads only when it is asked, and gives no empty chunk. */
 export function toSource(producer: Producer): Source {
   let released = false;
-  let breather: Breather | undefined;
+  let timeSlice: TimeSlice | undefined;
   const release = async (
     outcome: "ended" | "failed" | "cancelled",
     reason?: unknown,
   ) => {
     if (released) return;
     released = true;
-    breather?.stop();
+    timeSlice?.resume();
     await producer.release?.(outcome, reason);
   };
   const source = new ReadableStream<Uint8Array>({
@@ -41,7 +41,7 @@ export function toSource(producer: Producer): Source {
           if (data === null || data === undefined) break;
           const chunk = toBytes(data, "A source's chunk");
           if (chunk.length > 0) return controller.enqueue(chunk);
-          await (breather ??= new Breather()).breathe();
+          await (timeSlice ??= new TimeSlice()).yieldIfUsedUp();
           if (released) return;
         }
       } catch (error) {

@@ -40,10 +40,10 @@ export function encodeBase64(input: Uint8Array): Uint8Array {
 export function encodePiece(input: Uint8Array, output: Uint8Array): void {
   const text = (input as BuiltIn).toBase64?.();
   if (text) encoder.encodeInto(text, output);
-  else encodePlainly(input, output);
+  else encodeWithoutBuiltIn(input, output);
 }
 
-function encodePlainly(input: Uint8Array, output: Uint8Array): void {
+function encodeWithoutBuiltIn(input: Uint8Array, output: Uint8Array): void {
   let to = 0;
   for (let at = 0; at < input.length; at += 3) {
     let bits = input[at]! << 16;
@@ -58,7 +58,7 @@ function encodePlainly(input: Uint8Array, output: Uint8Array): void {
 }
 
 /** Decodes the whole groups of `input`, if it can and they are all regular. */
-function decodeRegular(
+function decodeWithBuiltIn(
   input: Uint8Array,
   output: BuiltIn,
 ): { read: number; written: number } | undefined {
@@ -115,12 +115,12 @@ export class Base64Decoder implements Codec {
       for (; at < end && this.#count > 0; at++) {
         to = this.#take(chunk, at, output, to);
       }
-      const regular = decodeRegular(
+      const decoded = decodeWithBuiltIn(
         chunk.subarray(at, end),
         output.subarray(to),
       );
-      at += regular?.read ?? 0;
-      to += regular?.written ?? 0;
+      at += decoded?.read ?? 0;
+      to += decoded?.written ?? 0;
       for (; at < end; at++) to = this.#take(chunk, at, output, to);
     }
     this.#offset += chunk.length;

@@ -1,11 +1,11 @@
 // Base64 followed by `wrap`, in one pass. That saves a buffer for each chunk,
 // and the search for line ends where there can be none.
 import { concat } from "../internal/bytes.ts";
-import { shortcuts } from "../ltn12/_shortcuts.ts";
+import { fusions } from "../ltn12/_shortcuts.ts";
 import { toFilter } from "../ltn12/_to_filter.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { Base64Encoder, encodePiece, PIECE } from "./_base64.ts";
-import { viewOf } from "./_runs.ts";
+import { viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 
 /** The length of a line, and the room left on the current one. */
@@ -15,13 +15,13 @@ export interface LineState {
 }
 
 /** The filters that make hard breaks. */
-export const wrappers: WeakMap<Filter, LineState> = new WeakMap();
+export const lineStates: WeakMap<Filter, LineState> = new WeakMap();
 
 export function base64Filter(): Filter {
   const encoder = new Base64Encoder();
   const filter = toFilter(encoder);
-  shortcuts.set(filter, (next) => {
-    const line = wrappers.get(next);
+  fusions.set(filter, (next) => {
+    const line = lineStates.get(next);
     if (!line || line.length % 4 !== 0 || line.length > PIECE) return undefined;
     const viaBoth = (chunk: Uint8Array) => next.push(filter.push(chunk));
     const perLine = line.length / 4 * 3;
@@ -65,12 +65,18 @@ function encodeLines(
   for (let at = 0; at < input.length; at += size) {
     const piece = input.subarray(at, at + size);
     encodePiece(piece, digits);
-    to = spread(viewOf(digits), piece.length / 3 * 4, length, output, to);
+    to = copyWithLineBreaks(
+      viewOf(digits),
+      piece.length / 3 * 4,
+      length,
+      output,
+      to,
+    );
   }
 }
 
 /** Copies lines with a CRLF before each. ASCII never reads as a NaN, which could change. */
-function spread(
+function copyWithLineBreaks(
   digits: DataView,
   end: number,
   length: number,

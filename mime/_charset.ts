@@ -44,7 +44,7 @@ const SPELLINGS: readonly [RegExp, string][] = [
   [/^maccyrillic$/, "x-mac-cyrillic"],
 ];
 
-function known(label: string): string | null {
+function platformName(label: string): string | null {
   try {
     return new TextDecoder(label).encoding;
   } catch {
@@ -61,7 +61,7 @@ function respell(label: string): string {
 
 /** The platform's name for a charset, or `null` if it doesn't know it by any. */
 export function charsetOf(label: string): string | null {
-  return known(label) ?? known(respell(label));
+  return platformName(label) ?? platformName(respell(label));
 }
 
 /** Node reads the characters that Windows added to EUC-KR as control characters. */

@@ -1,7 +1,7 @@
 import { concat, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
 import { hexPair } from "../internal/hex.ts";
 import { type Codec, copyFrom, EQUALS, isBlank, SPACE } from "./_codec.ts";
-import { copyPrintable, copyUnescaped, viewOf } from "./_runs.ts";
+import { copyPrintable, copyUnescaped, viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 
 const HEX_DIGITS = toBytes("0123456789ABCDEF");

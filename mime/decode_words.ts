@@ -40,7 +40,7 @@ export function decodeWords(value: string): string {
     if (piece !== null) {
       // Blanks between two encoded words aren't part of the text.
       const gap = text.slice(end, first.start);
-      decoded += (end > 0 && isGap(gap) ? "" : gap) + piece;
+      decoded += (end > 0 && isAllBlank(gap) ? "" : gap) + piece;
       end = run.at(-1)!.end;
     } else if (run.length > 1) {
       for (const word of run) append([word]);
@@ -50,7 +50,7 @@ export function decodeWords(value: string): string {
   return decoded + text.slice(end);
 }
 
-function isGap(text: string): boolean {
+function isAllBlank(text: string): boolean {
   return !/[^ \t]/.test(text);
 }
 
@@ -63,7 +63,7 @@ function findRuns(text: string): Word[][] {
     const bytes = decodePayload(match[2]!, match[3]!);
     if (!charset || !bytes) continue;
     const start = match.index;
-    if (last?.charset !== charset || !isGap(text.slice(last.end, start))) {
+    if (last?.charset !== charset || !isAllBlank(text.slice(last.end, start))) {
       runs.push([]);
     }
     last = { start, end: start + match[0].length, charset, bytes };

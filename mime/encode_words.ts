@@ -1,4 +1,5 @@
 import { checkSurplus } from "../internal/check.ts";
+import { toWords } from "./_encoded_words.ts";
 import {
   checkColumn,
   checkText,
@@ -6,7 +7,6 @@ import {
   isPlain,
   quote,
 } from "./_header.ts";
-import { toWords } from "./_words.ts";
 import type { FoldOptions } from "./types.ts";
 
 /**

@@ -3,7 +3,7 @@ import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { copyFrom, isEnd } from "./_codec.ts";
-import { copyLine, viewOf } from "./_runs.ts";
+import { copyLine, viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Step } from "./types.ts";
 

@@ -3,7 +3,7 @@ import { checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { isEnd } from "./_codec.ts";
-import { copyLine, viewOf } from "./_runs.ts";
+import { copyLine, viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Step } from "./types.ts";
 
@@ -47,7 +47,7 @@ export function stuff(): Filter {
  */
 export function unstuff(): Filter {
   checkSurplus("unstuff()", arguments, 0);
-  return cycle(undot, LINE_START);
+  return cycle(unstuffStep, LINE_START);
 }
 
 /**
@@ -88,7 +88,7 @@ function advance(context: number, byte: number): number {
   return byte === LF && context === AFTER_CR ? LINE_START : IN_LINE;
 }
 
-function undot(context: number, input: Uint8Array | null): Step<number> {
+function unstuffStep(context: number, input: Uint8Array | null): Step<number> {
   if (!input) {
     const held = Math.max(0, context - LINE_START);
     return [Uint8Array.of(DOT, CR).slice(0, held), LINE_START];

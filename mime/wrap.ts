@@ -2,9 +2,9 @@ import { type Bytes, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
 import { checkChoice, checkInteger, checkSurplus } from "../internal/check.ts";
 import { cycle } from "../ltn12/filter/cycle.ts";
 import type { Filter } from "../ltn12/types.ts";
-import { wrappers } from "./_base64_lines.ts";
+import { lineStates } from "./_base64_lines.ts";
 import { ENCODINGS, EQUALS, isEnd } from "./_codec.ts";
-import { copyFullLines, copyLine, viewOf } from "./_runs.ts";
+import { copyFullLines, copyLine, viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 import type { Encoding, Step } from "./types.ts";
 
@@ -46,7 +46,7 @@ export function wrap(name: string | number = "text", length?: number): Filter {
     line.left = left;
     return [output, line];
   }, line);
-  wrappers.set(filter, line);
+  lineStates.set(filter, line);
   return filter;
 }
 

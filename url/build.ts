@@ -25,14 +25,14 @@ export function build(parts: UrlParts): string {
     throw wrongType("parts.scheme", 'a name such as "http"', scheme);
   }
   const authority = buildAuthority(url);
-  let path = part("", wholePath(url), /[?#]/g);
+  let path = buildPart("", wholePath(url), /[?#]/g);
   // A path must not read as more of the authority, as an authority or as a scheme.
   if (authority) {
     if (/^[^/]/.test(path)) path = `/${path}`;
   } else if (path.startsWith("//")) path = `/.${path}`;
   else if (!scheme && schemeEnd(path) > 0) path = `./${path}`;
   return (scheme ? `${scheme}:` : "") + authority + path +
-    part("?", url.query, /#/g) +
+    buildPart("?", url.query, /#/g) +
     (url.fragment === undefined ? "" : `#${url.fragment}`);
 }
 
@@ -44,25 +44,27 @@ function buildAuthority(url: ParsedUrl): string {
     url = { ...inner, ...url };
   }
   const { host, port } = url;
-  let address = part("", host, /[/?#@]/g);
+  let address = buildPart("", host, /[/?#@]/g);
   if (address.includes(":") && !/^\[.*\]$/s.test(address)) {
     address = `[${address}]`;
   }
-  const text = buildUserinfo(url) + address + part(":", port, /[/?#@]/g);
+  const text = buildUserinfo(url) + address + buildPart(":", port, /[/?#@]/g);
   return text || (host ?? url.authority) !== undefined ? `//${text}` : "";
 }
 
 /** The userinfo with its `@`, or nothing. */
 function buildUserinfo({ userinfo, user, password }: ParsedUrl): string {
   if (user === undefined && password === undefined) {
-    return userinfo === undefined ? "" : `${part("", userinfo, /[/?#]/g)}@`;
+    return userinfo === undefined
+      ? ""
+      : `${buildPart("", userinfo, /[/?#]/g)}@`;
   }
-  return `${part("", user ?? userinfo?.split(":")[0], /[/?#:]/g)}${
-    part(":", password, /[/?#]/g)
+  return `${buildPart("", user ?? userinfo?.split(":")[0], /[/?#:]/g)}${
+    buildPart(":", password, /[/?#]/g)
   }@`;
 }
 
-function part(
+function buildPart(
   mark: string,
   text: string | undefined,
   delimiters: RegExp,

@@ -1,4 +1,8 @@
-import { type DataHeader, MAX_NUMBER, SEQUENCE_SPACE } from "./_header.ts";
+import {
+  type DataHeader,
+  MAX_NUMBER,
+  SEQUENCE_SPACE,
+} from "./_frame_header.ts";
 import { type Backlog, Outbox } from "./_outbox.ts";
 import { poorlyFormed } from "./_violation.ts";
 import { Window } from "./_window.ts";
@@ -44,12 +48,12 @@ export class Channel {
   }
 
   /** Whether one of our messages is being sent, or lacks a complete reply. */
-  get asking(): boolean {
+  get hasOwnExchange(): boolean {
     return this.awaited > 0 || this.outbox.hasMessages;
   }
 
   /** Whether one of the peer's messages is arriving, or lacks a complete reply. */
-  get asked(): boolean {
+  get hasPeerExchange(): boolean {
     return this.outbox.owed > 0 || this.unfinished?.type === "msg";
   }
 

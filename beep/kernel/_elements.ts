@@ -2,7 +2,7 @@
 import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
 import { checkInteger, checkString } from "../../internal/check.ts";
 import { base64, unbase64 } from "../../mime/code/mod.ts";
-import { MAX_NUMBER } from "./_header.ts";
+import { MAX_NUMBER } from "./_frame_header.ts";
 import {
   checkAttribute,
   childrenOf,
@@ -69,7 +69,7 @@ export function readProfile(node: Element): Profile {
 }
 
 /** Whether it is the TLS profile, with that element piggybacked. */
-export function saysForTls(
+export function hasTlsElement(
   { uri, content = "" }: Profile,
   name: "ready" | "proceed",
 ): boolean {

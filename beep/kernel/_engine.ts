@@ -3,7 +3,7 @@ import type { MoonsockError } from "../../internal/error.ts";
 import type { Channel } from "./_channel.ts";
 import { writeError, writeGreeting } from "./_elements.ts";
 import { Manager, type ManagerEvent } from "./_manager.ts";
-import { type Incoming, Multiplexer } from "./_multiplexer.ts";
+import { type IncomingFrame, Multiplexer } from "./_multiplexer.ts";
 import type { Part } from "./_outbox.ts";
 import { Parser } from "./_parser.ts";
 import { Queue } from "./_queue.ts";
@@ -22,7 +22,7 @@ export type Ending =
 
 export type EngineEvent =
   | ManagerEvent
-  | { type: "frame"; frame: Incoming }
+  | { type: "frame"; frame: IncomingFrame }
   | { type: "drained"; channel: Channel }
   | { type: "pullable" }
   /** The last event. Nothing is left to pull. */

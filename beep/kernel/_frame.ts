@@ -1,7 +1,7 @@
 import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
 import type { Engine } from "./_engine.ts";
-import { formatHeader } from "./_header.ts";
-import type { Incoming } from "./_multiplexer.ts";
+import { formatHeader } from "./_frame_header.ts";
+import type { IncomingFrame } from "./_multiplexer.ts";
 import type { Core, Frame, FrameType } from "./types.ts";
 
 export class DataFrame implements Frame {
@@ -13,10 +13,10 @@ export class DataFrame implements Frame {
   readonly payload: Uint8Array;
   readonly #core: Core;
   readonly #engine: Engine;
-  readonly #incoming: Incoming;
+  readonly #incoming: IncomingFrame;
   #destroyed = false;
 
-  constructor(core: Core, engine: Engine, incoming: Incoming) {
+  constructor(core: Core, engine: Engine, incoming: IncomingFrame) {
     const { header } = incoming;
     this.type = header.type;
     this.channelno = header.chno;

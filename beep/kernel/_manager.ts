@@ -19,9 +19,9 @@
 import type { Channel } from "./_channel.ts";
 import { Collector, join } from "./_collector.ts";
 import * as xml from "./_elements.ts";
-import { parseEntity } from "./_entity.ts";
-import { MAX_NUMBER } from "./_header.ts";
-import type { Incoming, Multiplexer } from "./_multiplexer.ts";
+import { MAX_NUMBER } from "./_frame_header.ts";
+import { parseEntity } from "./_mime_headers.ts";
+import type { IncomingFrame, Multiplexer } from "./_multiplexer.ts";
 import { Queue } from "./_queue.ts";
 import type { Settings } from "./_settings.ts";
 import { overLimit, poorlyFormed } from "./_violation.ts";
@@ -50,7 +50,7 @@ export interface ManagerHooks {
 }
 
 /** Takes the peer's reply to one of our requests. */
-type Expectation = (reply: Element | undefined, refusal?: Reason) => void;
+type ReplyHandler = (reply: Element | undefined, refusal?: Reason) => void;
 
 export class Manager {
   greeting: Greeting | undefined;
@@ -62,11 +62,11 @@ export class Manager {
   readonly #hooks: ManagerHooks;
   readonly #parity: number;
   readonly #message = new Collector();
-  readonly #expected = new Queue<Expectation>();
+  readonly #replyHandlers = new Queue<ReplyHandler>();
   /** Steps that must wait. Each says whether it is done. */
   #waiting: (() => boolean)[] = [];
   #nextNumber: number;
-  #hasConfirmed = false;
+  #nameIsFixed = false;
 
   constructor(
     mux: Multiplexer,
@@ -79,7 +79,7 @@ export class Manager {
     this.#hooks = hooks;
     this.#nextNumber = il === "I" ? 1 : 2;
     this.#parity = this.#nextNumber % 2;
-    this.#expected.push((reply, refusal) => {
+    this.#replyHandlers.push((reply, refusal) => {
       if (!reply) return hooks.end(refusal);
       const greeting = this.greeting = xml.readGreeting(reply);
       hooks.emit({ type: "connected", greeting });
@@ -110,25 +110,33 @@ export class Manager {
     if (mux.channels.has(chno)) throw new RangeError(`chno ${chno} is in use`);
     const start = xml.writeStart({ kind: "start", chno, profiles, servername });
     const offered = profiles.map(({ uri }) => uri);
-    const ready = profiles.some((each) => xml.saysForTls(each, "ready"));
+    const ready = profiles.some((each) => xml.hasTlsElement(each, "ready"));
     const channel = mux.add(chno);
     this.#when(() => this.greeting !== undefined, () => {
-      this.#ask(start, () => mux.output.paused ||= ready, (reply, reason) => {
-        if (ready) mux.output.paused = false;
-        if (!reply) {
-          mux.remove(channel);
-          this.#hooks.emit({ type: "startRefused", channel, reason: reason! });
-          return;
-        }
-        const profile = xml.readProfile(reply);
-        if (!offered.includes(profile.uri)) {
-          throw invalid("the profile isn't one of those that were offered");
-        }
-        mux.output.paused ||= xml.saysForTls(profile, "proceed");
-        channel.open = channel.announced = true;
-        mux.output.wake(channel);
-        this.#hooks.emit({ type: "started", channel, profile });
-      });
+      this.#request(
+        start,
+        () => mux.output.paused ||= ready,
+        (reply, reason) => {
+          if (ready) mux.output.paused = false;
+          if (!reply) {
+            mux.remove(channel);
+            this.#hooks.emit({
+              type: "startRefused",
+              channel,
+              reason: reason!,
+            });
+            return;
+          }
+          const profile = xml.readProfile(reply);
+          if (!offered.includes(profile.uri)) {
+            throw invalid("the profile isn't one of those that were offered");
+          }
+          mux.output.paused ||= xml.hasTlsElement(profile, "proceed");
+          channel.open = channel.announced = true;
+          mux.output.wake(channel);
+          this.#hooks.emit({ type: "started", channel, profile });
+        },
+      );
     });
     return channel;
   }
@@ -144,29 +152,32 @@ export class Manager {
     const close = xml.writeClose(channel.number, reason);
     if (channel.closing) return;
     channel.ourClose = "waiting";
-    const debts = new Map(
-      this.#scope(channel).map((each) => [
+    const repliesDue = new Map(
+      this.#affectedByClose(channel).map((each) => [
         each,
         onSent ? 0 : each.outbox.repliesSent + each.outbox.owed,
       ]),
     );
     const settled = (each: Channel): boolean =>
-      !each.asking && each.outbox.repliesSent >= (debts.get(each) ?? 0) &&
+      !each.hasOwnExchange &&
+      each.outbox.repliesSent >= (repliesDue.get(each) ?? 0) &&
       (each === channel || !each.ourClose);
     const { outbox } = channel;
     const betweenReplies = channel.number > 0 && !onSent &&
       xml.isFailure(reason);
     const ready = (): boolean =>
-      this.#scope(channel).every(settled) &&
+      this.#affectedByClose(channel).every(settled) &&
       !(betweenReplies && outbox.answering);
     this.#when(() => !channel.open || ready(), () => {
       if (!channel.open || (channel.peerClose === "accepted" && !onSent)) {
         return;
       }
-      for (const each of this.#scope(channel)) each.window.keepAjar();
+      for (const each of this.#affectedByClose(channel)) {
+        each.window.allowOneByte();
+      }
       outbox.held = betweenReplies;
       this.#wake(channel);
-      this.#ask(close, () => {
+      this.#request(close, () => {
         channel.ourClose = "sent";
         outbox.held = false;
         this.#mux.output.wake(channel);
@@ -189,9 +200,9 @@ export class Manager {
     const { output } = this.#mux;
     this.#reply(request.msgno, "rpy", xml.writeProfile(profile), () => {
       // Starts may be accepted in any order, but their replies leave in that of arrival.
-      if (!this.#hasConfirmed) this.name(servername);
+      if (!this.#nameIsFixed) this.fixServername(servername);
       channel.announced = channel.open;
-      output.paused ||= xml.saysForTls(profile, "proceed");
+      output.paused ||= xml.hasTlsElement(profile, "proceed");
       output.wake(channel);
       onSent?.();
     });
@@ -201,9 +212,9 @@ export class Manager {
   }
 
   /** Sets the server name for good. */
-  name(servername: string | undefined): void {
+  fixServername(servername: string | undefined): void {
     this.servername = servername;
-    this.named = this.#hasConfirmed = true;
+    this.named = this.#nameIsFixed = true;
   }
 
   acceptClose({ channel, msgno }: Request): void {
@@ -213,12 +224,15 @@ export class Manager {
     const idle = (each: Channel): boolean =>
       each === zero
         ? zero.awaited <= (zero.ourClose === "sent" ? 1 : 0)
-        : !each.asking && !each.asked;
-    this.#when(() => !channel.open || this.#scope(channel).every(idle), () => {
-      const end = channel === zero ? () => this.#hooks.end() : undefined;
-      this.#reply(msgno, "rpy", "<ok />", end);
-      if (!end) this.#remove(channel);
-    });
+        : !each.hasOwnExchange && !each.hasPeerExchange;
+    this.#when(
+      () => !channel.open || this.#affectedByClose(channel).every(idle),
+      () => {
+        const end = channel === zero ? () => this.#hooks.end() : undefined;
+        this.#reply(msgno, "rpy", "<ok />", end);
+        if (!end) this.#remove(channel);
+      },
+    );
   }
 
   reject({ kind, channel, msgno }: Request, reason: Reason): void {
@@ -231,7 +245,7 @@ export class Manager {
     }
   }
 
-  receive({ channel, header, payload }: Incoming): void {
+  receive({ channel, header, payload }: IncomingFrame): void {
     const { type, msgno, more, size } = header;
     const { maxControlSize: limit, maxDepth } = this.#settings;
     if (type === "ans" || type === "nul") {
@@ -248,10 +262,12 @@ export class Manager {
     if (more) return;
     try {
       const node = parseBody(parseEntity(join(this.#message.take())), maxDepth);
-      if (type === "msg") return this.#consider(xml.readRequest(node), msgno);
-      const expectation = this.#expected.shift()!;
-      if (type === "rpy") expectation(node);
-      else expectation(undefined, xml.readReason(xml.expect(node, "error")));
+      if (type === "msg") {
+        return this.#receiveRequest(xml.readRequest(node), msgno);
+      }
+      const onReply = this.#replyHandlers.shift()!;
+      if (type === "rpy") onReply(node);
+      else onReply(undefined, xml.readReason(xml.expect(node, "error")));
     } catch (cause) {
       if (!(cause instanceof BeepError)) throw cause;
       const { code = ecodes.notTaken, message: emsg } = cause;
@@ -264,7 +280,7 @@ export class Manager {
   }
 
   /** Passes a request on, or throws the error that the peer gets. */
-  #consider(request: xml.Start | xml.Close, msgno: number): void {
+  #receiveRequest(request: xml.Start | xml.Close, msgno: number): void {
     const { chno } = request;
     const { channels } = this.#mux;
     let channel = channels.get(chno);
@@ -300,12 +316,14 @@ export class Manager {
     }
   }
 
-  #scope(channel: Channel): Channel[] {
+  #affectedByClose(channel: Channel): Channel[] {
     return channel.number === 0 ? [...this.#mux.channels.values()] : [channel];
   }
 
   #wake(channel: Channel): void {
-    for (const each of this.#scope(channel)) this.#mux.output.wake(each);
+    for (const each of this.#affectedByClose(channel)) {
+      this.#mux.output.wake(each);
+    }
   }
 
   #when(ready: () => boolean, run: () => void): void {
@@ -313,15 +331,15 @@ export class Manager {
     if (!step()) this.#waiting.push(step);
   }
 
-  #ask(
+  #request(
     text: string,
     onSent: () => void,
-    expectation: Expectation,
+    onReply: ReplyHandler,
   ): void {
     const chunks = xmlPayload(text);
     const mux = this.#mux;
     mux.sendMessage(mux.zero, { type: "msg", chunks, more: false, onSent });
-    this.#expected.push(expectation);
+    this.#replyHandlers.push(onReply);
   }
 
   #reply(

@@ -1,6 +1,6 @@
 import { CR, EMPTY, LF } from "../../internal/bytes.ts";
 import { Channel, NUL_HAS_PAYLOAD } from "./_channel.ts";
-import type { DataHeader, SeqHeader } from "./_header.ts";
+import type { DataHeader, SeqHeader } from "./_frame_header.ts";
 import { Backlog, type Part } from "./_outbox.ts";
 import { Output } from "./_output.ts";
 import type { FrameSink } from "./_parser.ts";
@@ -10,14 +10,14 @@ import { INITIAL_WINDOW } from "./_window.ts";
 import { BeepError } from "./error.ts";
 
 /** A frame that has arrived. It takes up room in the window until it is released. */
-export interface Incoming {
+export interface IncomingFrame {
   readonly channel: Channel;
   readonly header: DataHeader;
   readonly payload: Uint8Array;
 }
 
 export interface MultiplexerHooks {
-  received(frame: Incoming): void;
+  received(frame: IncomingFrame): void;
   sent(channel: Channel): void;
   acknowledged(channel: Channel): void;
 }
@@ -150,7 +150,7 @@ export class Multiplexer implements FrameSink {
     this.#openAnswers -= channel.openAnswers.size;
     channel.record(header);
     this.#openAnswers += channel.openAnswers.size;
-    if (!header.more && this.#closeSent(channel)) channel.window.keepAjar();
+    if (!header.more && this.#closeSent(channel)) channel.window.allowOneByte();
     if (channel.dropping) {
       channel.dropping = header.more;
       channel.window.release(header.size);
@@ -195,7 +195,7 @@ export class Multiplexer implements FrameSink {
     const closeSent = this.#closeSent(channel);
     if (!closeSent && !channel.peerClose && !this.zero.peerClose) return true;
     const ownClose = closeSent && channel === this.zero ? 1 : 0;
-    return channel.asked || channel.unfinished !== undefined ||
+    return channel.hasPeerExchange || channel.unfinished !== undefined ||
       channel.awaited > ownClose;
   }
 }

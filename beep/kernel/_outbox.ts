@@ -1,4 +1,8 @@
-import { type DataHeader, MAX_NUMBER, SEQUENCE_SPACE } from "./_header.ts";
+import {
+  type DataHeader,
+  MAX_NUMBER,
+  SEQUENCE_SPACE,
+} from "./_frame_header.ts";
 import { Queue } from "./_queue.ts";
 import { poorlyFormed } from "./_violation.ts";
 import { INITIAL_WINDOW } from "./_window.ts";
@@ -97,8 +101,8 @@ export class Outbox {
   /** A message that the peer refused while it was being written. */
   #refused: Entry | undefined;
   /** The lane of the last frame, and whether its message goes on. */
-  #lane = this.#messages;
-  #midway = false;
+  #lastQueue = this.#messages;
+  #midMessage = false;
 
   constructor(chno: number, backlog: Backlog) {
     this.#chno = chno;
@@ -211,9 +215,9 @@ export class Outbox {
   }
 
   next(frameSize: number): Outgoing | undefined {
-    const lane = this.#pick();
-    if (!lane) return undefined;
-    const entry = lane.first!;
+    const queue = this.#pick();
+    if (!queue) return undefined;
+    const entry = queue.first!;
     const part = entry.parts.first!;
     const room = Math.max(this.edge - this.sent, 0);
     const payload = cut(part.chunks, Math.min(room, frameSize));
@@ -229,21 +233,21 @@ export class Outbox {
     };
     this.sent += header.size;
     this.#count(part.type, -header.size);
-    this.#lane = lane;
-    this.#midway = header.more;
+    this.#lastQueue = queue;
+    this.#midMessage = header.more;
     entry.answering = part.type === "ans";
     if (done) entry.parts.shift();
     if (!header.more) {
       if (part.type === "ans") entry.answersSent++;
-      else this.#finish(lane.shift()!);
+      else this.#finish(queue.shift()!);
     }
     return { header, payload, onSent: done ? part.onSent : undefined };
   }
 
   /** Takes what is left out of the session's totals. */
   abandon(): void {
-    for (const lane of [this.#messages, this.#replies]) {
-      for (let entry; (entry = lane.shift());) {
+    for (const queue of [this.#messages, this.#replies]) {
+      for (let entry; (entry = queue.shift());) {
         for (let part; (part = entry.parts.shift());) {
           this.#count(part.type, -sizeOf(part.chunks));
         }
@@ -253,16 +257,18 @@ export class Outbox {
   }
 
   #pick(): Queue<Entry> | undefined {
-    const last = this.#lane;
+    const last = this.#lastQueue;
     const other = last === this.#replies ? this.#messages : this.#replies;
-    if (!this.#midway && this.#canSend(other)) return other;
+    if (!this.#midMessage && this.#canSend(other)) return other;
     return this.#canSend(last) ? last : undefined;
   }
 
-  #canSend(lane: Queue<Entry>): boolean {
-    const part = lane.first?.parts.first;
+  #canSend(queue: Queue<Entry>): boolean {
+    const part = queue.first?.parts.first;
     if (!part || this.held) return false;
-    if (this.#backlog.repliesOnly && lane === this.#messages && !this.#midway) {
+    if (
+      this.#backlog.repliesOnly && queue === this.#messages && !this.#midMessage
+    ) {
       return false;
     }
     return this.edge > this.sent || sizeOf(part.chunks) === 0;

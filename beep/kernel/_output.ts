@@ -1,6 +1,6 @@
 import { EMPTY } from "../../internal/bytes.ts";
 import type { Channel } from "./_channel.ts";
-import { formatHeader, SEQUENCE_SPACE, TRAILER } from "./_header.ts";
+import { formatHeader, SEQUENCE_SPACE, TRAILER } from "./_frame_header.ts";
 import { Queue } from "./_queue.ts";
 
 /** A batch takes no further frame at this size, so new output never waits long. */

@@ -6,7 +6,7 @@ import {
   type SeqHeader,
   TRAILER,
   typeOf,
-} from "./_header.ts";
+} from "./_frame_header.ts";
 import { poorlyFormed } from "./_violation.ts";
 
 export interface FrameSink {

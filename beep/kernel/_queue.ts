@@ -1,28 +1,28 @@
-interface Link<T> {
+interface ListNode<T> {
   readonly value: T;
-  next: Link<T> | undefined;
+  next: ListNode<T> | undefined;
 }
 
 /** First in, first out. `Array.shift` takes linear time once an array is long. */
 export class Queue<T> {
-  #first: Link<T> | undefined;
-  #last: Link<T> | undefined;
+  #first: ListNode<T> | undefined;
+  #last: ListNode<T> | undefined;
 
   get first(): T | undefined {
     return this.#first?.value;
   }
 
   push(value: T): void {
-    const link = { value, next: undefined };
-    if (this.#last) this.#last.next = link;
-    else this.#first = link;
-    this.#last = link;
+    const node = { value, next: undefined };
+    if (this.#last) this.#last.next = node;
+    else this.#first = node;
+    this.#last = node;
   }
 
   shift(): T | undefined {
-    const link = this.#first;
-    this.#first = link?.next;
+    const node = this.#first;
+    this.#first = node?.next;
     if (!this.#first) this.#last = undefined;
-    return link?.value;
+    return node?.value;
   }
 }

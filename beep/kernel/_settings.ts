@@ -1,5 +1,5 @@
 import { checkInteger, checkLimit } from "../../internal/check.ts";
-import { MAX_NUMBER } from "./_header.ts";
+import { MAX_NUMBER } from "./_frame_header.ts";
 import { INITIAL_WINDOW } from "./_window.ts";
 import { checkAttribute } from "./_xml.ts";
 import type { ProtocolOptions } from "./options.ts";

@@ -1,5 +1,5 @@
 import { checkInteger, checkOptions } from "../../internal/check.ts";
-import { MAX_NUMBER } from "./_header.ts";
+import { MAX_NUMBER } from "./_frame_header.ts";
 import type { Profile, StartRequest } from "./types.ts";
 
 /** The profiles of a start, in any of the forms that a caller may give them. */

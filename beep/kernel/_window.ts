@@ -42,7 +42,7 @@ export class Window {
   }
 
   /** Makes sure that the peer is told of room for at least one byte. */
-  keepAjar(): void {
+  allowOneByte(): void {
     if (this.advertised > this.received) return;
     this.edge = Math.max(this.edge, this.received + 1);
   }

@@ -3,7 +3,7 @@ import { deferred } from "../../internal/deferred.ts";
 import { ignore, MoonsockError } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { Breather } from "../_breather.ts";
+import { TimeSlice } from "../_time_slice.ts";
 import { checkSink } from "../_to_sink.ts";
 import { checkSource, readChunk } from "../_to_source.ts";
 import type { Sink, Source } from "../types.ts";
@@ -40,9 +40,9 @@ export async function transfer<T>(
     stopped = true;
     outcome.reject(signal!.reason);
   };
-  const breather = new Breather();
+  const timeSlice = new TimeSlice();
   const move: Move = async () => {
-    if (!stopped) await breather.breathe();
+    if (!stopped) await timeSlice.yieldIfUsedUp();
     if (stopped) return null;
     const chunk = await readChunk(reader);
     // A cancelled source reads as ended: that must not close the sink cleanly.
@@ -82,7 +82,7 @@ export async function transfer<T>(
     throw error;
   } finally {
     cancelTimer();
-    breather.stop();
+    timeSlice.resume();
     signal?.removeEventListener("abort", onAbort);
     reader.releaseLock();
     writer.releaseLock();

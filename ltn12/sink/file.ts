@@ -1,6 +1,6 @@
 import { checkOptions } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
-import { isPath, openFile, reasonOf } from "../_file.ts";
+import { checkFileArguments, isPath, openFile } from "../_file.ts";
 import { toSink } from "../_to_sink.ts";
 import type { OpenFile, Sink } from "../types.ts";
 import { error } from "./error.ts";
@@ -31,7 +31,7 @@ export function file(
   file: string | URL | OpenFile,
   options: FileOptions = {},
 ): Sink {
-  const reason = reasonOf(arguments, 2);
+  const reason = checkFileArguments(arguments, 2);
   if (reason) return error(reason);
   checkOptions("options", options, ["append"]);
   let opening = isPath(file) ? undefined : Promise.resolve(file);

@@ -1,5 +1,11 @@
 import { ignore } from "../../internal/error.ts";
-import { fileSize, isPath, isRegular, openFile, reasonOf } from "../_file.ts";
+import {
+  checkFileArguments,
+  fileSize,
+  isPath,
+  isRegular,
+  openFile,
+} from "../_file.ts";
 import { toSource } from "../_to_source.ts";
 import type { OpenFile, Source } from "../types.ts";
 import { error } from "./error.ts";
@@ -27,22 +33,24 @@ const QUICK_READ = 5;
  * ```
  */
 export function file(file: string | URL | OpenFile): Source {
-  const reason = reasonOf(arguments, 1);
+  const reason = checkFileArguments(arguments, 1);
   if (reason) return error(reason);
   let opening = isPath(file) ? undefined : Promise.resolve(file);
   let size = FIRST_READ;
   let position = 0;
-  let isCached: boolean | undefined;
+  let readsSync: boolean | undefined;
   async function readInto(buffer: Uint8Array): Promise<number> {
     const handle = await (opening ??= openFile(file as string | URL, "r"));
     const start = performance.now();
     const result =
-      await (isCached
+      await (readsSync
         ? (handle as Deno.FsFile).readSync(buffer)
         : handle.read(buffer)) ?? 0;
     const isQuick = performance.now() - start < QUICK_READ;
-    if (isCached) isCached = isQuick;
-    else if (result === LARGEST_READ && isQuick) isCached ??= isRegular(handle);
+    if (readsSync) readsSync = isQuick;
+    else if (result === LARGEST_READ && isQuick) {
+      readsSync ??= isRegular(handle);
+    }
     return typeof result === "number" ? result : result.bytesRead;
   }
   return toSource({

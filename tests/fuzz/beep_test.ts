@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertInstanceOf } from "@std/assert";
-import { HeaderReader } from "../../beep/kernel/_entity.ts";
+import { HeaderReader } from "../../beep/kernel/_mime_headers.ts";
 import { BeepError } from "../../beep/kernel/mod.ts";
 import {
   closeXml,

@@ -2,23 +2,23 @@ import { EMPTY } from "../../internal/bytes.ts";
 import { type Deferred, deferred } from "../../internal/deferred.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { isFailure, writeError } from "../kernel/_elements.ts";
-import type { Incoming } from "../kernel/_multiplexer.ts";
+import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { xmlPayload } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Channel, Content, Origin, Outcome } from "../types.ts";
-import type { Offer } from "./_config.ts";
-import { isSource, toEntity, toHead } from "./_content.ts";
-import { reasonFor } from "./_errors.ts";
-import { Inflow } from "./_inflow.ts";
-import type { Line } from "./_line.ts";
-import type { ReadAhead } from "./_read_ahead.ts";
+import type { Offer } from "./config.ts";
+import { isSource, toEntity, toHead } from "./content.ts";
+import { reasonFor } from "./errors.ts";
+import { IncomingMessage } from "./incoming_message.ts";
+import type { ReadAhead } from "./read_ahead.ts";
+import type { ChannelState } from "./state.ts";
 
 /** A message of the peer's, and how far its reply has come. */
 interface Job {
   readonly msgno: number;
-  readonly inflow: Inflow;
+  readonly incoming: IncomingMessage;
   sent: "nothing" | "answers" | "part";
   handled?: Deferred<void>;
 }
@@ -38,40 +38,40 @@ function isAnswers(outcome: Outcome): outcome is Answers {
 export class Responder {
   /** Resolves when no message is left to handle, if some are. */
   working: Promise<void> | undefined;
-  readonly #line: Line;
+  readonly #state: ChannelState;
   readonly #channel: Channel;
   readonly #readAhead: ReadAhead;
   readonly #offer: Offer;
   readonly #jobs = new Queue<Job>();
   #last: Job | undefined;
-  #arriving: Inflow | undefined;
+  #arriving: IncomingMessage | undefined;
 
   constructor(
-    line: Line,
+    state: ChannelState,
     channel: Channel,
     readAhead: ReadAhead,
     offer: Offer = {},
   ) {
-    this.#line = line;
+    this.#state = state;
     this.#channel = channel;
     this.#readAhead = readAhead;
     this.#offer = offer;
   }
 
-  receive(frame: Incoming): void {
+  receive(frame: IncomingFrame): void {
     const { msgno, more, size } = frame.header;
-    let inflow = this.#arriving;
-    if (!inflow) {
-      inflow = new Inflow(this.#line, this.#readAhead.release);
-      this.#jobs.push(this.#last = { msgno, inflow, sent: "nothing" });
+    let incoming = this.#arriving;
+    if (!incoming) {
+      incoming = new IncomingMessage(this.#state, this.#readAhead.release);
+      this.#jobs.push(this.#last = { msgno, incoming, sent: "nothing" });
     }
-    this.#arriving = more ? inflow : undefined;
+    this.#arriving = more ? incoming : undefined;
     this.#readAhead.hold(size);
-    inflow.add(frame);
-    this.#line.progress();
-    if (!this.working) this.#work();
+    incoming.add(frame);
+    this.#state.progress();
+    if (!this.working) this.#handleAll();
     // A message that will be refused needn't keep its room until its turn.
-    else if (!this.#offer.onStream) inflow.checkSize(this.#offer.maxBodySize);
+    else if (!this.#offer.onStream) incoming.checkSize(this.#offer.maxBodySize);
     this.#readAhead.advance();
   }
 
@@ -81,22 +81,22 @@ export class Responder {
   }
 
   end(error: Error): void {
-    for (let job; (job = this.#jobs.shift());) job.inflow.discard(error);
+    for (let job; (job = this.#jobs.shift());) job.incoming.discard(error);
   }
 
-  async #work(): Promise<void> {
+  async #handleAll(): Promise<void> {
     const done = deferred();
     this.working = done.promise;
     for (let job; (job = this.#jobs.first);) {
       try {
         await this.#handle(job);
       } catch (error) {
-        await this.#recover(job, error);
+        await this.#replyWithError(job, error);
       }
-      job.inflow.discard(REPLIED);
+      job.incoming.discard(REPLIED);
       // Replies may be stuck behind a message of ours, and the peer's behind one
       // of its own. If both ends waited then, neither would ever go on.
-      const { replies, channel } = this.#line;
+      const { replies, channel } = this.#state;
       for (let room; !channel.outbox.hasMessages && (room = replies.room());) {
         await room;
       }
@@ -109,24 +109,24 @@ export class Responder {
   }
 
   async #handle(job: Job): Promise<void> {
-    const { inflow } = job;
+    const { incoming } = job;
     const { onMessage, onStream, maxBodySize } = this.#offer;
-    const giveUp = (why: Error): never => {
-      inflow.discard(why);
-      throw inflow.error;
+    const discard = (why: Error): never => {
+      incoming.discard(why);
+      throw incoming.error;
     };
     let outcome: Outcome;
     if (onStream) {
-      await inflow.begin(noOptions).catch(giveUp);
-      const message = inflow.stream(
+      await incoming.begin(noOptions).catch(discard);
+      const message = incoming.stream(
         noOptions,
-        (why) => (inflow.discard(why), why),
+        (why) => (incoming.discard(why), why),
       );
       outcome = await onStream(Object.assign(message, this.#origin()));
     } else if (onMessage) {
-      inflow.gather(maxBodySize);
-      if (!inflow.complete) await inflow.wait().catch(giveUp);
-      outcome = await onMessage(Object.assign(inflow.take(), this.#origin()));
+      incoming.gather(maxBodySize);
+      if (!incoming.complete) await incoming.wait().catch(discard);
+      outcome = await onMessage(Object.assign(incoming.take(), this.#origin()));
     } else {
       throw new BeepError("no message is expected on this channel");
     }
@@ -134,10 +134,10 @@ export class Responder {
     if (isAnswers(outcome)) {
       for await (const answer of outcome) {
         await this.#send(job, "ans", answer);
-        await this.#line.replies.room();
-        if (this.#line.error) return;
+        await this.#state.replies.room();
+        if (this.#state.error) return;
       }
-      return this.#line.replies.send("nul", job.msgno, [], false);
+      return this.#state.replies.send("nul", job.msgno, [], false);
     }
     await this.#send(job, "rpy", outcome ?? EMPTY);
   }
@@ -149,11 +149,11 @@ export class Responder {
   }
 
   async #send(job: Job, type: "rpy" | "ans", content: Content): Promise<void> {
-    const { replies, waits } = this.#line;
-    const { msgno, inflow } = job;
+    const { replies, calls } = this.#state;
+    const { msgno, incoming } = job;
     const { head, body } = toEntity(content);
     if (!(body instanceof Uint8Array)) {
-      await replies.pour(head, body, (chunks, more) => {
+      await replies.sendSource(head, body, (chunks, more) => {
         job.sent = more ? "part" : "answers";
         replies.send(type, msgno, chunks, more);
       });
@@ -163,10 +163,10 @@ export class Responder {
       replies.send(type, msgno, [head, new Uint8Array(body)], false);
     } else {
       // Only a negative reply may come before the end of its message.
-      if (!inflow.complete) inflow.discard(REPLIED);
-      while (!inflow.complete) {
-        await waits.wait(inflow, undefined).catch((why) => {
-          throw inflow.error = why;
+      if (!incoming.complete) incoming.discard(REPLIED);
+      while (!incoming.complete) {
+        await calls.wait(incoming, undefined).catch((why) => {
+          throw incoming.error = why;
         });
       }
       replies.send(type, msgno, [head, body], false, this.#offer.onSent);
@@ -174,35 +174,39 @@ export class Responder {
   }
 
   /** The negative reply of an error that brings its own headers or body. */
-  #ownFormat(error: unknown): Uint8Array[] | undefined {
+  #customErrorPayload(error: unknown): Uint8Array[] | undefined {
     if (!(error instanceof BeepError)) return undefined;
     const { headers, body } = error;
     if (headers === undefined && body === undefined) return undefined;
     try {
       return [toHead(headers), body ?? EMPTY];
     } catch (wrong) {
-      this.#line.shared.config.onError(wrong);
+      this.#state.shared.config.onError(wrong);
       return xmlPayload(writeError(reasonFor(wrong)));
     }
   }
 
   /** Tells the peer of a failure, in the way that is still open. */
-  async #recover({ msgno, inflow, sent }: Job, error: unknown): Promise<void> {
-    const { replies, shared, channel } = this.#line;
+  async #replyWithError(
+    { msgno, incoming, sent }: Job,
+    error: unknown,
+  ): Promise<void> {
+    const { replies, shared, channel } = this.#state;
     const peersFault = error instanceof Error &&
-      (error === inflow.error || error === this.#line.error);
+      (error === incoming.error || error === this.#state.error);
     if (!peersFault && !(error instanceof BeepError)) {
       shared.config.onError(error);
     }
-    if (this.#line.error || !channel.open) return;
+    if (this.#state.error || !channel.open) return;
     const reason = peersFault
       ? { ecode: ecodes.transactionFailed, emsg: (error as Error).message }
       : reasonFor(error);
 
     if (sent === "nothing") {
       // The kernel drops the rest of a message that is refused.
-      if (this.#arriving === inflow) this.#arriving = undefined;
-      const payload = this.#ownFormat(error) ?? xmlPayload(writeError(reason));
+      if (this.#arriving === incoming) this.#arriving = undefined;
+      const payload = this.#customErrorPayload(error) ??
+        xmlPayload(writeError(reason));
       return replies.send("err", msgno, payload, false);
     }
     // No ERR may follow ANS, and NUL alone would mean success. So the failure

@@ -1,7 +1,7 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
 import { expect, readReason } from "../kernel/_elements.ts";
 import { type Element, parseBody } from "../kernel/_xml.ts";
-import { refusal } from "../session/_errors.ts";
+import { refusal } from "../session/errors.ts";
 import type { Content } from "../types.ts";
 
 /** Reads what a tuning profile's peer says. An `<error>` is thrown. */

@@ -9,10 +9,10 @@ const Q_SPELLINGS = spellings(
   (hex) => hex === "20" ? "_" : `=${hex.toUpperCase()}`,
 );
 
-const FRAME = "=?UTF-8?Q??=".length;
+const WORD_OVERHEAD = "=?UTF-8?Q??=".length;
 
 /** Room for a word of any one character. */
-export const SMALLEST_WORD: number = FRAME + "=F0=9F=98=8A".length;
+export const SMALLEST_WORD: number = WORD_OVERHEAD + "=F0=9F=98=8A".length;
 
 /**
  * All of `text` as encoded words, one on each line, in whichever of Q and B is
@@ -28,7 +28,7 @@ export function toWords(text: string, column: number, spare = 0): string {
     (character) => (useQ ? q(character) : toBytes(character)).length,
     (index) => {
       const used = index === 0 && fits ? Math.max(column, 1) : 1;
-      const room = WIDTH - used - spare - FRAME;
+      const room = WIDTH - used - spare - WORD_OVERHEAD;
       return useQ ? room : (room >> 2) * 3;
     },
   );

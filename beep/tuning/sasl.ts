@@ -18,12 +18,12 @@ import { element } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { SaslOptions } from "../options.ts";
-import type { Config, Offer } from "../session/_config.ts";
-import type { SocketSession } from "../session/_session.ts";
+import type { Config, Offer } from "../session/config.ts";
+import type { SocketSession } from "../session/session.ts";
 import type { Channel, Session } from "../types.ts";
-import { readElement, xmlMessage } from "./_element.ts";
+import { readElement, xmlMessage } from "./xml.ts";
 
-const PREFIX = "http://iana.org/beep/SASL/";
+const SASL_PREFIX = "http://iana.org/beep/SASL/";
 
 function writeBlob(data: Bytes): string {
   return `<blob>${writeBase64(data)}</blob>`;
@@ -51,15 +51,15 @@ export function toMechanisms(
   );
 }
 
-function choose(
+function chooseMechanism(
   session: Session,
   mechanisms: SaslMechanism[],
   config: Config,
 ): SaslMechanism {
   const offered = session.greeting.profiles.filter((uri) =>
-    uri.startsWith(PREFIX)
+    uri.startsWith(SASL_PREFIX)
   )
-    .map((uri) => uri.slice(PREFIX.length));
+    .map((uri) => uri.slice(SASL_PREFIX.length));
   const safe = mechanisms.filter(({ cleartext }) =>
     !cleartext || session.tls || config.allowCleartext
   );
@@ -82,7 +82,7 @@ export async function authenticate(
   mechanisms: SaslMechanism[],
   config: Config,
 ): Promise<void> {
-  const mechanism = choose(session, mechanisms, config);
+  const mechanism = chooseMechanism(session, mechanisms, config);
   const exchange = await mechanism.start();
   const initial = exchange.initial === undefined
     ? undefined
@@ -91,21 +91,23 @@ export async function authenticate(
     ? initial
     : undefined;
   const channel = await session.start({
-    uri: PREFIX + mechanism.name,
+    uri: SASL_PREFIX + mechanism.name,
     content,
   });
-  const ask = async (blob: string): Promise<Bytes> =>
+  const sendBlob = async (blob: string): Promise<Bytes> =>
     (await channel.request(xmlMessage(blob))).body;
 
   const unsent = initial && (!content || channel.content === undefined);
-  let reply = unsent ? await ask(initial) : channel.content ?? writeBlob(EMPTY);
+  let reply = unsent
+    ? await sendBlob(initial)
+    : channel.content ?? writeBlob(EMPTY);
   for (;;) {
     const { status, data } = readBlob(reply, config);
     if (status === "abort") {
       throw new BeepError("the peer aborted the authentication");
     }
     if (status !== "complete") {
-      reply = await ask(writeBlob(await exchange.step(data)));
+      reply = await sendBlob(writeBlob(await exchange.step(data)));
     } else {
       // Some mechanisms end with the server's own proof.
       if (data.length > 0) await exchange.step(data);
@@ -143,13 +145,16 @@ export function offerSasl(
   const verifiers = new WeakMap<Channel, server.Verifier>();
   let attempts = 0;
 
-  function checkUnknown(session: Session): void {
+  function checkUnauthenticated(session: Session): void {
     if (session.identity) {
       throw new BeepError("the session is authenticated already");
     }
   }
 
-  async function conclude(channel: Channel, content: Bytes): Promise<string> {
+  async function verifyResponse(
+    channel: Channel,
+    content: Bytes,
+  ): Promise<string> {
     const verifier = verifiers.get(channel);
     verifiers.delete(channel);
     const { status, data } = readBlob(content, config);
@@ -157,7 +162,7 @@ export function offerSasl(
     const code = ecodes.authFailure;
     if (!identity) throw new BeepError(ecodes[code]!, { code });
     const session = channel.session as SocketSession;
-    checkUnknown(session);
+    checkUnauthenticated(session);
     session.identity = identity;
     onSuccess();
     return element("blob", { status: "complete" });
@@ -168,12 +173,12 @@ export function offerSasl(
     start: (session: Session) => server.Verifier,
   ): [string, Offer] {
     const unlisted = name === "PLAIN" && !secure && !config.allowCleartext;
-    return [PREFIX + name, {
+    return [SASL_PREFIX + name, {
       unlisted,
       maxBodySize: config.settings.maxControlSize,
       onStart(channel) {
         const { session, content } = channel;
-        checkUnknown(session);
+        checkUnauthenticated(session);
         if (unlisted) {
           throw new BeepError("PLAIN needs TLS", {
             code: ecodes.encryptionRequired,
@@ -187,10 +192,12 @@ export function offerSasl(
         const verifier = start(session);
         verifiers.set(channel, verifier);
         if (verifier.challenge.length > 0) return writeBlob(verifier.challenge);
-        return content === undefined ? undefined : conclude(channel, content);
+        return content === undefined
+          ? undefined
+          : verifyResponse(channel, content);
       },
       onMessage: async ({ channel, body }) =>
-        xmlMessage(await conclude(channel, body)),
+        xmlMessage(await verifyResponse(channel, body)),
     }];
   }
 

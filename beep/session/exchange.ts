@@ -1,19 +1,19 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import type { Incoming } from "../kernel/_multiplexer.ts";
+import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Message } from "../types.ts";
-import { negativeReply } from "./_errors.ts";
-import { Inflow, tooMuch } from "./_inflow.ts";
-import type { Line } from "./_line.ts";
+import { negativeReply } from "./errors.ts";
+import { IncomingMessage, limitError } from "./incoming_message.ts";
+import type { ChannelState } from "./state.ts";
 
 /** How the caller wants the reply. */
-export type Style = "request" | "stream" | "answers";
+export type ReplyStyle = "request" | "stream" | "answers";
 
 /** A message of ours, and its reply as it arrives. */
 export class Exchange {
   /** The reply, if it is a single message. Its error is that of the exchange. */
-  readonly reply: Inflow;
+  readonly reply: IncomingMessage;
   /** Whether the message has begun to be queued. */
   begun = false;
   /** What the source of the message's body threw. */
@@ -24,14 +24,14 @@ export class Exchange {
   complete = false;
   /** The failure that the peer has reported in the middle of its answers. */
   cutShort: Error | undefined;
-  readonly #line: Line;
-  readonly #style: Style;
+  readonly #state: ChannelState;
+  readonly #style: ReplyStyle;
   #answers: Answers | undefined;
 
-  constructor(line: Line, style: Style) {
-    this.#line = line;
+  constructor(state: ChannelState, style: ReplyStyle) {
+    this.#state = state;
     this.#style = style;
-    this.reply = new Inflow(line);
+    this.reply = new IncomingMessage(state);
     if (style !== "stream") this.reply.gather();
   }
 
@@ -39,7 +39,7 @@ export class Exchange {
     return this.#answers !== undefined;
   }
 
-  add(frame: Incoming): void {
+  add(frame: IncomingFrame): void {
     const { type, more, size } = frame.header;
     const { reply } = this;
     this.complete = !more && type !== "ans";
@@ -53,20 +53,20 @@ export class Exchange {
         new BeepError("the reply is a series of answers, for answers()"),
       );
     }
-    if (reply.error) return this.#line.release(size);
-    const answers = this.#answers ??= new Answers(this.#line);
+    if (reply.error) return this.#state.release(size);
+    const answers = this.#answers ??= new Answers(this.#state);
     const error = type === "ans"
       ? answers.add(frame)
-      : this.#line.release(size);
+      : this.#state.release(size);
     if (error) this.abandon(error);
-    this.#line.waits.wake(reply);
+    this.#state.calls.wake(reply);
   }
 
   /** The single reply, once it is complete. It throws a negative one. */
   take(): Message {
     const message = this.reply.take();
     if (!this.refused) return message;
-    throw negativeReply(message, this.#line.shared.config.settings.maxDepth);
+    throw negativeReply(message, this.#state.shared.config.settings.maxDepth);
   }
 
   /** The next answer, or nothing after the last. A single reply counts as one. */
@@ -96,55 +96,59 @@ export class Exchange {
  * once; the window closes only while one that is complete waits for the reader.
  */
 class Answers {
-  readonly #line: Line;
-  readonly #open = new Map<number, Inflow>();
+  readonly #state: ChannelState;
+  readonly #open = new Map<number, IncomingMessage>();
   readonly #ready = new Queue<{ answer: Message; empty: boolean }>();
   #held = 0;
   #empties = 0;
 
-  constructor(line: Line) {
-    this.#line = line;
+  constructor(state: ChannelState) {
+    this.#state = state;
   }
 
   /** Gives the error that ends the exchange, if there is one. */
-  add(frame: Incoming): Error | undefined {
+  add(frame: IncomingFrame): Error | undefined {
     const { ansno, more, size } = frame.header;
-    let inflow = this.#open.get(ansno!);
-    if (!inflow) {
-      inflow = new Inflow(this.#line, (size) => this.#held += size);
-      inflow.gather();
-      this.#open.set(ansno!, inflow);
+    let incoming = this.#open.get(ansno!);
+    if (!incoming) {
+      incoming = new IncomingMessage(this.#state, (size) => this.#held += size);
+      incoming.gather();
+      this.#open.set(ansno!, incoming);
     }
-    inflow.add(frame);
-    if (inflow.error) return inflow.error;
-    if (!this.#ready.first) this.#letGo();
+    incoming.add(frame);
+    if (incoming.error) return incoming.error;
+    if (!this.#ready.first) this.#releaseWindow();
     if (more) return undefined;
     this.#open.delete(ansno!);
-    this.#ready.push({ answer: inflow.take(), empty: size === 0 });
+    this.#ready.push({ answer: incoming.take(), empty: size === 0 });
     // The window doesn't hold back frames that take no room in it.
-    const { maxPending } = this.#line.shared.config.settings;
+    const { maxPending } = this.#state.shared.config.settings;
     return size === 0 && ++this.#empties > maxPending
-      ? tooMuch("empty answers that wait to be read", "maxPending", maxPending)
+      ? limitError(
+        "empty answers that wait to be read",
+        "maxPending",
+        maxPending,
+      )
       : undefined;
   }
 
   shift(): Message | undefined {
     const next = this.#ready.shift();
     if (next?.empty) this.#empties--;
-    if (!this.#ready.first) this.#letGo();
+    if (!this.#ready.first) this.#releaseWindow();
     return next?.answer;
   }
 
   /** Drops the unfinished answers. Those that are complete can still be read. */
   discard(why: Error): void {
-    for (const inflow of this.#open.values()) inflow.discard(why);
+    for (const incoming of this.#open.values()) incoming.discard(why);
     this.#open.clear();
-    this.#letGo();
+    this.#releaseWindow();
   }
 
-  #letGo(): void {
+  #releaseWindow(): void {
     const held = this.#held;
     this.#held = 0;
-    this.#line.release(held);
+    this.#state.release(held);
   }
 }

@@ -5,19 +5,19 @@ import type { Source } from "../../ltn12/types.ts";
 import type { Channel } from "../kernel/_channel.ts";
 import type { Engine } from "../kernel/_engine.ts";
 import type { FrameType } from "../kernel/types.ts";
-import type { Config } from "./_config.ts";
-import type { ReadAhead } from "./_read_ahead.ts";
-import { Waits } from "./_waits.ts";
+import type { Config } from "./config.ts";
+import { PendingCalls } from "./pending_calls.ts";
+import type { ReadAhead } from "./read_ahead.ts";
 
 /** What the channels of a session share. */
-export interface Shared {
+export interface SessionState {
   readonly engine: Engine;
   readonly config: Config;
   /** The bytes gathered so far of the bodies that are taken whole. */
   buffered: number;
   /** The bytes that are read ahead of handlers, and the channels that need more. */
   readAhead: number;
-  readonly starved: Set<ReadAhead>;
+  readonly overLimit: Set<ReadAhead>;
   /** Notes that an exchange which someone waits for has moved. */
   progress(): void;
   /** Drops the connection. */
@@ -28,16 +28,16 @@ export interface Shared {
 const HIGH_WATER = 2 ** 19;
 
 /** The sending of a channel's messages, or of its replies, with back-pressure. */
-export class Lane {
+export class SendQueue {
   /** The parts and the bytes that are queued. */
   parts = 0;
   #bytes = 0;
   #waiter: { mark: number; room: Deferred<void> } | undefined;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  readonly #line: Line;
+  readonly #state: ChannelState;
 
-  constructor(line: Line) {
-    this.#line = line;
+  constructor(state: ChannelState) {
+    this.#state = state;
   }
 
   /** Queues a part of a message or, with its `msgno`, of a reply. */
@@ -48,7 +48,7 @@ export class Lane {
     more: boolean,
     onSent?: () => void,
   ): void {
-    const { channel, shared: { engine }, error } = this.#line;
+    const { channel, shared: { engine }, error } = this.#state;
     if (error || !channel.open) return;
     // A part costs memory even when it is empty.
     const size = chunks.reduce((size, chunk) => size + chunk.length, 256);
@@ -73,26 +73,26 @@ export class Lane {
   /** Something to await, if the producer must wait. */
   room(): Promise<void> | undefined {
     // The session is ending, and a producer that never waits would keep it from that.
-    if (!this.#line.channel.open) return this.#until(-1);
+    if (!this.#state.channel.open) return this.#until(-1);
     return this.#bytes > HIGH_WATER ? this.#until(HIGH_WATER / 2) : undefined;
   }
 
   /** Resolves when nothing is queued. */
   async drained(): Promise<void> {
-    while (this.#bytes > 0 && !this.#line.error) await this.#until(0);
+    while (this.#bytes > 0 && !this.#state.error) await this.#until(0);
   }
 
   /**
    * Gives `send` the chunks of a source, the first with `head`, and says whether
    * the source came to its end. `send` is called at least once if it did.
    */
-  async pour(
+  async sendSource(
     head: Uint8Array,
     source: Source,
     send: (chunks: Uint8Array[], more: boolean) => void,
   ): Promise<boolean> {
     const reader = this.#reader = source.getReader();
-    if (this.#line.error) this.stop(this.#line.error);
+    if (this.#state.error) this.stop(this.#state.error);
     try {
       for (let lead = [head]; this.#reader; lead = []) {
         const chunk = await readChunk(reader);
@@ -119,7 +119,7 @@ export class Lane {
   }
 
   #until(mark: number): Promise<void> | undefined {
-    if (this.#line.error) return undefined;
+    if (this.#state.error) return undefined;
     this.#waiter ??= { mark, room: deferred() };
     this.#waiter.mark = Math.min(mark, this.#waiter.mark);
     return this.#waiter.room.promise;
@@ -133,19 +133,19 @@ export class Lane {
 }
 
 /** A channel of the kernel, as the two halves of a session's channel use it. */
-export class Line {
-  readonly shared: Shared;
+export class ChannelState {
+  readonly shared: SessionState;
   readonly channel: Channel;
-  readonly waits: Waits;
-  readonly messages = new Lane(this);
-  readonly replies = new Lane(this);
+  readonly calls: PendingCalls;
+  readonly messages = new SendQueue(this);
+  readonly replies = new SendQueue(this);
   /** Why nothing more can be sent or received. */
   error: Error | undefined;
 
-  constructor(shared: Shared, channel: Channel) {
+  constructor(shared: SessionState, channel: Channel) {
     this.shared = shared;
     this.channel = channel;
-    this.waits = new Waits(shared.config.timeout);
+    this.calls = new PendingCalls(shared.config.timeout);
   }
 
   /** Whether the kernel would refuse a new message. */
@@ -162,13 +162,13 @@ export class Line {
   }
 
   progress(): void {
-    this.waits.progress();
+    this.calls.progress();
     this.shared.progress();
   }
 
   end(error: Error): void {
     this.error = error;
-    this.waits.close(error);
+    this.calls.close(error);
     this.messages.stop(error);
     this.replies.stop(error);
   }

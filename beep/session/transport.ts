@@ -49,7 +49,7 @@ export async function linger(client: Client, timeout: number): Promise<void> {
 }
 
 /** Carries an engine's bytes over a connection. */
-export class Link {
+export class Transport {
   readonly #client: Client;
   readonly #engine: Engine;
   readonly #reading: AbortController | undefined;

@@ -3,11 +3,11 @@ import { checkSurplus } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { Collector, join } from "../kernel/_collector.ts";
-import { HeaderReader } from "../kernel/_entity.ts";
-import type { Incoming } from "../kernel/_multiplexer.ts";
+import { HeaderReader } from "../kernel/_mime_headers.ts";
+import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import type { Message, StreamedMessage } from "../types.ts";
-import { byteSource } from "./_byte_source.ts";
-import type { Line } from "./_line.ts";
+import { byteSource } from "./byte_source.ts";
+import type { ChannelState } from "./state.ts";
 
 class WholeMessage implements Message {
   readonly headers: Record<string, string>;
@@ -24,7 +24,7 @@ class WholeMessage implements Message {
   }
 }
 
-export function tooMuch(
+export function limitError(
   what: string,
   option: string,
   limit: number,
@@ -39,12 +39,12 @@ export function tooMuch(
  * One message as it arrives. Its frames keep their room in the window until it
  * is read, gathered or discarded.
  */
-export class Inflow {
+export class IncomingMessage {
   /** Whether its last frame has arrived. */
   complete = false;
   /** Why it is being discarded. */
   error: Error | undefined;
-  readonly #line: Line;
+  readonly #state: ChannelState;
   readonly #release: (size: number) => void;
   readonly #body = new Collector();
   #reader: HeaderReader | undefined;
@@ -53,36 +53,43 @@ export class Inflow {
   #limit: number | undefined;
   #counted = 0;
 
-  constructor(line: Line, release = (size: number) => line.release(size)) {
-    this.#line = line;
+  constructor(
+    state: ChannelState,
+    release = (size: number) => state.release(size),
+  ) {
+    this.#state = state;
     this.#release = release;
   }
 
-  add({ header, payload }: Incoming): void {
+  add({ header, payload }: IncomingFrame): void {
     this.complete = !header.more;
     this.#held += header.size;
     if (!this.error) this.#parse(payload);
     if (this.#limit !== undefined) this.#count();
-    if (this.error || this.#limit !== undefined) this.#letGo();
-    if (this.complete || this.#limit === undefined) this.#line.waits.wake(this);
+    if (this.error || this.#limit !== undefined) this.#releaseWindow();
+    if (this.complete || this.#limit === undefined) {
+      this.#state.calls.wake(this);
+    }
   }
 
   /** Takes the message as fast as it comes, up to a limit. */
-  gather(limit: number = this.#line.shared.config.maxBodySize): void {
+  gather(limit: number = this.#state.shared.config.maxBodySize): void {
     this.#limit = limit;
     this.#count();
-    this.#letGo();
+    this.#releaseWindow();
   }
 
   /** Discards it if it is over a limit for gathering, by itself or with the others. */
-  checkSize(limit: number = this.#line.shared.config.maxBodySize): void {
-    const { config: { maxBuffered }, buffered } = this.#line.shared;
+  checkSize(limit: number = this.#state.shared.config.maxBodySize): void {
+    const { config: { maxBuffered }, buffered } = this.#state.shared;
     const { size } = this.#body;
     const total = this.#counted > 0 ? buffered : size;
     if (size > limit) {
-      this.discard(tooMuch("a body", "maxBodySize", limit));
+      this.discard(limitError("a body", "maxBodySize", limit));
     } else if (total > maxBuffered) {
-      this.discard(tooMuch("the bodies under way", "maxBuffered", maxBuffered));
+      this.discard(
+        limitError("the bodies under way", "maxBuffered", maxBuffered),
+      );
     }
   }
 
@@ -99,20 +106,20 @@ export class Inflow {
     this.error = why;
     this.#body.take();
     this.#uncount();
-    this.#letGo();
-    this.#line.waits.wake(this, why);
+    this.#releaseWindow();
+    this.#state.calls.wake(this, why);
   }
 
   /** Waits for the next frame or, if it is being gathered, for the last. */
   wait(options?: WaitOptions): Promise<void> {
     if (this.error) return Promise.reject(this.error);
-    return this.#line.waits.wait(this, options);
+    return this.#state.calls.wait(this, options);
   }
 
   /** Waits for the headers. */
   async begin(options: () => WaitOptions | undefined): Promise<void> {
     while (this.error || !this.#reader?.headers) {
-      this.#letGo();
+      this.#releaseWindow();
       await this.wait(options());
     }
   }
@@ -127,7 +134,7 @@ export class Inflow {
         for (;;) {
           if (this.error) throw this.error;
           const chunks = this.#body.take();
-          this.#letGo();
+          this.#releaseWindow();
           if (this.complete || chunks.length > 0) return chunks;
           await this.wait(options());
         }
@@ -141,13 +148,13 @@ export class Inflow {
   }
 
   #parse(payload: Uint8Array): void {
-    const { maxHeaderSize } = this.#line.shared.config;
+    const { maxHeaderSize } = this.#state.shared.config;
     const reader = this.#reader ??= new HeaderReader(maxHeaderSize);
     try {
       this.#body.add(reader.push(payload));
     } catch {
       return this.discard(
-        tooMuch("MIME headers", "maxHeaderSize", maxHeaderSize),
+        limitError("MIME headers", "maxHeaderSize", maxHeaderSize),
       );
     }
     if (!this.complete) return;
@@ -156,7 +163,7 @@ export class Inflow {
 
   #count(): void {
     if (this.error) return;
-    const { shared } = this.#line;
+    const { shared } = this.#state;
     const size = this.#body.size + (this.#reader?.size ?? 0);
     shared.buffered += size - this.#counted;
     this.#counted = size;
@@ -164,11 +171,11 @@ export class Inflow {
   }
 
   #uncount(): void {
-    this.#line.shared.buffered -= this.#counted;
+    this.#state.shared.buffered -= this.#counted;
     this.#counted = 0;
   }
 
-  #letGo(): void {
+  #releaseWindow(): void {
     const held = this.#held;
     this.#held = 0;
     this.#release(held);

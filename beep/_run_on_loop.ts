@@ -5,18 +5,18 @@ import type { Loop } from "../socket/loop/loop.ts";
 import type { Client } from "../socket/model/client.ts";
 import { EngineCore, engineOf } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
-import { isSignal, linger, receiveBorrowed } from "./session/_link.ts";
+import { isSignal, linger, receiveBorrowed } from "./session/transport.ts";
 
-export type Handlers = Pick<Loop, "receive" | "send" | "delay">;
+export type LoopMethods = Pick<Loop, "receive" | "send" | "delay">;
 
 /** The seconds of silence after which a peer that is still reading is left alone. */
 const LINGER = 60;
 
 /** Checks the options before a socket is opened, and splits the loop from the core's. */
-export function prepare(
+export function readLoopOptions(
   options: CoreOptions & { loop?: Loop },
   il: "I" | "L",
-): { loop: Handlers; options: CoreOptions } {
+): { loop: LoopMethods; options: CoreOptions } {
   const { loop = defaultLoop, ...rest } = options;
   if (typeof loop?.receive !== "function") {
     throw wrongType("loop", "a loop", loop);
@@ -27,17 +27,17 @@ export function prepare(
 }
 
 /** Lets a loop run a core on a connection, until the session ends and closes it. */
-export function drive(
+export function runOnLoop(
   client: Client,
-  loop: Handlers,
+  loop: LoopMethods,
   options: CoreOptions,
 ): void {
-  let broken: MoonsockError | undefined;
+  let writeError: MoonsockError | undefined;
   let lingering: Promise<void> | undefined;
   const core = new EngineCore({
     ...options,
     onPullable(core) {
-      if (!broken) loop.send(client, write);
+      if (!writeError) loop.send(client, write);
       options.onPullable?.(core);
     },
     onFatal(error, core) {
@@ -62,7 +62,7 @@ export function drive(
     try {
       run();
     } finally {
-      if (engine.ending && broken) engine.fail(broken);
+      if (engine.ending && writeError) engine.fail(writeError);
       engine.flush();
       if (engine.ending && !engine.mux.output.ready) close();
     }
@@ -82,12 +82,12 @@ export function drive(
     const bytes = engine.pull();
     const sent = bytes && await client.send(bytes).catch((error) => {
       // The reader reports any other failure, after the peer's last words.
-      if (!isSignal(error)) broken = error;
+      if (!isSignal(error)) writeError = error;
       return error.sent ?? 0;
     });
     loop.send(client);
     step(() => engine.pulled(sent ?? 0));
-    if (!broken && engine.mux.output.ready) loop.send(client, write);
+    if (!writeError && engine.mux.output.ready) loop.send(client, write);
   }
 
   loop.receive(client, read);

@@ -3,7 +3,7 @@ import { abortedBy, closedHere, timedOut } from "../../socket/model/_fail.ts";
 import { CallQueue } from "../../socket/waiting/call_queue.ts";
 
 /** The calls that wait on a channel, each for its own key. */
-export class Waits {
+export class PendingCalls {
   readonly #calls: CallQueue<unknown>;
   readonly #keys = new Set<unknown>();
   #error: Error | undefined;

@@ -1,7 +1,7 @@
 import { CR, EMPTY, LF, toBytes } from "../../internal/bytes.ts";
 import { checkOptions, checkString, wrongType } from "../../internal/check.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { FIELD_NAME } from "../kernel/_entity.ts";
+import { FIELD_NAME } from "../kernel/_mime_headers.ts";
 import type { Content } from "../types.ts";
 
 /** A message as it is sent. */

@@ -8,11 +8,11 @@ import type { Settings } from "../kernel/_settings.ts";
 import { invalid } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
-import type { Offer } from "../session/_config.ts";
-import { refusal } from "../session/_errors.ts";
-import type { SocketSession } from "../session/_session.ts";
+import type { Offer } from "../session/config.ts";
+import { refusal } from "../session/errors.ts";
+import type { SocketSession } from "../session/session.ts";
 import type { Channel } from "../types.ts";
-import { readElement, xmlMessage } from "./_element.ts";
+import { readElement, xmlMessage } from "./xml.ts";
 
 /** No SEQ may follow `<ready />`, so its reply needs room behind the listener's own starts. */
 const LAST_WINDOW = 2 ** 20;
@@ -61,7 +61,7 @@ export function offerTls(settings: Settings): Offer {
   let ready: SocketSession | undefined;
   let tuning: Channel | undefined;
 
-  async function prepare(
+  async function answerReady(
     channel: Channel,
     content: Uint8Array | string,
   ): Promise<string> {
@@ -92,10 +92,10 @@ export function offerTls(settings: Settings): Offer {
       tuning = channel;
       return channel.content === undefined
         ? undefined
-        : prepare(channel, channel.content);
+        : answerReady(channel, channel.content);
     },
     onMessage: async ({ channel, body }) =>
-      xmlMessage(await prepare(channel, body)),
+      xmlMessage(await answerReady(channel, body)),
     onSent: () => ready?.detach(),
   };
 }

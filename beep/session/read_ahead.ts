@@ -1,4 +1,4 @@
-import type { Line } from "./_line.ts";
+import type { ChannelState } from "./state.ts";
 
 /**
  * The room that the peer's unread messages take up in a channel's window.
@@ -9,15 +9,15 @@ import type { Line } from "./_line.ts";
  * the session's limits that stops, and the peer is held back as usual.
  */
 export class ReadAhead {
-  readonly #line: Line;
+  readonly #state: ChannelState;
   readonly #wantsReply: () => boolean;
   #unread = 0;
   /** How much of that has been given back already, and the most that ever was. */
   #ahead = 0;
   #peak = 0;
 
-  constructor(line: Line, wantsReply: () => boolean) {
-    this.#line = line;
+  constructor(state: ChannelState, wantsReply: () => boolean) {
+    this.#state = state;
     this.#wantsReply = wantsReply;
   }
 
@@ -31,17 +31,17 @@ export class ReadAhead {
     const given = Math.min(size, this.#ahead);
     this.#unread -= size;
     this.#count(-given);
-    this.#line.release(size - given);
+    this.#state.release(size - given);
     if (given === 0) return;
-    for (const each of [...this.#line.shared.starved]) each.advance();
+    for (const each of [...this.#state.shared.overLimit]) each.advance();
   };
 
   /** Makes room for a reply, if one is wanted and the window is half full. */
   advance(): void {
-    const { shared } = this.#line;
+    const { shared } = this.#state;
     const { maxBuffered, settings } = shared.config;
     const held = this.#unread - this.#ahead;
-    shared.starved.delete(this);
+    shared.overLimit.delete(this);
     if (held < settings.windowSize / 2 || !this.#wantsReply()) return;
     // Too many short messages would end the session before they fill the buffer.
     const crowded = shared.engine.mux.backlog.owed > settings.maxPending / 2;
@@ -50,14 +50,14 @@ export class ReadAhead {
       maxBuffered - shared.readAhead,
       crowded ? this.#peak - this.#ahead : Infinity,
     );
-    if (size < held) shared.starved.add(this);
+    if (size < held) shared.overLimit.add(this);
     this.#count(size);
-    this.#line.release(size);
+    this.#state.release(size);
   }
 
   #count(size: number): void {
     this.#ahead += size;
     this.#peak = Math.max(this.#peak, this.#ahead);
-    this.#line.shared.readAhead += size;
+    this.#state.shared.readAhead += size;
   }
 }

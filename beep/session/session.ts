@@ -22,8 +22,8 @@ import type {
   StartRequest,
 } from "../kernel/types.ts";
 import type { Channel, CloseOptions, Session } from "../types.ts";
-import { SessionChannel } from "./_channel.ts";
-import type { Config } from "./_config.ts";
+import { SessionChannel } from "./channel.ts";
+import type { Config } from "./config.ts";
 import {
   ABORTED,
   checkClose,
@@ -33,10 +33,10 @@ import {
   GIVEN_UP,
   reasonFor,
   refusal,
-} from "./_errors.ts";
-import { Line, type Shared } from "./_line.ts";
-import { linger, Link } from "./_link.ts";
-import { countdown, Waits } from "./_waits.ts";
+} from "./errors.ts";
+import { countdown, PendingCalls } from "./pending_calls.ts";
+import { ChannelState, type SessionState } from "./state.ts";
+import { linger, Transport } from "./transport.ts";
 
 export interface SessionSetup {
   il: "I" | "L";
@@ -52,7 +52,7 @@ export interface SessionSetup {
 }
 
 /** The seconds between looks at a closing session. Two with no reason to wait drop it. */
-const GRACE = 1;
+const IDLE_CHECK_INTERVAL = 1;
 
 export class SocketSession implements Session {
   readonly peer: Address;
@@ -64,29 +64,29 @@ export class SocketSession implements Session {
   lingering: Promise<void> | undefined;
   readonly #client: Client;
   readonly #engine: Engine;
-  readonly #link: Link;
-  readonly #shared: Shared;
-  readonly #waits: Waits;
+  readonly #transport: Transport;
+  readonly #shared: SessionState;
+  readonly #calls: PendingCalls;
   readonly #channels = new Map<
     KernelChannel,
-    { line: Line; channel: SessionChannel }
+    { state: ChannelState; channel: SessionChannel }
   >();
   /** The starts that a caller waits for. */
   readonly #starts = new Set<KernelChannel>();
   /** The peer's requests that are being decided, in the order of their arrival. */
   readonly #undecided = new Map<Request, Promise<void>>();
   /** The calls that wait for the close. Each says whether it waits through silence. */
-  readonly #closers = new Set<() => boolean>();
+  readonly #closeCalls = new Set<() => boolean>();
   readonly #finished = deferred<Error | undefined>();
   #servername: string | undefined;
   #error: Error | undefined;
   /** The failure that lost replies, until a `close` has reported that. */
-  #unreported: Error | undefined;
+  #unreportedLoss: Error | undefined;
   /** The reason of the peer's close, once that is agreed. */
   #peerReason: Reason | undefined;
   #closing = false;
   #progressed = false;
-  #cancelGrace = ignore;
+  #cancelIdleCheck = ignore;
 
   constructor(client: Client, setup: SessionSetup) {
     const { il, config, refusal } = setup;
@@ -94,7 +94,7 @@ export class SocketSession implements Session {
     this.tls = client.tls;
     this.#client = client;
     this.#servername = setup.servername;
-    this.#waits = new Waits(config.timeout);
+    this.#calls = new PendingCalls(config.timeout);
     const engine = this.#engine = new Engine({
       il,
       settings: config.settings,
@@ -104,20 +104,22 @@ export class SocketSession implements Session {
       refusal,
       reuseOutput: true,
       listener: (event) => this.#onEvent(event),
-      onProgress: (channel) => this.#channels.get(channel)?.line.progress(),
+      onProgress: (channel) => this.#channels.get(channel)?.state.progress(),
     });
-    if (setup.servedAs !== undefined) engine.manager.name(setup.servedAs);
+    if (setup.servedAs !== undefined) {
+      engine.manager.fixServername(setup.servedAs);
+    }
     this.#shared = {
       engine,
       config,
       buffered: 0,
       readAhead: 0,
-      starved: new Set(),
+      overLimit: new Set(),
       progress: () => this.#progress(),
       drop: (why, cause) =>
         this.fail(new SocketError("aborted", why, { cause })),
     };
-    this.#link = new Link(client, engine, setup.detachable ?? false);
+    this.#transport = new Transport(client, engine, setup.detachable ?? false);
   }
 
   get greeting(): Greeting {
@@ -156,7 +158,7 @@ export class SocketSession implements Session {
       });
       this.#starts.add(starting);
       this.#engine.flush();
-      return await this.#waits.wait<Channel>(starting, options);
+      return await this.#calls.wait<Channel>(starting, options);
     } catch (error) {
       this.#starts.delete(starting!);
       throw failure(
@@ -170,7 +172,10 @@ export class SocketSession implements Session {
     checkSurplus("close()", arguments, 1);
     return await this.#close(
       options,
-      () => !this.#open.some(({ stuck }) => stuck),
+      () =>
+        !this.#openChannels.some(({ hasAbandonedExchange }) =>
+          hasAbandonedExchange
+        ),
     );
   }
 
@@ -191,12 +196,12 @@ export class SocketSession implements Session {
 
   /** Resolves when the peer has greeted. */
   async greeted(): Promise<void> {
-    if (!this.greeting) await this.#waits.wait(this, undefined);
+    if (!this.greeting) await this.#calls.wait(this, undefined);
   }
 
   /** Resolves once all that the peer asked before has had its reply, but on one channel. */
   async replied(except: Channel): Promise<void> {
-    const channels = this.#open;
+    const channels = this.#openChannels;
     for (const [{ chno }, decided] of [...this.#undecided]) {
       if (chno === except.number) break;
       await decided;
@@ -221,7 +226,7 @@ export class SocketSession implements Session {
   detach(): void {
     this.detached = true;
     this.#engine.end({ status: "closed" });
-    this.#link.detach();
+    this.#transport.detach();
   }
 
   fail(error: MoonsockError): void {
@@ -238,12 +243,12 @@ export class SocketSession implements Session {
     const reason = checkClose(options);
     const left = countdown(options);
     const closer = (): boolean => options?.timeout !== undefined || patient();
-    this.#closers.add(closer);
+    this.#closeCalls.add(closer);
     try {
-      if (this.#unreported) throw this.#unreported;
+      if (this.#unreportedLoss) throw this.#unreportedLoss;
       if (!this.closed) {
-        const closed = this.#waits.wait(closer, options);
-        this.#leave(reason);
+        const closed = this.#calls.wait(closer, options);
+        this.#requestClose(reason);
         await closed;
       }
       const { lingering } = this;
@@ -254,41 +259,44 @@ export class SocketSession implements Session {
       if (error instanceof SocketError) this.fail(error);
       throw failure(`close ${this}`, error as Error);
     } finally {
-      this.#closers.delete(closer);
-      this.#unreported = undefined;
+      this.#closeCalls.delete(closer);
+      this.#unreportedLoss = undefined;
     }
   }
 
-  async #leave(reason: Reason): Promise<void> {
+  async #requestClose(reason: Reason): Promise<void> {
     if (this.#closing) return;
     this.#closing = true;
     const engine = this.#engine;
     if (!this.greeting) return this.abort();
-    this.#watch(0);
-    await Promise.all(this.#open.map((channel) => channel.leave(reason)));
+    this.#dropWhenIdle(0);
+    await Promise.all(
+      this.#openChannels.map((channel) => channel.requestClose(reason)),
+    );
     if (!engine.ending) engine.manager.close(engine.mux.zero, reason);
     engine.flush();
   }
 
   /** Spares a caller the session's whole timeout where a drop loses nothing. */
-  #watch(idle: number): void {
+  #dropWhenIdle(idle: number): void {
     if (idle === 2) return this.fail(GIVEN_UP);
     this.#progressed = false;
-    this.#cancelGrace = after(GRACE, () => {
+    this.#cancelIdleCheck = after(IDLE_CHECK_INTERVAL, () => {
       const waits = this.#progressed || this.#starts.size > 0 ||
-        this.#open.some(({ busy }) => busy) || this.#engine.mux.peerIsBehind ||
-        [...this.#closers].some((patient) => patient());
-      this.#watch(waits ? 0 : idle + 1);
+        this.#openChannels.some(({ busy }) => busy) ||
+        this.#engine.mux.peerIsBehind ||
+        [...this.#closeCalls].some((patient) => patient());
+      this.#dropWhenIdle(waits ? 0 : idle + 1);
     });
   }
 
-  get #open(): SessionChannel[] {
+  get #openChannels(): SessionChannel[] {
     return [...this.#channels.values()].map(({ channel }) => channel);
   }
 
   #progress(): void {
     this.#progressed = true;
-    this.#waits.progress();
+    this.#calls.progress();
   }
 
   #onEvent(event: EngineEvent): void {
@@ -301,16 +309,16 @@ export class SocketSession implements Session {
           event.frame,
         );
       case "pullable":
-        return this.#link.wake();
+        return this.#transport.wake();
       case "connected":
-        return this.#waits.wake(this);
+        return this.#calls.wake(this);
       case "request":
         return void this.#onRequest(event.request);
       case "started":
         return this.#onStarted(event.channel, event.profile);
       case "startRefused":
         this.#starts.delete(event.channel);
-        return this.#waits.wake(event.channel, refusal(event.reason));
+        return this.#calls.wake(event.channel, refusal(event.reason));
       case "closeRefused":
         if (channel) return channel.stayOpen(refusal(event.reason));
         return this.#stayOpen(refusal(event.reason));
@@ -325,14 +333,14 @@ export class SocketSession implements Session {
 
   #stayOpen(refusal: Error): void {
     this.#closing = false;
-    this.#cancelGrace();
-    for (const key of this.#closers) this.#waits.wake(key, refusal);
+    this.#cancelIdleCheck();
+    for (const key of this.#closeCalls) this.#calls.wake(key, refusal);
   }
 
   #add(kernelChannel: KernelChannel, profile: Profile): SessionChannel {
-    const line = new Line(this.#shared, kernelChannel);
-    const channel = new SessionChannel(this, line, profile);
-    this.#channels.set(kernelChannel, { line, channel });
+    const state = new ChannelState(this.#shared, kernelChannel);
+    const channel = new SessionChannel(this, state, profile);
+    this.#channels.set(kernelChannel, { state, channel });
     return channel;
   }
 
@@ -341,8 +349,8 @@ export class SocketSession implements Session {
     const channel = this.#add(started, profile);
     this.#progress();
     if (this.#starts.delete(started)) {
-      this.#waits.wake(started, undefined, channel);
-    } else channel.leave();
+      this.#calls.wake(started, undefined, channel);
+    } else channel.requestClose();
   }
 
   /** The server names of the starts that are being decided. */
@@ -402,7 +410,7 @@ export class SocketSession implements Session {
     const ofSession = request.chno === 0;
     own?.noteClose(request.reason);
     try {
-      for (const channel of ofSession ? this.#open : own ? [own] : []) {
+      for (const channel of ofSession ? this.#openChannels : own ? [own] : []) {
         const onClose = config.offers.get(channel.uri)?.onClose;
         if (onClose) await onClose(channel, { code, text, lang });
       }
@@ -415,7 +423,9 @@ export class SocketSession implements Session {
     if (ofSession) {
       this.#closing = true;
       this.#peerReason = request.reason;
-      await Promise.all(this.#open.map((channel) => channel.seal()));
+      await Promise.all(
+        this.#openChannels.map((channel) => channel.stopSending()),
+      );
     } else await own?.release(request.reason);
     if (!engine.ending) engine.manager.acceptClose(request);
   }
@@ -437,15 +447,15 @@ export class SocketSession implements Session {
     // Lost requests are reported by their own calls, and lost replies by a close.
     const lostReplies = error !== ABORTED &&
       (this.#engine.mux.peerIsBehind ||
-        this.#open.some(({ replying }) => replying));
-    if (lostReplies) this.#unreported = error;
-    this.#cancelGrace();
+        this.#openChannels.some(({ replying }) => replying));
+    if (lostReplies) this.#unreportedLoss = error;
+    this.#cancelIdleCheck();
     if (!this.detached) this.#disconnect();
-    for (const key of this.#closers) {
-      this.#waits.wake(key, error === GIVEN_UP ? undefined : error);
+    for (const key of this.#closeCalls) {
+      this.#calls.wake(key, error === GIVEN_UP ? undefined : error);
     }
-    this.#waits.close(this.#error);
-    for (const channel of this.#open) {
+    this.#calls.close(this.#error);
+    for (const channel of this.#openChannels) {
       channel.end(error, this.#peerReason, lostReplies);
     }
     this.#channels.clear();

@@ -7,7 +7,7 @@ import { show } from "../../socket/model/_target.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { checkWait } from "../../socket/waiting/call_queue.ts";
 import { isFailure } from "../kernel/_elements.ts";
-import type { Incoming } from "../kernel/_multiplexer.ts";
+import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import type { Profile, Reason } from "../kernel/types.ts";
 import type {
@@ -18,22 +18,22 @@ import type {
   Session,
   StreamedMessage,
 } from "../types.ts";
-import { type Entity, toEntity } from "./_content.ts";
+import { type Entity, toEntity } from "./content.ts";
 import {
   checkClose,
   closedError,
   closeFailure,
   failure,
   refusal,
-} from "./_errors.ts";
-import type { Exchange, Style } from "./_exchange.ts";
-import type { Line } from "./_line.ts";
-import { ReadAhead } from "./_read_ahead.ts";
-import { Requester } from "./_requester.ts";
-import { Responder } from "./_responder.ts";
-import { countdown } from "./_waits.ts";
+} from "./errors.ts";
+import type { Exchange, ReplyStyle } from "./exchange.ts";
+import { countdown } from "./pending_calls.ts";
+import { ReadAhead } from "./read_ahead.ts";
+import { Requester } from "./requester.ts";
+import { Responder } from "./responder.ts";
+import type { ChannelState } from "./state.ts";
 
-const LEFT = new SocketError("aborted", "the iteration has ended");
+const ITERATION_ENDED = new SocketError("aborted", "the iteration has ended");
 
 function release({ body }: Entity, why: unknown): void {
   if (!(body instanceof Uint8Array)) body.cancel(why).catch(ignore);
@@ -44,31 +44,35 @@ export class SessionChannel implements Channel {
   readonly uri: string;
   readonly content: Bytes | undefined;
   readonly #session: Session;
-  readonly #line: Line;
+  readonly #state: ChannelState;
   readonly #requester: Requester;
   readonly #responder: Responder;
   readonly #readAhead: ReadAhead;
-  readonly #closers = new Set<object>();
+  readonly #closeCalls = new Set<object>();
   #closing = false;
   /** The reason of the peer's close, once that is agreed. */
   #peerReason: Reason | undefined;
   /** The failure that lost replies, until a `close` has reported that. */
-  #unreported: Error | undefined;
+  #unreportedLoss: Error | undefined;
   #abort: AbortController | undefined;
 
-  constructor(session: Session, line: Line, { uri, content }: Profile) {
-    this.number = line.channel.number;
+  constructor(
+    session: Session,
+    state: ChannelState,
+    { uri, content }: Profile,
+  ) {
+    this.number = state.channel.number;
     this.uri = uri;
     this.content = content;
     this.#session = session;
-    this.#line = line;
-    this.#requester = new Requester(line);
-    this.#readAhead = new ReadAhead(line, () => this.#requester.busy);
+    this.#state = state;
+    this.#requester = new Requester(state);
+    this.#readAhead = new ReadAhead(state, () => this.#requester.busy);
     this.#responder = new Responder(
-      line,
+      state,
       this,
       this.#readAhead,
-      line.shared.config.offers.get(uri),
+      state.shared.config.offers.get(uri),
     );
   }
 
@@ -77,12 +81,12 @@ export class SessionChannel implements Channel {
   }
 
   get closed(): boolean {
-    return this.#line.error !== undefined;
+    return this.#state.error !== undefined;
   }
 
   get signal(): AbortSignal {
     this.#abort ??= new AbortController();
-    if (this.closed) this.#abort.abort(this.#line.error);
+    if (this.closed) this.#abort.abort(this.#state.error);
     return this.#abort.signal;
   }
 
@@ -92,7 +96,7 @@ export class SessionChannel implements Channel {
       if (!exchange.complete) await exchange.reply.wait(options);
       return exchange.take();
     } catch (error) {
-      throw this.#giveUp(exchange, error, options);
+      throw this.#abandon(exchange, error, options);
     }
   }
 
@@ -111,10 +115,10 @@ export class SessionChannel implements Channel {
       }
       return reply.stream(
         left,
-        (why) => this.#giveUp(exchange, why, options) as Error,
+        (why) => this.#abandon(exchange, why, options) as Error,
       );
     } catch (error) {
-      throw this.#giveUp(exchange, error, options);
+      throw this.#abandon(exchange, error, options);
     }
   }
 
@@ -131,9 +135,9 @@ export class SessionChannel implements Channel {
         if (options?.signal?.aborted) throw abortedBy(options.signal);
       }
     } catch (error) {
-      throw this.#giveUp(exchange, error, options);
+      throw this.#abandon(exchange, error, options);
     } finally {
-      this.#requester.abandon(exchange, LEFT);
+      this.#requester.abandon(exchange, ITERATION_ENDED);
     }
   }
 
@@ -142,19 +146,19 @@ export class SessionChannel implements Channel {
     const reason = checkClose(options);
     const key = {};
     try {
-      if (this.#unreported) throw this.#unreported;
+      if (this.#unreportedLoss) throw this.#unreportedLoss;
       if (this.closed) return;
       if (options?.signal?.aborted) throw abortedBy(options.signal);
-      const { stuck } = this;
-      this.leave(reason);
-      if (stuck && options?.timeout === undefined) return;
-      this.#closers.add(key);
-      await this.#line.waits.wait(key, options);
+      const { hasAbandonedExchange } = this;
+      this.requestClose(reason);
+      if (hasAbandonedExchange && options?.timeout === undefined) return;
+      this.#closeCalls.add(key);
+      await this.#state.calls.wait(key, options);
     } catch (error) {
       throw failure(`close ${this}`, error as Error);
     } finally {
-      this.#closers.delete(key);
-      this.#unreported = undefined;
+      this.#closeCalls.delete(key);
+      this.#unreportedLoss = undefined;
     }
   }
 
@@ -176,18 +180,18 @@ export class SessionChannel implements Channel {
   /** Whether a reply of ours is being made, or waits to be sent. */
   get replying(): boolean {
     return this.#responder.working !== undefined ||
-      this.#line.replies.parts > 0;
+      this.#state.replies.parts > 0;
   }
 
   /** Whether a reply is due that nobody waits for, and that may never come. */
-  get stuck(): boolean {
-    return this.#requester.stuck;
+  get hasAbandonedExchange(): boolean {
+    return this.#requester.hasAbandonedExchange;
   }
 
   /** Resolves once the peer's messages have had their replies. */
   async replied(): Promise<void> {
     await this.#responder.working;
-    await this.#line.replies.drained();
+    await this.#state.replies.drained();
   }
 
   /** Keeps messages back while the peer's start is being decided. */
@@ -195,28 +199,30 @@ export class SessionChannel implements Channel {
     this.#requester.enqueue(() => decided);
   }
 
-  receive(frame: Incoming): void {
+  receive(frame: IncomingFrame): void {
     if (frame.header.type === "msg") this.#responder.receive(frame);
     else this.#requester.receive(frame);
   }
 
   /** Refuses new calls, and runs `step` once the earlier ones have queued their messages. */
-  async seal(step: () => void = ignore): Promise<void> {
+  async stopSending(step: () => void = ignore): Promise<void> {
     this.#closing = true;
     if (this.#requester.backlog) await this.#requester.backlog;
-    const { channel, shared: { engine } } = this.#line;
+    const { channel, shared: { engine } } = this.#state;
     if (engine.ending) return;
     if (channel.open) step();
     engine.flush();
   }
 
   /** Asks the peer to close the channel. */
-  async leave(reason: Reason = { ecode: ecodes.success }): Promise<void> {
-    const { channel, shared: { engine } } = this.#line;
+  async requestClose(
+    reason: Reason = { ecode: ecodes.success },
+  ): Promise<void> {
+    const { channel, shared: { engine } } = this.#state;
     // A handler may need to ask back before it can reply.
     const handled = this.#responder.handled();
     if (handled) await handled;
-    await this.seal(() => engine.manager.close(channel, reason));
+    await this.stopSending(() => engine.manager.close(channel, reason));
   }
 
   /** The peer asks for a close, which may be its way to break off its answers. */
@@ -229,21 +235,21 @@ export class SessionChannel implements Channel {
   /** Gets ready to agree to the peer's close. */
   release(reason: Reason): Promise<void> {
     this.#peerReason = reason;
-    return this.seal();
+    return this.stopSending();
   }
 
   stayOpen(refusal: Error): void {
     this.#closing = false;
-    for (const key of this.#closers) this.#line.waits.wake(key, refusal);
+    for (const key of this.#closeCalls) this.#state.calls.wake(key, refusal);
   }
 
   /** Without an `error`, it has closed as agreed: by itself, or for the session's `reason`. */
   end(error?: Error, reason?: Reason, lostReplies = false): void {
     const why = error ??
       closedError("channel", closeFailure(this.#peerReason ?? reason));
-    if (lostReplies) this.#unreported = error;
-    for (const key of this.#closers) this.#line.waits.wake(key, error);
-    this.#line.end(why);
+    if (lostReplies) this.#unreportedLoss = error;
+    for (const key of this.#closeCalls) this.#state.calls.wake(key, error);
+    this.#state.end(why);
     this.#requester.end(why);
     this.#responder.end(why);
     this.#abort?.abort(why);
@@ -251,7 +257,7 @@ export class SessionChannel implements Channel {
 
   #begin(
     content: Content,
-    style: Style,
+    style: ReplyStyle,
     options: WaitOptions | undefined,
     given: IArguments,
   ): Exchange {
@@ -265,7 +271,7 @@ export class SessionChannel implements Channel {
     }
     let why = options?.signal?.aborted
       ? abortedBy(options.signal)
-      : this.#line.error;
+      : this.#state.error;
     if (this.#closing) {
       why ??= new SocketError("closed", "the channel is closing");
     }
@@ -279,9 +285,9 @@ export class SessionChannel implements Channel {
   }
 
   /** Gives what the caller gets: the error of its own source, if that failed. */
-  #giveUp(exchange: Exchange, error: unknown, options?: WaitOptions): unknown {
+  #abandon(exchange: Exchange, error: unknown, options?: WaitOptions): unknown {
     // The last wait had only what was left of the call's timeout.
-    const late = options?.timeout && error !== this.#line.error &&
+    const late = options?.timeout && error !== this.#state.error &&
       error instanceof SocketError && error.code === "timeout";
     const why = late ? timedOut(options.timeout!) : error as Error;
     this.#requester.abandon(exchange, why);

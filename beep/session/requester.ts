@@ -1,44 +1,44 @@
 import { ignore } from "../../internal/error.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/model/error.ts";
-import type { Incoming } from "../kernel/_multiplexer.ts";
+import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { BeepError } from "../kernel/error.ts";
-import type { Entity } from "./_content.ts";
-import { Exchange, type Style } from "./_exchange.ts";
-import type { Line } from "./_line.ts";
+import type { Entity } from "./content.ts";
+import { Exchange, type ReplyStyle } from "./exchange.ts";
+import type { ChannelState } from "./state.ts";
 
 /** The half of a channel that sends messages and takes their replies. */
 export class Requester {
   /** Resolves when every message so far has been queued, if some haven't. */
   backlog: Promise<void> | undefined;
-  readonly #line: Line;
+  readonly #state: ChannelState;
   /** The exchanges whose message has begun and whose reply isn't complete. */
   readonly #sent = new Queue<Exchange>();
-  readonly #wanted = new Set<Exchange>();
-  readonly #unwanted = new Set<Exchange>();
+  readonly #awaited = new Set<Exchange>();
+  readonly #abandoned = new Set<Exchange>();
   /** The exchange whose body is being read from a source. */
-  #pouring: Exchange | undefined;
+  #streaming: Exchange | undefined;
 
-  constructor(line: Line) {
-    this.#line = line;
+  constructor(state: ChannelState) {
+    this.#state = state;
   }
 
   /** Whether a caller waits for a reply. */
   get busy(): boolean {
-    return this.#wanted.size > 0 || this.backlog !== undefined;
+    return this.#awaited.size > 0 || this.backlog !== undefined;
   }
 
   /** Whether a reply is due that nobody waits for, and that may never come. */
-  get stuck(): boolean {
-    return this.#unwanted.size > 0;
+  get hasAbandonedExchange(): boolean {
+    return this.#abandoned.size > 0;
   }
 
-  begin({ head, body }: Entity, style: Style): Exchange {
-    const exchange = new Exchange(this.#line, style);
-    this.#wanted.add(exchange);
+  begin({ head, body }: Entity, style: ReplyStyle): Exchange {
+    const exchange = new Exchange(this.#state, style);
+    this.#awaited.add(exchange);
     if (!(body instanceof Uint8Array)) {
-      this.enqueue(() => this.#pour(exchange, head, body));
+      this.enqueue(() => this.#sendSource(exchange, head, body));
     } else if (this.backlog) {
       this.enqueue(() => this.#send(exchange, [head, body], false));
     } else {
@@ -58,27 +58,27 @@ export class Requester {
   /** The caller has stopped waiting. */
   abandon(exchange: Exchange, why: Error): void {
     exchange.abandon(why);
-    if (this.#wanted.delete(exchange) && exchange.begun) {
-      this.#unwanted.add(exchange);
+    if (this.#awaited.delete(exchange) && exchange.begun) {
+      this.#abandoned.add(exchange);
     }
-    if (this.#pouring === exchange && !exchange.complete) {
-      this.#line.messages.stop(why);
+    if (this.#streaming === exchange && !exchange.complete) {
+      this.#state.messages.stop(why);
     }
   }
 
-  receive(frame: Incoming): void {
+  receive(frame: IncomingFrame): void {
     const exchange = this.#sent.first!;
     exchange.add(frame);
-    if (this.#wanted.has(exchange)) this.#line.progress();
-    if (exchange.refused && this.#pouring === exchange) {
-      this.#line.messages.stop(
+    if (this.#awaited.has(exchange)) this.#state.progress();
+    if (exchange.refused && this.#streaming === exchange) {
+      this.#state.messages.stop(
         new BeepError("BEEP: the peer refused the message"),
       );
     }
     if (!exchange.complete) return;
     this.#sent.shift();
-    this.#wanted.delete(exchange);
-    this.#unwanted.delete(exchange);
+    this.#awaited.delete(exchange);
+    this.#abandoned.delete(exchange);
   }
 
   /** The peer closes the channel for a failure, which ends the answers under way. */
@@ -88,13 +88,13 @@ export class Requester {
   }
 
   end(error: Error): void {
-    for (const exchange of this.#wanted) this.abandon(exchange, error);
+    for (const exchange of this.#awaited) this.abandon(exchange, error);
   }
 
   #send(exchange: Exchange, chunks: Uint8Array[], more: boolean): void {
     const first = !exchange.begun;
     if (first) {
-      if (this.#line.closing) {
+      if (this.#state.closing) {
         this.abandon(
           exchange,
           new SocketError("closed", "the channel is closing"),
@@ -104,22 +104,22 @@ export class Requester {
       exchange.begun = true;
       this.#sent.push(exchange);
     }
-    this.#line.messages.send("msg", 0, chunks, more);
-    if (first) this.#line.replies.wake();
+    this.#state.messages.send("msg", 0, chunks, more);
+    if (first) this.#state.replies.wake();
   }
 
-  async #pour(
+  async #sendSource(
     exchange: Exchange,
     head: Uint8Array,
     body: Source,
   ): Promise<void> {
-    const { messages, shared } = this.#line;
+    const { messages, shared } = this.#state;
     const { reply } = exchange;
     if (reply.error) return void body.cancel(reply.error).catch(ignore);
-    this.#pouring = exchange;
+    this.#streaming = exchange;
     try {
       if (
-        await messages.pour(
+        await messages.sendSource(
           head,
           body,
           (chunks, more) => this.#send(exchange, chunks, more),
@@ -131,9 +131,9 @@ export class Requester {
       exchange.sourceError = { error };
       this.abandon(exchange, new SocketError("aborted", "the source failed"));
     } finally {
-      this.#pouring = undefined;
+      this.#streaming = undefined;
     }
-    if (!exchange.begun || this.#line.error) return;
+    if (!exchange.begun || this.#state.error) return;
     if (exchange.refused) return messages.send("msg", 0, [], false);
     // To end the message would pass a part of it off as the whole.
     shared.drop(
