@@ -3,15 +3,18 @@ import { isInitial, OPTIONS, type Setting } from "../model/_option_table.ts";
 import { isIpv6Wildcard, isMapped } from "../model/_target.ts";
 import { SocketError } from "../model/error.ts";
 import { denoDriver } from "./deno/driver.ts";
-import { hasSeveralLinks } from "./interfaces.ts";
-import { lackingPermission, libcDriver } from "./libc/driver.ts";
+import { libcDriver } from "./libc/driver.ts";
 import { hasLibc } from "./libc/ffi.ts";
 import { nodeDriver } from "./node/driver.ts";
-import { checkDenoRelease } from "./old_deno.ts";
-import { needsFfi } from "./requirements.ts";
-import { isNamedPipe } from "./system.ts";
+import {
+  checkDenoRelease,
+  lackingPermission,
+  needsFfi,
+} from "./requirements.ts";
+import { hasSeveralLinks } from "./system/interfaces.ts";
+import { isNamedPipe } from "./system/unix_file.ts";
+import { bindsV6Only, isV6OnlyByDefault } from "./system/v6only.ts";
 import { type Driver, placeOf, type Request } from "./types.ts";
-import { bindsV6Only, isV6OnlyByDefault } from "./v6only.ts";
 
 /** The drivers, the preferred one first. The conformance suite reorders them. */
 export const drivers: Driver[] = [denoDriver, nodeDriver, libcDriver];

@@ -1,6 +1,8 @@
 // The errors for what this runtime, with these flags, can't do.
-import { isDenoBefore } from "../../internal/runtime.ts";
+import { isAllowed, isDenoBefore } from "../../internal/runtime.ts";
+import type { Family } from "../model/address.ts";
 import { SocketError } from "../model/error.ts";
+import type { Driver, Request } from "./types.ts";
 
 /** Throws on a Deno older than `release`, where `what` would hang, lose data or be ignored. */
 export function requireDeno(release: string, what: string): void {
@@ -9,6 +11,14 @@ export function requireDeno(release: string, what: string): void {
     "unsupported",
     `${what} needs Deno ${release} or later, and this is ${Deno.version.deno}`,
   );
+}
+
+/** The first permission that sockets of a family need, and that is not granted in full. */
+export function lackingPermission(family: Family): string | undefined {
+  const needed = family === "unix"
+    ? ["net", "read", "write"] as const
+    : ["net"] as const;
+  return needed.find((name) => !isAllowed({ name }));
 }
 
 export function needsFfi(what: string): SocketError {
@@ -20,4 +30,31 @@ export function needsFfi(what: string): SocketError {
 
 export function needsNet(host: string): SocketError {
   return new SocketError("permission", `reaching ${host} needs --allow-net`);
+}
+
+// What old releases of Deno would accept, and then ignore or get wrong. docs/runtimes.md has the same list.
+
+/** Throws `"unsupported"` if this release of Deno is too old for a driver to open the socket. */
+export function checkDenoRelease({ name }: Driver, request: Request): void {
+  const { role, local, settings } = request;
+  const { family, address } = role === "connect" ? request.remote : local;
+  if (role === "datagram") {
+    if (family === "unix") requireDeno("2.8.3", "a unix datagram socket");
+    else if (name === "node") requireDeno("2.7.5", "this UDP socket");
+    else if (name === "deno") requireDeno("2.3.2", "UDP");
+    return;
+  }
+  if (family === "unix" && address.startsWith("\0")) {
+    requireDeno("2.8.3", "an abstract name");
+  }
+  // The other drivers' streams run on node:net, and could get TLS only from node:tls.
+  if (name !== "deno") {
+    const what = role === "connect" && local
+      ? "a local address"
+      : `a socket with ${settings.map(({ name }) => name).join(", ")}`;
+    requireDeno("2.9.1", what);
+  }
+  if (role !== "listen") return;
+  if (family === "unix") requireDeno("2.6.7", "a unix server");
+  else if (request.backlog !== undefined) requireDeno("2.5.0", "a backlog");
 }

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
-import { anchorsOf, checkChain } from "../../socket/driver/trust.ts";
-import { parseCertificate } from "../../socket/driver/x509.ts";
+import { anchorsOf, checkChain } from "../../socket/driver/tls/trust.ts";
+import { parseCertificate } from "../../socket/driver/tls/x509.ts";
 import { makeChains } from "../certificates/chains.ts";
 import { hex } from "../support/certificates.ts";
 import { fuzz } from "../support/fuzz.ts";

@@ -9,7 +9,7 @@ import { onAbort } from "../../waiting/interrupts.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { resetIfLingerIsZero } from "../libc/options.ts";
 import { descriptorOf } from "../settings.ts";
-import { checkNativeLeaf } from "../trust.ts";
+import { checkNativeLeaf } from "../tls/trust.ts";
 import type { Connection } from "../types.ts";
 import { fromDeno } from "./address.ts";
 

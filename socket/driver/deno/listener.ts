@@ -2,8 +2,8 @@ import type { Setting } from "../../model/_option_table.ts";
 import type { Address } from "../../model/address.ts";
 import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
+import { restoreZones, withZone } from "../system/zone.ts";
 import type { Connection, Listener } from "../types.ts";
-import { restoreZones, withZone } from "../zone.ts";
 import { fromDeno } from "./address.ts";
 import { DenoConnection } from "./connection.ts";
 

@@ -1,9 +1,9 @@
 import type { OptionName, Setting } from "../../model/_option_table.ts";
 import type { Address } from "../../model/address.ts";
-import { identify } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
+import { identify } from "../system/interfaces.ts";
+import { withZone } from "../system/zone.ts";
 import type { Packet, PacketSocket } from "../types.ts";
-import { withZone } from "../zone.ts";
 import { fromDeno } from "./address.ts";
 
 /** The part of Deno's unstable `DatagramConn` that is used here. */

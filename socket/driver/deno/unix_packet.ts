@@ -5,7 +5,7 @@ import type { Address } from "../../model/address.ts";
 import type { Packet, PacketSocket } from "../types.ts";
 import { keepWhole, UNIX_DATAGRAM_SIZE } from "../whole_packet.ts";
 import { fromDeno } from "./address.ts";
-import { startHeld } from "./hold_op.ts";
+import { startHeld } from "./internals.ts";
 import { datagramApi, type DatagramConn } from "./udp.ts";
 
 /**

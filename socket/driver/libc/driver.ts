@@ -1,11 +1,11 @@
 // Sockets made with libc, for the options that must precede bind or connect and that
 // no runtime offers. Streams are then handed to node:net.
-import { isAllowed, isDeno } from "../../../internal/runtime.ts";
+import { isDeno } from "../../../internal/runtime.ts";
 import { OPTIONS } from "../../model/_option_table.ts";
-import type { Address, Family } from "../../model/address.ts";
+import type { Address } from "../../model/address.ts";
 import { SocketError } from "../../model/error.ts";
 import { onAbort } from "../../waiting/interrupts.ts";
-import { needsFfi } from "../requirements.ts";
+import { lackingPermission, needsFfi } from "../requirements.ts";
 import {
   type BindRequest,
   type Connection,
@@ -41,16 +41,9 @@ import { POLLOUT, watchDescriptor } from "./poller.ts";
 const EINPROGRESS = 115;
 const DEFAULT_BACKLOG = 511;
 
-/** The permission that is lacking for such a socket. libc would get round Deno's checks of each address and path. */
-export function lackingPermission(family: Family): string | undefined {
-  const needed = family === "unix"
-    ? ["net", "read", "write"] as const
-    : ["net"] as const;
-  return needed.find((name) => !isAllowed({ name }));
-}
-
 /** Makes and binds a socket. */
 function open(request: Request, { family }: Address): Owned {
+  // libc would get round Deno's checks of each address and path.
   const denied = lackingPermission(family);
   if (denied) {
     throw new SocketError(

@@ -1,18 +1,63 @@
 import { once } from "node:events";
+import { readSync } from "node:fs";
 import { Socket } from "node:net";
-import { isBun } from "../../../internal/runtime.ts";
+import { isBun, isDeno } from "../../../internal/runtime.ts";
 import { closedHere } from "../../model/_fail.ts";
 import type { OptionName, Setting } from "../../model/_option_table.ts";
 import { ipAddress, unixAddress } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
-import { forNode } from "../interfaces.ts";
+import { SocketError } from "../../model/error.ts";
 import { hasLibc } from "../libc/ffi.ts";
+import { forNode } from "../system/interfaces.ts";
+import { bindsV6Only } from "../system/v6only.ts";
+import { restoreZones } from "../system/zone.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
-import { bindsV6Only } from "../v6only.ts";
-import { restoreZones } from "../zone.ts";
-import { descriptorOfNode } from "./handle.ts";
-import { socketStream } from "./socket_stream.ts";
-import type { NodeStream } from "./stream.ts";
+import { descriptorOfNode, handleOf } from "./handle.ts";
+import { NodeStream } from "./stream.ts";
+
+function reset(cause?: unknown): SocketError {
+  return new SocketError("reset", "the peer reset the connection", { cause });
+}
+
+/**
+ * libuv reports an error that comes with the last data as an end, and leaves the
+ * error in the kernel. One more read throws it. Where there is no descriptor to
+ * read, the sign is that the socket has lost its peer.
+ */
+function checkEnd(socket: Socket): void {
+  if (isDeno || isBun) return;
+  const fd = descriptorOfNode(socket);
+  const handle = handleOf(socket) as { getpeername?(out: object): number };
+  const failed = fd === undefined
+    ? !socket.writableEnded && handle?.getpeername?.({})
+    : readSync(fd, new Uint8Array(1)) > 0;
+  if (failed) throw reset();
+}
+
+/**
+ * Deno calls every failed write EPIPE. That would say that the peer has ended its
+ * stream in good order, which is certain only if the end has been read.
+ */
+function writeError(socket: Socket, error: NodeJS.ErrnoException): unknown {
+  const state = (socket as { _readableState?: { ended: boolean } })
+    ._readableState;
+  return isDeno && error.code === "EPIPE" && !state?.ended
+    ? reset(error)
+    : socket.errored ?? error;
+}
+
+/** The stream of a socket of node:net, which gives all that the kernel holds, and then how it ended. */
+function socketStream(socket: Socket): NodeStream {
+  const stream = new NodeStream(socket, () => checkEnd(socket));
+  // Told of a failed write, the socket would destroy itself with data unread.
+  const write = socket._write;
+  socket._write = (chunk, encoding, done) =>
+    write.call(socket, chunk, encoding, (error) => {
+      if (error) stream.failWrites(writeError(socket, error));
+      done();
+    });
+  return stream;
+}
 
 export class NodeConnection implements Connection {
   readonly local: Address;

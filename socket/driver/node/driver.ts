@@ -1,15 +1,7 @@
 // node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
-import {
-  isAllowed,
-  isBun,
-  isDeno,
-  isNodeBefore,
-  isWindows,
-} from "../../../internal/runtime.ts";
-import type { Setting } from "../../model/_option_table.ts";
+import { isDeno, isNodeBefore } from "../../../internal/runtime.ts";
 import { anyAddress, show, zoneOf } from "../../model/_target.ts";
-import { hasLibc } from "../libc/ffi.ts";
-import { needsNet } from "../requirements.ts";
+import { lackingPermission, needsNet } from "../requirements.ts";
 import {
   type ConnectRequest,
   type Driver,
@@ -17,40 +9,7 @@ import {
   placeOf,
   type Request,
 } from "../types.ts";
-
-function takesForStream({ name, value }: Setting, request: Request): boolean {
-  const binds = request.local !== undefined;
-  switch (name) {
-    case "tcp-nodelay":
-    case "keepalive":
-    case "tcp-keepidle":
-      return true;
-    case "linger":
-      return !value.on || value.timeout === 0;
-    // Binding turns it on.
-    case "reuseaddr":
-      return binds ? value : !value || !hasLibc();
-    // Older releases of Node ignore it. With libc, a descriptor that is known from the start is better.
-    case "reuseport":
-      return !value ||
-        request.role === "listen" && !isNodeBefore(22, 12) && !hasLibc();
-    // Deno's node:net accepts it and does nothing.
-    case "ipv6-v6only":
-      return request.role === "listen" && !isDeno;
-    default:
-      return false;
-  }
-}
-
-function takesForDatagrams({ name, value }: Setting): boolean {
-  // Deno's node:dgram accepts these and does nothing.
-  if (name === "reuseport") return !value || !isDeno && !isNodeBefore(22, 12);
-  if (name.endsWith("-buffer-size")) return !isDeno;
-  if (name === "reuseaddr") return !value || !hasLibc();
-  // Only Bun, and Node for Windows, ever turn it off.
-  if (name === "ipv6-v6only") return value || isBun || isWindows && !isDeno;
-  return name !== "dontroute";
-}
+import { streamTakes, udpTakes } from "./options.ts";
 
 /** A client gets `reuseaddr` only by binding, so one that wants it binds any address. */
 function bound(request: ConnectRequest): ConnectRequest {
@@ -86,20 +45,17 @@ export const nodeDriver: Driver = {
       return !isDeno || request.role === "datagram" ||
         !zoneOf(address) && !zoneOf(request.local?.address ?? "");
     }
-    if (
-      request.role === "datagram" || request.role === "connect" && request.local
-    ) return false;
-    if (
-      !(["net", "read", "write"] as const).every((name) => isAllowed({ name }))
-    ) return false;
+    if (request.role === "datagram") return false;
+    if (request.role === "connect" && request.local) return false;
+    if (lackingPermission(family)) return false;
     // Older releases pad an abstract name with NULs, which makes it another name.
     return !address.startsWith("\0") || !isNodeBefore(22);
   },
 
   takes: (setting, request) =>
     request.role === "datagram"
-      ? takesForDatagrams(setting)
-      : takesForStream(setting, request),
+      ? udpTakes(setting)
+      : streamTakes(setting, request),
   connect: async (request, signal) =>
     (await import("./connection.ts")).connect(
       permitted(bound(request)),

@@ -12,13 +12,6 @@ export function handleOf(owner: object): LibuvHandle | undefined {
   return (owner as { _handle?: LibuvHandle | null })._handle ?? undefined;
 }
 
-/** On Windows, libuv stops reading a UDP socket after an error, and node:dgram never starts again. */
-export function resumeReceiving(socket: object): void {
-  for (const key of Object.getOwnPropertySymbols(socket)) {
-    Reflect.get(socket, key)?.handle?.recvStart?.();
-  }
-}
-
 export function descriptorOfNode(owner: object): number | undefined {
   const handle = handleOf(owner);
   if (typeof handle?.fd === "number" && handle.fd >= 0) return handle.fd;

@@ -5,12 +5,17 @@ import {
   type ListenOptions,
   type Server,
 } from "node:net";
+import { ignore } from "../../../internal/error.ts";
+import { isDeno, isDenoBefore } from "../../../internal/runtime.ts";
+import { after } from "../../../internal/timer.ts";
 import { closedHere } from "../../model/_fail.ts";
 import type { Setting } from "../../model/_option_table.ts";
 import { anyAddress, ipAddress } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
-import { forNode } from "../interfaces.ts";
 import { hasLibc } from "../libc/ffi.ts";
+import { PushQueue } from "../push_queue.ts";
+import { forNode } from "../system/interfaces.ts";
+import { restoreZones } from "../system/zone.ts";
 import {
   type BindRequest,
   type Connection,
@@ -18,12 +23,29 @@ import {
   isOn,
   type Listener,
 } from "../types.ts";
-import { restoreZones } from "../zone.ts";
 import { NodeConnection } from "./connection.ts";
-import { nodeDriver } from "./driver.ts";
-import { descriptorOfNode } from "./handle.ts";
-import { keepAccepting } from "./keep_accepting.ts";
-import { PushQueue } from "./push_queue.ts";
+import { descriptorOfNode, handleOf } from "./handle.ts";
+import { connectionTakes } from "./options.ts";
+
+/** The seconds for which a client may be overlooked. */
+const INTERVAL = 0.5;
+
+/**
+ * After an accept has failed for lack of descriptors, the node:net of Deno 2.9 says nothing
+ * and never looks at that listener again, unless it is told anew to listen. This
+ * tells it so until the server is closed, and doesn't keep the process alive.
+ */
+function keepAccepting(server: Server): () => void {
+  if (!isDeno || isDenoBefore("2.9.0")) return ignore;
+  const later = () => after(INTERVAL, remind, { keepAlive: false });
+  const remind = (): void => {
+    (handleOf(server) as { listen?(backlog: number): number } | undefined)
+      ?.listen?.(0);
+    cancel = later();
+  };
+  let cancel = later();
+  return () => cancel();
+}
 
 class NodeListener implements Listener {
   local: Address;
@@ -76,15 +98,7 @@ class NodeListener implements Listener {
   }
 
   set(setting: Setting): boolean {
-    const forClients =
-      ["tcp-nodelay", "keepalive", "tcp-keepidle", "linger"].includes(
-        setting.name,
-      ) &&
-      nodeDriver.takes(setting, {
-        role: "listen",
-        local: this.local,
-        settings: [],
-      });
+    const forClients = connectionTakes(setting);
     if (forClients) this.#forClients.set(setting.name, setting);
     // With libc, the listener itself gets the option, and the kernel hands it on.
     return forClients && !hasLibc();

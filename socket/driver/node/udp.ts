@@ -13,19 +13,18 @@ import type { OptionName, Setting } from "../../model/_option_table.ts";
 import { ipAddress, show } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
 import { SocketError } from "../../model/error.ts";
-import { forNode, inZone } from "../interfaces.ts";
 import { confirm, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
+import { PushQueue } from "../push_queue.ts";
 import { needsNet } from "../requirements.ts";
+import { forNode, inZone } from "../system/interfaces.ts";
+import { withZone } from "../system/zone.ts";
 import {
   type BindRequest,
   isOn,
   type Packet,
   type PacketSocket,
 } from "../types.ts";
-import { withZone } from "../zone.ts";
-import { resumeReceiving } from "./handle.ts";
-import { PushQueue } from "./push_queue.ts";
 
 /** node:dgram reads without being asked. Past this many bytes, it drops datagrams as the kernel would. */
 const QUEUE_SIZE = 1024 * 1024;
@@ -168,6 +167,13 @@ class NodeUdpSocket implements PacketSocket {
   #holdByTimer(holds: boolean): void {
     this.#release();
     this.#release = holds ? after(Infinity, ignore) : ignore;
+  }
+}
+
+/** On Windows, libuv stops reading a UDP socket after an error, and node:dgram never starts again. */
+function resumeReceiving(socket: object): void {
+  for (const key of Object.getOwnPropertySymbols(socket)) {
+    Reflect.get(socket, key)?.handle?.recvStart?.();
   }
 }
 

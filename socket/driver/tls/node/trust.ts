@@ -1,7 +1,8 @@
 // Applies the checks of ../trust.ts to a socket of node:tls.
 import tls, { type PeerCertificate, type TLSSocket } from "node:tls";
-import { toText } from "../../../internal/bytes.ts";
-import { isDeno } from "../../../internal/runtime.ts";
+import { toText } from "../../../../internal/bytes.ts";
+import { isDeno } from "../../../../internal/runtime.ts";
+import { handleOf } from "../../node/handle.ts";
 import { pemBlocks } from "../key_pair.ts";
 import {
   anchorsOf,
@@ -17,7 +18,6 @@ import {
   parseCertificate,
   toHex,
 } from "../x509.ts";
-import { handleOf } from "./handle.ts";
 
 /** The certificates that the peer has shown, its own first. Only Deno gives more than that. */
 export function chainOf(socket: TLSSocket): Uint8Array[] {

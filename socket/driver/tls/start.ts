@@ -1,13 +1,15 @@
-import { isDenoBefore } from "../../internal/runtime.ts";
-import { toSocketError } from "../model/_system_errors.ts";
+import { isDenoBefore } from "../../../internal/runtime.ts";
+import { toSocketError } from "../../model/_system_errors.ts";
 import type {
   ServerTlsOptions,
   StartTlsOptions,
-} from "../model/tls_options.ts";
+  TlsOptions,
+} from "../../model/tls_options.ts";
+import { requireDeno } from "../requirements.ts";
+import type { Connection } from "../types.ts";
 import { checkKeyPair } from "./key_pair.ts";
-import { requireDeno } from "./requirements.ts";
+import { abandonHandshake, type Slot } from "./session.ts";
 import { anchorsOf, isAuthority } from "./trust.ts";
-import type { Connection } from "./types.ts";
 import { DNS_NAME, IP_ADDRESS } from "./x509.ts";
 
 /** The first Deno whose node:tls neither hangs nor loses the closing alert. */
@@ -59,7 +61,7 @@ export async function startTls(
       }, signal);
     }
     requireDeno(FULL_TLS_DENO, lacking!);
-    const { startNodeTls } = await import("./node/tls.ts");
+    const { startNodeTls } = await import("./node/handshake.ts");
     return await startNodeTls(connection, options, readAhead, signal);
   } catch (error) {
     connection.close();
@@ -80,6 +82,32 @@ export async function startTls(
 export async function checkKeyPairs(options: ServerTlsOptions): Promise<void> {
   requireDeno(FULL_TLS_DENO, "a TLS server");
   // Loading it takes a descriptor, and there may be none when the first client comes.
-  await import("./node/tls.ts");
+  await import("./node/handshake.ts");
   [options, ...Object.values(options.sni ?? {})].forEach(checkKeyPair);
+}
+
+/** Whether the slot's next handshake asks to resume a session. It is begun to find out, and kept if it does. */
+export async function willOfferSession(
+  slot: Slot,
+  options: TlsOptions,
+): Promise<boolean> {
+  const { beginHandshake, offersSession } = await import(
+    "./node/client.ts"
+  );
+  const { wire } = slot.begun ??= beginHandshake(options);
+  if (offersSession(await wire.hello, slot.version)) return true;
+  // A ticket may yet come.
+  abandonHandshake(slot);
+  return false;
+}
+
+/** The most tickets of TLS 1.3 that Deno keeps under one name. */
+const MAX_TICKETS = 8;
+
+/** Uses up the tickets that earlier sessions have left under a slot's name, which Deno would offer first. */
+export async function dropTickets(options: TlsOptions): Promise<void> {
+  const { beginHandshake } = await import("./node/client.ts");
+  for (let n = 0; n < MAX_TICKETS; n++) {
+    beginHandshake(options).socket.destroy();
+  }
 }

@@ -1,6 +1,6 @@
 // Reads an X.509 certificate (RFC 5280, section 4.1). It must refuse every encoding that
 // webpki, the verifier inside Deno, refuses: trust.ts says why.
-import { toText } from "../../internal/bytes.ts";
+import { toText } from "../../../internal/bytes.ts";
 
 /** A GeneralName: the tag of its kind, and its content. */
 export type Name = [tag: number, value: Uint8Array];

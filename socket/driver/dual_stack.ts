@@ -8,7 +8,7 @@ import {
 } from "../model/_option_table.ts";
 import { isMapped, toIpv4, toMapped } from "../model/_target.ts";
 import type { Address } from "../model/address.ts";
-import { PushQueue } from "./node/push_queue.ts";
+import { PushQueue } from "./push_queue.ts";
 import type {
   Connection,
   Handle,

@@ -1,8 +1,13 @@
 // The file of a unix socket.
-import { isAllowed } from "../../internal/runtime.ts";
-import { toSocketError } from "../model/_system_errors.ts";
-import { SocketError } from "../model/error.ts";
-import type { BindRequest } from "./types.ts";
+import { isAllowed, isWindows } from "../../../internal/runtime.ts";
+import { toSocketError } from "../../model/_system_errors.ts";
+import { SocketError } from "../../model/error.ts";
+import type { BindRequest } from "../types.ts";
+
+/** Whether a path names one of Windows' pipes, which stand in for unix streams there. */
+export function isNamedPipe(path: string): boolean {
+  return isWindows && /^[\\/]{2}[.?][\\/]pipe[\\/]/i.test(path);
+}
 
 /**
  * Removes a socket file that nobody listens on. `probe` tries to connect to it,

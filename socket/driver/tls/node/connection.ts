@@ -1,15 +1,15 @@
 import type { TLSSocket } from "node:tls";
-import { ignore } from "../../../internal/error.ts";
-import { after } from "../../../internal/timer.ts";
-import { closedHere } from "../../model/_fail.ts";
-import type { OptionName, Setting } from "../../model/_option_table.ts";
-import { isTruncation, toSocketError } from "../../model/_system_errors.ts";
-import type { Address } from "../../model/address.ts";
-import type { TlsInfo } from "../../model/tls_options.ts";
-import { afterIo, nextTurn } from "../../waiting/after_io.ts";
-import type { Connection } from "../types.ts";
-import { NodeStream } from "./stream.ts";
-import type { TlsWire } from "./tls_wire.ts";
+import { ignore } from "../../../../internal/error.ts";
+import { after } from "../../../../internal/timer.ts";
+import { closedHere } from "../../../model/_fail.ts";
+import type { OptionName, Setting } from "../../../model/_option_table.ts";
+import { isTruncation, toSocketError } from "../../../model/_system_errors.ts";
+import type { Address } from "../../../model/address.ts";
+import type { TlsInfo } from "../../../model/tls_options.ts";
+import { afterIo, nextTurn } from "../../../waiting/after_io.ts";
+import { NodeStream } from "../../node/stream.ts";
+import type { Connection } from "../../types.ts";
+import type { TlsWire } from "./wire.ts";
 
 /** The seconds that `close` gives the closing alert to get into a full kernel buffer. */
 const ALERT_TIME = 0.5;

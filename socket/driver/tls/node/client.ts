@@ -1,22 +1,14 @@
 // The client's side of a handshake through node:tls. ../session.ts explains a slot.
 import { Buffer } from "node:buffer";
-import tls, { type TLSSocket } from "node:tls";
-import { isDeno } from "../../../internal/runtime.ts";
-import { familyOf } from "../../model/_target.ts";
-import { SocketError } from "../../model/error.ts";
-import type { TlsOptions } from "../../model/tls_options.ts";
+import tls from "node:tls";
+import { isDeno } from "../../../../internal/runtime.ts";
+import { familyOf } from "../../../model/_target.ts";
+import { SocketError } from "../../../model/error.ts";
+import type { TlsOptions } from "../../../model/tls_options.ts";
 import { splitPem } from "../key_pair.ts";
 import { type SessionState, stateOf } from "../session.ts";
-import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./tls_trust.ts";
-import { TlsWire } from "./tls_wire.ts";
-
-/** A handshake that has written its ClientHello to a wire without a connection. */
-export interface ClientHandshake {
-  wire: TlsWire;
-  socket: TLSSocket;
-  /** Throws, once the handshake is over, if the server is not to be trusted. */
-  check(): void;
-}
+import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./trust.ts";
+import { type ClientHandshake, TlsWire } from "./wire.ts";
 
 /** A resumed session skips the checks of the certificate, so it must have passed the same ones. */
 function termsOf(

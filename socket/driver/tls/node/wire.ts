@@ -1,7 +1,8 @@
 import { Duplex } from "node:stream";
-import { deferred } from "../../../internal/deferred.ts";
-import { truncated } from "../../model/_system_errors.ts";
-import type { Connection } from "../types.ts";
+import type { TLSSocket } from "node:tls";
+import { deferred } from "../../../../internal/deferred.ts";
+import { truncated } from "../../../model/_system_errors.ts";
+import type { Connection } from "../../types.ts";
 
 const READ_SIZE = 32 * 1024;
 
@@ -94,4 +95,12 @@ export class TlsWire extends Duplex {
       chunk = chunk.subarray(await this.#transport!.write(chunk));
     }
   }
+}
+
+/** A handshake that has written its ClientHello to a wire without a connection. */
+export interface ClientHandshake {
+  wire: TlsWire;
+  socket: TLSSocket;
+  /** Throws, once the handshake is over, if the server is not to be trusted. */
+  check(): void;
 }

@@ -9,9 +9,9 @@
 // the middle of another. And webpki itself ignores key usage, and all of an anchor but its
 // name, its key and its name constraints. So a path to one of `caCerts` is checked here in full.
 import type { Buffer } from "node:buffer";
-import { toBytes, toText } from "../../internal/bytes.ts";
-import { familyOf } from "../model/_target.ts";
-import { SocketError } from "../model/error.ts";
+import { toBytes, toText } from "../../../internal/bytes.ts";
+import { familyOf } from "../../model/_target.ts";
+import { SocketError } from "../../model/error.ts";
 import { pemBlocks } from "./key_pair.ts";
 import {
   type Certificate,

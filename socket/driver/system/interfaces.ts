@@ -1,10 +1,12 @@
 // The network interfaces, as far as the permissions let them be known. IPv6 needs them
 // for multicast and for the zones of link-local addresses.
-import { isAllowed, isDeno, isWindows } from "../../internal/runtime.ts";
-import { SocketError } from "../model/error.ts";
-import { stillHasLibc } from "./libc/ffi.ts";
-import { ipv6Interfaces } from "./libc/interfaces.ts";
-import { system } from "./system.ts";
+import { isAllowed, isDeno, isWindows } from "../../../internal/runtime.ts";
+import { SocketError } from "../../model/error.ts";
+import { stillHasLibc } from "../libc/ffi.ts";
+import { ipv6Interfaces } from "../libc/interfaces.ts";
+
+/** The operating system, such as `"linux"` or `"darwin"`. */
+export const system: string = isDeno ? Deno.build.os : process.platform;
 
 interface Interface {
   name: string;

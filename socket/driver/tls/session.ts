@@ -6,11 +6,8 @@
 // So where connections must resume one particular session, they get a slot: a name in that
 // cache that nobody else uses. The first handshake in a slot is verified as any other. The
 // later ones go without authorities, and must show the very same certificate.
-import type { TlsOptions, TlsSession } from "../model/tls_options.ts";
-import type { ClientHandshake } from "./node/tls_client.ts";
-
-/** The most tickets of TLS 1.3 that Deno keeps under one name. */
-const MAX_TICKETS = 8;
+import type { TlsSession } from "../../model/tls_options.ts";
+import type { ClientHandshake } from "./node/wire.ts";
 
 export interface Slot {
   /** What node:tls is given as `servername`. */
@@ -40,31 +37,8 @@ export function stateOf(session: TlsSession): SessionState {
   return states.get(session)!;
 }
 
-/** Whether the slot's next handshake asks to resume a session. It is begun to find out, and kept if it does. */
-export async function willOfferSession(
-  slot: Slot,
-  options: TlsOptions,
-): Promise<boolean> {
-  const { beginHandshake, offersSession } = await import(
-    "./node/tls_client.ts"
-  );
-  const { wire } = slot.begun ??= beginHandshake(options);
-  if (offersSession(await wire.hello, slot.version)) return true;
-  // A ticket may yet come.
-  abandonHandshake(slot);
-  return false;
-}
-
 /** Ends the handshake that `willOfferSession` has begun, if there is one. */
 export function abandonHandshake(slot: Slot): void {
   slot.begun?.socket.destroy();
   slot.begun = undefined;
-}
-
-/** Uses up the tickets that earlier sessions have left under a slot's name, which Deno would offer first. */
-export async function dropTickets(options: TlsOptions): Promise<void> {
-  const { beginHandshake } = await import("./node/tls_client.ts");
-  for (let n = 0; n < MAX_TICKETS; n++) {
-    beginHandshake(options).socket.destroy();
-  }
 }

@@ -1,11 +1,11 @@
 // The server's side of a handshake through node:tls.
 import tls, { type SecureContext, type TLSSocket } from "node:tls";
 import { domainToASCII } from "node:url";
-import type { KeyPair, ServerTlsOptions } from "../../model/tls_options.ts";
+import type { KeyPair, ServerTlsOptions } from "../../../model/tls_options.ts";
 import { splitPem } from "../key_pair.ts";
 import { refusal } from "../trust.ts";
-import { authoritiesIn, chainOf, checkPeer } from "./tls_trust.ts";
-import type { TlsWire } from "./tls_wire.ts";
+import { authoritiesIn, chainOf, checkPeer } from "./trust.ts";
+import type { TlsWire } from "./wire.ts";
 
 /** A name as DNS compares it. */
 function canonical(name: string): string {

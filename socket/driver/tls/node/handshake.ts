@@ -1,22 +1,22 @@
 // TLS handshakes through node:tls, which has the server's role, client certificates and resumption.
 import type { TLSSocket } from "node:tls";
-import { deferred } from "../../../internal/deferred.ts";
-import { isTruncation } from "../../model/_system_errors.ts";
-import { familyOf } from "../../model/_target.ts";
-import { SocketError } from "../../model/error.ts";
+import { deferred } from "../../../../internal/deferred.ts";
+import { isTruncation } from "../../../model/_system_errors.ts";
+import { familyOf } from "../../../model/_target.ts";
+import { SocketError } from "../../../model/error.ts";
 import type {
   StartTlsOptions,
   TlsInfo,
   TlsOptions,
-} from "../../model/tls_options.ts";
-import { afterIo } from "../../waiting/after_io.ts";
-import { onAbort } from "../../waiting/interrupts.ts";
+} from "../../../model/tls_options.ts";
+import { afterIo } from "../../../waiting/after_io.ts";
+import { onAbort } from "../../../waiting/interrupts.ts";
+import type { Connection } from "../../types.ts";
 import { stateOf } from "../session.ts";
-import type { Connection } from "../types.ts";
-import { beginHandshake, type ClientHandshake } from "./tls_client.ts";
-import { NodeTlsConnection } from "./tls_connection.ts";
-import { asServer } from "./tls_server.ts";
-import { TlsWire } from "./tls_wire.ts";
+import { beginHandshake } from "./client.ts";
+import { NodeTlsConnection } from "./connection.ts";
+import { asServer } from "./server.ts";
+import { type ClientHandshake, TlsWire } from "./wire.ts";
 
 /** The handshake that a session has begun ahead of time, or else a new one. */
 function handshakeFor(options: TlsOptions): ClientHandshake {

@@ -1,9 +1,8 @@
 // Whether an IPv6 socket also handles IPv4, when nobody has told it.
-import { isAllowed, isDeno } from "../../internal/runtime.ts";
-import { isIpv6Wildcard, isMapped } from "../model/_target.ts";
-import type { Address } from "../model/address.ts";
-import { bindError } from "./interfaces.ts";
-import { system } from "./system.ts";
+import { isAllowed, isDeno } from "../../../internal/runtime.ts";
+import { isIpv6Wildcard, isMapped } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
+import { bindError, system } from "./interfaces.ts";
 
 const MAPPED_LOOPBACK = "::ffff:127.0.0.1";
 

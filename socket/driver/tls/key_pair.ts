@@ -1,6 +1,6 @@
-import { toSocketError } from "../model/_system_errors.ts";
-import { SocketError } from "../model/error.ts";
-import type { KeyPair } from "../model/tls_options.ts";
+import { toSocketError } from "../../model/_system_errors.ts";
+import { SocketError } from "../../model/error.ts";
+import type { KeyPair } from "../../model/tls_options.ts";
 
 /** The blocks of a PEM text whose label ends so. Lines may be indented, and end in any way. */
 export function pemBlocks(text: string, label: string): string[] {

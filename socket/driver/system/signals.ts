@@ -1,5 +1,5 @@
-import { isDeno, isDenoBefore, isWindows } from "../../internal/runtime.ts";
-import type { SignalName } from "../model/error.ts";
+import { isDeno, isDenoBefore, isWindows } from "../../../internal/runtime.ts";
+import type { SignalName } from "../../model/error.ts";
 
 const systemName = (name: SignalName): "SIGINT" =>
   `SIG${name.toUpperCase()}` as "SIGINT";

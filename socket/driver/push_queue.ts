@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from "../../../internal/deferred.ts";
+import { type Deferred, deferred } from "../../internal/deferred.ts";
 
 interface Refable {
   ref(): void;

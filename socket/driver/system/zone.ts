@@ -1,10 +1,10 @@
 // Deno drops the zone of a link-local address, without which no reply finds the link.
-import { zoneOf } from "../model/_target.ts";
-import type { Address } from "../model/address.ts";
+import { zoneOf } from "../../model/_target.ts";
+import type { Address } from "../../model/address.ts";
+import { addressOf } from "../libc/address.ts";
+import { hasLibc } from "../libc/ffi.ts";
+import type { Connection } from "../types.ts";
 import { inferZone, lacksZone } from "./interfaces.ts";
-import { addressOf } from "./libc/address.ts";
-import { hasLibc } from "./libc/ffi.ts";
-import type { Connection } from "./types.ts";
 
 /** An address with the zone that it lacks: that of `given`, which the caller named, or else the one that can be inferred. */
 export function withZone(address: Address, given: string): Address {
