@@ -8,7 +8,7 @@ import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { credentialsOf, readClientUrl } from "../common/client_url.ts";
-import { checkIdleTimeout } from "../common/idle_timeout.ts";
+import { checkIdleTimeout } from "../common/settings.ts";
 import { REPLY_LIMIT } from "../replies/parser.ts";
 import { type Charset, checkEncoding, checkText } from "./_charset.ts";
 import { readUrlPath, type UrlPath } from "./_url_path.ts";

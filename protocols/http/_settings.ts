@@ -12,7 +12,7 @@ import { checkPath } from "../../socket/model/_target.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { checkSignal } from "../../socket/waiting/interrupts.ts";
 import { checkLine } from "../common/check_line.ts";
-import { checkIdleTimeout, IDLE_TIMEOUT } from "../common/idle_timeout.ts";
+import { checkIdleTimeout, IDLE_TIMEOUT } from "../common/settings.ts";
 import { checkFields, checkToken, type Fields } from "./_request_fields.ts";
 import { readTarget, type Target } from "./_target.ts";
 import type { CommonOptions } from "./options.ts";

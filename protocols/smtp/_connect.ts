@@ -1,11 +1,11 @@
 // From the first packet to a session that is ready for MAIL.
-import { connect } from "../../socket/connect.ts";
 import type { SocketError } from "../../socket/model/error.ts";
 import { onAbort } from "../../socket/waiting/interrupts.ts";
+import type { ScopedCall } from "../common/call.ts";
+import { connect } from "../common/connect.ts";
 import { ProtocolError } from "../error.ts";
 import { Dialog } from "../replies/dialog.ts";
 import { authenticate } from "./_authenticate.ts";
-import type { Call } from "./_call.ts";
 import { abandon, isRefusal, orRefusal, quit } from "./_ending.ts";
 import { type Extensions, parseExtensions } from "./_extensions.ts";
 import { Session } from "./_session.ts";
@@ -13,24 +13,16 @@ import { addressLiteral, type Settings } from "./_settings.ts";
 
 export async function connectTo(
   settings: Settings,
-  call: Call,
+  call: ScopedCall,
 ): Promise<Session> {
-  const { host, port, idleTimeout: timeout, replyLimit: limit } = settings;
+  const { replyLimit: limit } = settings;
   const { signal } = call;
-  // Every command is written whole, so waiting for more could only delay it.
-  const client = await connect({
-    host,
-    port,
-    timeout,
-    signal,
-    tcpNodelay: true,
-  });
+  const client = await connect(settings, settings, signal);
   const drop = () => client.close({ linger: 0 });
   const unlisten = onAbort(signal, drop);
   let dialog: Dialog | undefined;
   try {
     signal.throwIfAborted();
-    client.settimeout(timeout);
     dialog = new Dialog(client, { form: "smtp", limit });
     return new Session(dialog, await negotiate(dialog, settings, call));
   } catch (error) {
@@ -39,7 +31,7 @@ export async function connectTo(
       dialog && error instanceof ProtocolError &&
       (!error.code || isRefusal(error))
     ) {
-      call.refusal = error;
+      call.failure = error;
       await quit(dialog, signal);
     }
     if (dialog) throw await abandon(dialog, "start a session", error);
@@ -67,7 +59,7 @@ function explainSilence({ code }: SocketError): string | undefined {
 async function negotiate(
   dialog: Dialog,
   settings: Settings,
-  call: Call,
+  call: ScopedCall,
 ): Promise<Extensions> {
   const { client, peer } = dialog;
   const { security, mechanisms } = settings;
@@ -79,12 +71,12 @@ async function negotiate(
     });
 
   if (security === "tls") {
-    call.explain = explainHandshake;
+    call.hint = explainHandshake;
     await startTls();
   }
-  call.explain = client.tls ? undefined : explainSilence;
+  call.hint = client.tls ? undefined : explainSilence;
   await dialog.expect("start a session", 220);
-  call.explain = undefined;
+  call.hint = undefined;
 
   let extensions = await hello(dialog, settings);
   if (!client.tls && security !== "none") {

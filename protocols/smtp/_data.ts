@@ -1,15 +1,13 @@
 // The content of a transaction (RFC 5321 sections 4.1.1.4 and 4.5.2).
 import { type Bytes, LF } from "../../internal/bytes.ts";
-import { ignore } from "../../internal/error.ts";
 import { fuse } from "../../ltn12/_fuse.ts";
-import { all } from "../../ltn12/pump/all.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
 import { normalize } from "../../mime/normalize.ts";
 import { stuff } from "../../mime/stuff.ts";
+import type { ScopedCall } from "../common/call.ts";
 import { ProtocolError } from "../error.ts";
 import { type Dialog, isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
-import type { Call } from "./_call.ts";
 import { abandon, isRefusal } from "./_ending.ts";
 import type { Plan } from "./_plan.ts";
 import { downgrade } from "./message/_downgrade.ts";
@@ -34,7 +32,7 @@ export async function sendData(
   dialog: Dialog,
   { letter, downgrades }: Plan,
   { source, onProgress, onChunk }: Content,
-  call: Call,
+  call: ScopedCall,
 ): Promise<Reply> {
   const filter = fuse([
     ...downgrades ? [downgrade()] : [],
@@ -54,9 +52,10 @@ export async function sendData(
   let reply: Reply;
   try {
     const sink = new WritableStream({ write });
-    const pumping = all(source, sink, { signal: call.signal, onProgress });
-    call.released = pumping.catch(ignore);
-    await pumping;
+    await letter.streams.pump(source, sink, {
+      signal: call.signal,
+      onProgress,
+    });
     checkNotRefused(dialog);
     reply = await end(dialog, lastByte === LF ? ".\r\n" : "\r\n.\r\n", call);
     if (isExpected(reply, 2)) return reply;
@@ -73,13 +72,17 @@ function checkNotRefused(dialog: Dialog): void {
   if (early && early.code >= 400) throw dialog.refusal(WHAT, early);
 }
 
-async function end(dialog: Dialog, dot: Bytes, call: Call): Promise<Reply> {
-  call.explain = () => IN_DOUBT;
+async function end(
+  dialog: Dialog,
+  dot: Bytes,
+  call: ScopedCall,
+): Promise<Reply> {
+  call.hint = () => IN_DOUBT;
   await dialog.client.send(dot);
   const reply = await dialog.read().catch((error) => {
     if (!(error instanceof ProtocolError)) throw error;
     throw new ProtocolError(`${error.message}; ${IN_DOUBT}`, error);
   });
-  call.explain = undefined;
+  call.hint = undefined;
   return reply;
 }

@@ -8,18 +8,15 @@ import {
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
+import { CallerStreams } from "../common/streams.ts";
+import { isSource } from "../common/streams.ts";
 import { toAddresses, toAddressList, toWire } from "./message/_address.ts";
 import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
 import { addressesIn, compose, needsOf } from "./message/_compose.ts";
 import { setField } from "./message/_fields.ts";
 import { identifiersIn } from "./message/_head.ts";
 import type { Needs } from "./message/_lay_out.ts";
-import {
-  checkContent,
-  holdSource,
-  isSource,
-  sourcesIn,
-} from "./message/_sources.ts";
+import { checkContent, holdSource, sourcesIn } from "./message/_sources.ts";
 import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
 
 /** All that one transaction needs. `Extra` is what the caller's result gains. */
@@ -29,6 +26,7 @@ export interface Letter<Extra = unknown> {
   /** Each recipient as the caller wrote it, by its form on the wire. */
   recipients: Map<string, string>;
   source: Source;
+  streams: CallerStreams;
   /** Whether the caller gave no source, but strings and bytes. */
   inMemory: boolean;
   /** Known only of a message that was built here. */
@@ -69,10 +67,12 @@ function seal(
   checkBoolean("partial", partial);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   const source = makeSource();
+  const held = holdSource(source);
   return {
     from: sender,
     recipients,
-    source: holdSource(source),
+    source: held,
+    streams: new CallerStreams([held]),
     inMemory: sourcesIn(options).length === 0,
     needs: needsOf(source),
     partial,

@@ -23,7 +23,8 @@ export async function post<Options, Extra>(
     letter = prepare(options);
     return { ...await deliver(letter, options), ...letter.extra };
   } catch (error) {
-    await releaseSources(letter?.source ?? Array.from(given), error);
+    if (letter) return await letter.streams.fail(error);
+    await releaseSources(Array.from(given), error);
     throw error;
   }
 }

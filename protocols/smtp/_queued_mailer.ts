@@ -1,8 +1,8 @@
 import { checkNoOptions } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { TlsInfo } from "../../socket/model/tls_options.ts";
+import { runCall } from "../common/call.ts";
 import { Turns } from "../replies/turns.ts";
-import { bounded } from "./_call.ts";
 import {
   composeLetter,
   type Letter,
@@ -61,7 +61,7 @@ export class QueuedMailer implements Mailer {
     options: WaitOptions,
   ): Promise<SendResult> => {
     const session = this.#session;
-    return bounded<SendResult>(
+    return runCall<SendResult>(
       `send mail to ${session.dialog.peer}`,
       options,
       (call) =>

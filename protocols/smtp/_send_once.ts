@@ -1,5 +1,5 @@
+import { runCall } from "../common/call.ts";
 import { ProtocolError } from "../error.ts";
-import { bounded } from "./_call.ts";
 import { connectTo } from "./_connect.ts";
 import type { Letter } from "./_letter.ts";
 import { post } from "./_post.ts";
@@ -17,7 +17,7 @@ export function sendOnce<Options extends ServerOptions, Extra>(
   const allKeys = [...new Set([...SERVER_OPTIONS, ...keys])];
   return post(name, given, allKeys, prepare, (letter, options) => {
     const settings = toSettings(options);
-    return bounded<SendResult>(
+    return runCall<SendResult>(
       `send mail to ${settings.where}`,
       options,
       async (call) => {
@@ -25,7 +25,7 @@ export function sendOnce<Options extends ServerOptions, Extra>(
         try {
           return await session.deliver(letter, call);
         } catch (error) {
-          if (error instanceof ProtocolError) call.refusal = error;
+          if (error instanceof ProtocolError) call.failure = error;
           throw error;
         } finally {
           await session.quit(call.signal);

@@ -3,8 +3,8 @@ import { table } from "../../ltn12/source/table.ts";
 import { fail } from "../../socket/model/_fail.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { onAbort } from "../../socket/waiting/interrupts.ts";
+import type { ScopedCall } from "../common/call.ts";
 import type { Dialog } from "../replies/dialog.ts";
-import type { Call } from "./_call.ts";
 import { type Content, sendData } from "./_data.ts";
 import { abandon, isRefusal, quit } from "./_ending.ts";
 import { Envelope } from "./_envelope.ts";
@@ -61,7 +61,10 @@ export class Session {
     this.drop();
   };
 
-  async deliver(letter: Letter, call: Call<SendResult>): Promise<SendResult> {
+  async deliver(
+    letter: Letter,
+    call: ScopedCall<SendResult>,
+  ): Promise<SendResult> {
     const { dialog } = this;
     const { client, peer } = dialog;
     this.#idle = false;
@@ -90,7 +93,10 @@ export class Session {
   }
 
   /** As many transactions as the server's limit on recipients calls for (RFC 5321 section 4.5.3.1.8). */
-  async #transact(plan: Plan, call: Call<SendResult>): Promise<SendResult> {
+  async #transact(
+    plan: Plan,
+    call: ScopedCall<SendResult>,
+  ): Promise<SendResult> {
     const { letter, recipients } = plan;
     const first = await this.#open(
       plan,
@@ -105,7 +111,7 @@ export class Session {
       copy?.push(new Uint8Array(chunk));
     }
     const reply = await this.#finish(first, plan, { ...letter, onChunk }, call);
-    call.outcome = (error) => resultOf(recipients, reply, error);
+    call.result = (error) => resultOf(recipients, reply, error);
     for (let last = first; copy && last.deferred.length > 0;) {
       last = await this.#open(plan, last.deferred);
       await this.#finish(last, plan, { source: table(copy) }, call);
@@ -131,7 +137,7 @@ export class Session {
     { accepted }: Envelope,
     plan: Plan,
     content: Content,
-    call: Call,
+    call: ScopedCall,
   ): Promise<string> {
     const reply = await sendData(this.dialog, plan, content, call);
     this.#needsReset = false;

@@ -1,7 +1,6 @@
 // Checks the options that say which server to use, and how.
-import { checkChoice, checkLimit, wrongType } from "../../internal/check.ts";
+import { checkChoice, wrongType } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
-import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
 import {
   checkHost,
   familyOf,
@@ -10,14 +9,18 @@ import {
 } from "../../socket/model/_target.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { checkLine } from "../common/check_line.ts";
-import { checkIdleTimeout } from "../common/idle_timeout.ts";
-import { REPLY_LIMIT } from "../replies/parser.ts";
+import {
+  checkClientTls,
+  DIALOG_OPTIONS,
+  type DialogSettings,
+  readDialogSettings,
+} from "../common/settings.ts";
 import { cramMd5, login, plain } from "../sasl/client.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
 import { asciiDomain } from "./message/_address.ts";
 import type { ServerOptions } from "./options.ts";
 
-export interface Settings {
+export interface Settings extends DialogSettings {
   host: string;
   port: number;
   /** The host and the port, for messages. */
@@ -27,8 +30,6 @@ export interface Settings {
   /** The preferred one first. There are none if nobody logs in. */
   mechanisms: readonly SaslMechanism[];
   domain: string | undefined;
-  idleTimeout: number | null;
-  replyLimit: number;
 }
 
 export const SERVER_OPTIONS: readonly string[] = [
@@ -40,8 +41,7 @@ export const SERVER_OPTIONS: readonly string[] = [
   "password",
   "sasl",
   "domain",
-  "idleTimeout",
-  "replyLimit",
+  ...DIALOG_OPTIONS,
   ...WAIT_OPTIONS,
 ];
 
@@ -98,7 +98,7 @@ export function toSettings(options: ServerOptions): Settings {
     checkChoice("security", security, ["tls", "starttls", "none"]);
   }
   if (tls !== undefined) {
-    checkTls(tls, CLIENT_TLS);
+    checkClientTls(tls);
     if (security === "none") {
       throw new TypeError('tls has no use with security: "none"');
     }
@@ -118,10 +118,6 @@ export function toSettings(options: ServerOptions): Settings {
     tls: tls ?? {},
     mechanisms: toMechanisms(options),
     domain: domain === undefined ? undefined : checkDomain(domain),
-    idleTimeout: checkIdleTimeout(options.idleTimeout),
-    replyLimit: checkLimit(
-      "replyLimit",
-      options.replyLimit ?? REPLY_LIMIT,
-    ),
+    ...readDialogSettings(options),
   };
 }

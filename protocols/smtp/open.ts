@@ -1,5 +1,5 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
-import { bounded } from "./_call.ts";
+import { runCall } from "../common/call.ts";
 import { connectTo } from "./_connect.ts";
 import { QueuedMailer } from "./_queued_mailer.ts";
 import type { Session } from "./_session.ts";
@@ -28,7 +28,7 @@ export async function open(options: ServerOptions = {}): Promise<Mailer> {
   checkSurplus("open()", arguments, 1);
   const settings = toSettings(options);
   return new QueuedMailer(
-    await bounded<Session>(
+    await runCall<Session>(
       `connect to ${settings.where}`,
       options,
       (call) => connectTo(settings, call),

@@ -9,6 +9,7 @@ import {
 import type { Source } from "../../../ltn12/types.ts";
 import { charsetOf } from "../../../mime/_charset.ts";
 import { checkLine } from "../../common/check_line.ts";
+import { isSource } from "../../common/streams.ts";
 import type { Attachment, Message } from "../content.ts";
 import {
   ENCODING,
@@ -19,7 +20,7 @@ import {
   TYPE,
 } from "./_fields.ts";
 import { Parameterized } from "./_parameters.ts";
-import { checkContent, isSource } from "./_sources.ts";
+import { checkContent } from "./_sources.ts";
 import { isBlank } from "./_text.ts";
 
 export const MESSAGE_OPTIONS: readonly string[] = [

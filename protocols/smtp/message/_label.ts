@@ -2,13 +2,13 @@
 import type { Bytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
 import type { Converter, Source } from "../../../ltn12/types.ts";
+import { isSource } from "../../common/streams.ts";
 import type { Entity } from "./_arrange.ts";
 import { isAscii } from "./_characters.ts";
 import { type Fields, setField, supply, TYPE } from "./_fields.ts";
 import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
 import { mediaTypeOf } from "./_media_type.ts";
 import { Parameterized, parametersOf, supplyParameter } from "./_parameters.ts";
-import { isSource } from "./_sources.ts";
 import {
   charsetIn,
   checkCharset,

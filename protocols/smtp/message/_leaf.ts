@@ -9,13 +9,13 @@ import { encode } from "../../../mime/encode.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
 import { checkLine } from "../../common/check_line.ts";
+import { isSource } from "../../common/streams.ts";
 import type { Entity } from "./_arrange.ts";
 import { checkEncoded } from "./_encoded.ts";
 import { ENCODING, type Fields, setField, supply } from "./_fields.ts";
 import { label } from "./_label.ts";
 import { checkLines, UnfitLine } from "./_lines.ts";
 import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
-import { isSource } from "./_sources.ts";
 import { hasHighByte, isBlank } from "./_text.ts";
 
 /** A stretch of a message: bytes as they go out, or a source of such. */

@@ -1,24 +1,16 @@
 // The caller's sources: each serves one message, and is released if that fails.
 import type { Bytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
-import { deferred } from "../../../internal/deferred.ts";
 import { ignore } from "../../../internal/error.ts";
-import { after } from "../../../internal/timer.ts";
 import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
 import type { Source } from "../../../ltn12/types.ts";
-
-/** The seconds that a source has to let go. One that is stuck may never confirm. */
-const RELEASE_TIME = 0.1;
+import { isSource, releaseStreams } from "../../common/streams.ts";
 
 /** The keys under which options hold sources, or something with sources in it. */
 const HOLDERS = ["source", "body", "text", "html", "parts", "attachments"];
 
 /** The sources that a message or a delivery has taken. */
 const claimed = new WeakSet<Source>();
-
-export function isSource(value: unknown): value is Source {
-  return typeof (value as Source | undefined)?.getReader === "function";
-}
 
 export function isContent(value: unknown): value is Bytes | Source {
   return typeof value === "string" || value instanceof Uint8Array ||
@@ -84,15 +76,9 @@ export function sourcesIn(content: unknown): Source[] {
 }
 
 /** Cancels every source in `content`. It never fails. */
-export async function releaseSources(
+export function releaseSources(
   content: unknown,
   reason: unknown,
 ): Promise<void> {
-  const cancelled = sourcesIn(content).map((source) => source.cancel(reason));
-  if (cancelled.length === 0) return;
-  const { promise, resolve } = deferred<unknown>();
-  const cancelTimer = after(RELEASE_TIME, () => resolve(null));
-  Promise.allSettled(cancelled).then(resolve);
-  await promise;
-  cancelTimer();
+  return releaseStreams(sourcesIn(content), reason);
 }

@@ -1,0 +1,172 @@
+// One call of a client's API, and the three things that can stop it: its
+// `timeout`, its `signal`, and `interruptOn`.
+//
+// FTP and SMTP use `runCall`, whose call ends with its promise. HTTP extends
+// `Call`, because its call lasts until the body has been read. A request on an
+// open connection must be cheap, so a `Call` makes its timer and its
+// `AbortSignal` only when it is asked to.
+import { checkTimeout } from "../../internal/check.ts";
+import { ignore } from "../../internal/error.ts";
+import { after } from "../../internal/timer.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import { abortedBy, fail, timedOut } from "../../socket/model/_fail.ts";
+import { SocketError } from "../../socket/model/error.ts";
+import { afterIo } from "../../socket/waiting/after_io.ts";
+import {
+  checkSignal,
+  type Interruptible,
+  interrupts,
+  onAbort,
+} from "../../socket/waiting/interrupts.ts";
+import { withHint } from "./errors.ts";
+
+/** The lifetime of a call, from `start` until `end` or `stop`. */
+export abstract class Call {
+  /** When its time is up, by `performance.now()`. */
+  readonly due: number;
+  /** Set once it has been stopped: its error, and the reason that its `signal` gives. */
+  stopped: { error: unknown; reason: unknown } | undefined;
+  /** Runs when it is stopped, before its `signal` aborts. */
+  onStop: () => void = ignore;
+  readonly #timeout: number;
+  #ended = false;
+  #controller: AbortController | undefined;
+  #interruptible: Interruptible | undefined;
+  #cancelTimer = ignore;
+  #unlisten = ignore;
+
+  /** `timeout` is in seconds, and may be `Infinity`. */
+  constructor(timeout: number) {
+    this.#timeout = timeout;
+    this.due = timeout === Infinity
+      ? timeout
+      : performance.now() + timeout * 1000;
+  }
+
+  /** Calls `stop` with the error that the caller should get for a timeout, an abort or an interrupt. */
+  abstract interrupt(why: SocketError): void;
+
+  /** Listens to the caller's signal. Throws if that has aborted already. */
+  start(signal: AbortSignal | undefined): void {
+    if (!signal) return;
+    const interrupt = () => this.interrupt(abortedBy(signal));
+    if (signal.aborted) interrupt();
+    this.throwIfStopped();
+    this.#unlisten = onAbort(signal, interrupt);
+  }
+
+  /**
+   * Starts the call's own timer, and lets `interruptOn` stop it. A call can do
+   * without while it waits only on a socket, and its owner calls `expire` at `due`.
+   */
+  arm(): void {
+    if (this.#interruptible || this.#ended) return;
+    this.#interruptible = {
+      place: -1,
+      interrupt: (why) => this.interrupt(why),
+    };
+    interrupts.waiting.add(this.#interruptible);
+    if (this.due === Infinity) return;
+    this.#cancelTimer();
+    const seconds = Math.max(this.due - performance.now(), 0) / 1000;
+    this.#cancelTimer = after(seconds, () => this.expire());
+  }
+
+  /** Stops the call for lack of time, unless the bytes that have arrived complete it. */
+  expire(): void {
+    this.#cancelTimer();
+    this.#cancelTimer = afterIo(() => this.interrupt(timedOut(this.#timeout)));
+  }
+
+  /** Aborts when the call is stopped. Reading it arms the call. */
+  get signal(): AbortSignal {
+    this.arm();
+    this.#controller ??= new AbortController();
+    if (this.stopped) this.#controller.abort(this.stopped.reason);
+    return this.#controller.signal;
+  }
+
+  /** Ends the call with an error, unless it has one. */
+  stop(error: unknown, reason: unknown = error): void {
+    if (this.stopped) return;
+    this.stopped = { error, reason };
+    this.end();
+    this.onStop();
+    this.#controller?.abort(reason);
+  }
+
+  /** Frees the timer and the listeners. */
+  end(): void {
+    this.#ended = true;
+    this.#cancelTimer();
+    this.#unlisten();
+    if (this.#interruptible) interrupts.waiting.delete(this.#interruptible);
+  }
+
+  throwIfStopped(): void {
+    if (this.stopped) throw this.stopped.error;
+  }
+
+  /** Waits for a step, but rejects as soon as the call is stopped. A later result goes to `discard`. */
+  race<T>(
+    step: T | Promise<T>,
+    discard: (late: T) => void = ignore,
+  ): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      const giveUp = () => reject(this.stopped!.error);
+      if (this.stopped) giveUp();
+      const unlisten = onAbort(this.signal, giveUp);
+      Promise.resolve(step)
+        .then((value) => this.stopped ? discard(value) : resolve(value), reject)
+        .finally(unlisten);
+    });
+  }
+}
+
+/** A call of {@linkcode runCall}. Its steps note here what being stopped would mean by now. */
+export class ScopedCall<T = unknown> extends Call {
+  /** Gives a hint to add if a `SocketError` ends the current step. */
+  hint: ((error: SocketError) => string | undefined) | undefined;
+  /** Set once the job has failed. A deadline during the goodbye then doesn't hide why. */
+  failure: Error | undefined;
+  /** Set once the job is done. It gives the result, whatever `error` comes later, as during the goodbye. */
+  result: ((error: unknown) => T) | undefined;
+  readonly #what: string;
+
+  constructor(what: string, timeout: number) {
+    super(timeout);
+    this.#what = what;
+  }
+
+  interrupt(why: SocketError): void {
+    // The signal gives the bare reason, which each socket call words as its own.
+    this.stop(fail(this.#what, why), why);
+  }
+}
+
+/**
+ * Runs `steps` within the `timeout` and the `signal` of `options`. When the call is
+ * stopped, this rejects at once with "Cannot `what`: ...", and the steps are left to
+ * tidy up. If they give a result after that, it goes to `discard`.
+ */
+export async function runCall<T>(
+  what: string,
+  options: WaitOptions,
+  steps: (call: ScopedCall<T>) => Promise<T>,
+  discard?: (late: T) => void,
+): Promise<T> {
+  const timeout = checkTimeout("timeout", options.timeout);
+  const call = new ScopedCall<T>(what, timeout);
+  try {
+    call.start(checkSignal(options.signal));
+    call.arm();
+    return await call.race(steps(call), discard);
+  } catch (error) {
+    const hint = error instanceof SocketError && call.hint?.(error);
+    const failure = call.failure ?? (hint ? withHint(error, hint) : error);
+    if (call.result) return call.result(failure);
+    throw failure;
+  } finally {
+    call.end();
+  }
+}
