@@ -1,31 +1,47 @@
+// The way of a request, from top to bottom. `#run` reads the arguments, starts a
+// `Call` and prepares the content. `#send` takes a connection from the `Pool` and
+// runs an `Exchange` on it, once more for each retry and redirect. The last
+// exchange then goes to `wholeResponse` or `streamResponse`, which reads the body.
 import { Alarm } from "../../internal/alarm.ts";
 import { checkChoice } from "../../internal/check.ts";
 import { IndexedSet } from "../../internal/indexed_set.ts";
 import { checkSink } from "../../ltn12/_to_sink.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
-import type { Source } from "../../ltn12/types.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { credentialsOf } from "../common/client_url.ts";
-import { type Form, readArguments, release } from "./_arguments.ts";
-import { Call } from "./_call.ts";
-import type { Exchange } from "./_exchange.ts";
-import { negotiate } from "./_negotiate.ts";
-import { FORM_TYPE, hasPayload, labelled, payloadOf } from "./_payload.ts";
-import { type Bounds, Pool } from "./_pool.ts";
-import { checkToken, withField } from "./_request_fields.ts";
-import { type Settings, settle } from "./_settings.ts";
-import { streamResponse } from "./_stream_response.ts";
-import { type Base, basic, readTarget } from "./_target.ts";
-import { wholeResponse } from "./_whole_response.ts";
+import { readArguments, release, type Signature } from "./_arguments.ts";
+import { Call, type OutgoingRequest } from "./_call.ts";
+import { routeOf } from "./_connect.ts";
+import { Exchange } from "./_exchange.ts";
+import {
+  FORM_TYPE,
+  hasPayload,
+  payloadOf,
+  withContentType,
+} from "./_payload.ts";
+import { Pool, type PoolLimits } from "./_pool.ts";
+import { streamResponse, wholeResponse } from "./_read_response.ts";
+import { isRedirect, redirectedRequest, switchRequest } from "./_redirect.ts";
+import { readSettings, type Settings } from "./_settings.ts";
 import type { RequestOptions } from "./options.ts";
 import type { Response, StreamResponse } from "./response.ts";
+import { checkToken, withField, withoutFields } from "./wire/request_fields.ts";
+import { expectsContinue } from "./wire/request_head.ts";
+import {
+  basicAuthorization,
+  readTarget,
+  type UrlResolver,
+} from "./wire/target.ts";
 
-/** Runs calls over a pool, from their options to their results. */
+const IDEMPOTENT = ["GET", "HEAD", "PUT", "DELETE", "OPTIONS", "TRACE"];
+
+/** Makes requests over a pool. Each client has one, and the module's own functions share one. */
 export class Agent {
   readonly #defaults: Settings;
-  readonly #base: Base | undefined;
+  readonly #resolve: UrlResolver | undefined;
   readonly #pool: Pool;
   readonly #running = new IndexedSet<Call>();
+  /** One timer for the timeouts of all running calls. */
   readonly #alarm = new Alarm((now) => {
     for (const call of this.#running.list()) {
       if (call.due <= now) call.expire();
@@ -34,33 +50,31 @@ export class Agent {
   });
   #closed = false;
 
-  constructor(defaults: Settings, bounds: Bounds, base?: Base) {
+  constructor(defaults: Settings, limits: PoolLimits, resolve?: UrlResolver) {
     this.#defaults = defaults;
-    this.#base = base;
-    this.#pool = new Pool(bounds);
+    this.#resolve = resolve;
+    this.#pool = new Pool(limits);
   }
 
-  request(form: Form, given: unknown[]): Promise<Response> {
-    return this.#run(form, given, wholeResponse);
+  request(signature: Signature, given: unknown[]): Promise<Response> {
+    return this.#run(signature, given, wholeResponse);
   }
 
-  stream(form: Form, given: unknown[]): Promise<StreamResponse> {
-    return this.#run(form, given, streamResponse);
+  stream(signature: Signature, given: unknown[]): Promise<StreamResponse> {
+    return this.#run(signature, given, streamResponse);
   }
 
   close(): void {
     this.#closed = true;
-    for (const call of this.#running.list()) {
-      call.interrupt(closedError());
-    }
+    for (const call of this.#running.list()) call.interrupt(closedError());
     this.#pool.close();
     this.#alarm.clear();
   }
 
   async #run<T>(
-    form: Form,
+    signature: Signature,
     given: unknown[],
-    respond: (
+    readResponse: (
       call: Call,
       exchange: Exchange,
       options: RequestOptions,
@@ -68,85 +82,140 @@ export class Agent {
   ): Promise<T> {
     let call: Call | undefined;
     let exchange: Exchange | undefined;
-    let { options, bareBody, refusal } = readArguments(given);
+    let { options, bareBody, refusal } = readArguments(signature, given);
     try {
       if (refusal) throw refusal;
-      if (bareBody && form.method === "GET") {
-        throw new TypeError(
-          "get takes no body: after the URL come options, such as { timeout, signal }",
-        );
-      }
-      call = this.#begin(form, options);
-      if (hasPayload(options, call.hop.fields)) {
-        // The first source is made now, to learn its length, and released like any other.
-        const { source } = options;
-        const again = typeof source === "function" ? source : undefined;
-        if (again) {
-          options = {
-            ...options,
-            source: checkSource("The result of source", again()),
-          };
+      call = this.#begin(signature, options);
+      if (hasPayload(options, call.request.fields)) {
+        const { body, source } = options;
+        const reopen = typeof source === "function" ? source : undefined;
+        if (reopen) {
+          // The first source is made now, to learn its length, and is released like any other.
+          const first = checkSource("The result of source", reopen());
+          options = { ...options, source: first };
         }
-        const isForm = bareBody || form.method === "POST";
-        await this.#addPayload(call, options, isForm, again);
+        const making = payloadOf(options, call.request.fields, reopen);
+        const inMemory = typeof body === "string" || body instanceof Uint8Array;
+        const payload = await (inMemory ? making : call.race(making));
+        const fields = withContentType(
+          call.request.fields,
+          this.#defaults.headers,
+          payload,
+        );
+        const isForm = bareBody || signature.method === "POST";
+        if (isForm && typeof body === "string") payload.type = FORM_TYPE;
+        call.request = { ...call.request, fields, payload };
       }
-      exchange = await negotiate(this.#pool, call);
-      return await respond(call, exchange, options);
+      exchange = await this.#send(call);
+      return await readResponse(call, exchange, options);
     } catch (error) {
       call?.stop(error);
       const first = call?.stopped ? call.stopped.error : error;
-      await Promise.all([exchange?.settled, release(options, first)]);
+      await Promise.all([exchange?.uploadFinished, release(options, first)]);
       throw first;
     }
   }
 
-  #begin(form: Form, options: RequestOptions): Call {
-    const settings = settle(this.#defaults, options, form.keys);
+  /** Checks the options, and starts a call whose request has no content yet. */
+  #begin(signature: Signature, options: RequestOptions): Call {
+    const settings = readSettings(this.#defaults, options, signature.keys);
     const { url, sink, body, source, duplex } = options;
     if (duplex !== undefined) checkChoice("duplex", duplex, ["half"]);
     if (sink !== undefined && checkSink("sink", sink).locked) {
       throw new TypeError("sink is already being written to");
     }
-    const target = this.#base ? this.#base(url) : readTarget("url", url);
-    const method = form.method ??
+    const target = this.#resolve ? this.#resolve(url) : readTarget("url", url);
+    const defaultMethod = (body ?? source) === undefined ? "GET" : "POST";
+    const method = signature.method ??
       (options.method === undefined
-        ? (body ?? source) === undefined ? "GET" : "POST"
+        ? defaultMethod
         : checkToken("method", options.method));
     let fields = settings.headers;
-    // A header gives way to the fields, and the URL to both.
-    if (
-      (settings.user ?? settings.password) !== undefined ||
-      !fields.has("authorization")
-    ) {
-      const authorization = basic(credentialsOf(target.parts, settings));
+    // `user` and `password` win over an Authorization header, which wins over the URL's.
+    const hasLogin = (settings.user ?? settings.password) !== undefined;
+    if (hasLogin || !fields.has("authorization")) {
+      const authorization = basicAuthorization(
+        credentialsOf(target.parts, settings),
+      );
       if (authorization) {
         fields = withField(fields, "Authorization", authorization);
       }
     }
-    const hop = { method, target, fields, payload: undefined };
-    const call = new Call(settings, hop, this.#running);
+    const request = { method, target, fields, payload: undefined };
+    const call = new Call(settings, request, this.#running);
     if (this.#closed) call.interrupt(closedError());
-    // The alarm outlasts the call, so it is only for a client, which gets closed.
+    // The alarm stays set after the call, so only a client uses it: its `close` clears it.
     else if (this.#pool.keepsAlive) this.#alarm.set(call.due);
     else call.standAlone();
     return call;
   }
 
-  /** With `isForm`, a string is labelled as a form. `again` makes the source anew. */
-  async #addPayload(
-    call: Call,
-    options: RequestOptions,
-    isForm: boolean,
-    again: (() => Source) | undefined,
-  ): Promise<void> {
-    const { body } = options;
-    const making = payloadOf(options, call.hop.fields, again);
-    const inMemory = typeof body === "string" || body instanceof Uint8Array;
-    const payload = await (inMemory ? making : call.race(making));
-    const fields = labelled(call.hop.fields, this.#defaults.headers, payload);
-    if (isForm && typeof body === "string") payload.type = FORM_TYPE;
-    call.hop = { ...call.hop, fields, payload };
+  /** Sends the request, with any retries and redirects, up to the head of the final response. */
+  async #send(call: Call): Promise<Exchange> {
+    const pool = this.#pool;
+    let redirects = 0;
+    // A retry after a stale connection takes a new one.
+    let fresh = false;
+    for (;;) {
+      const { request, settings } = call;
+      let route, connection;
+      try {
+        call.check();
+        route = routeOf(call);
+        connection = (fresh ? undefined : pool.reuse(route)) ??
+          await pool.open(route, call, fresh);
+        // A request with content may have only one try too: that consumes a source.
+        const oneTry = !mayRepeat(request) || request.payload !== undefined;
+        const mayBeClosed = pool.markUsed(connection);
+        if (mayBeClosed && oneTry) {
+          connection = await pool.replaceIfClosed(connection, route, call);
+        }
+      } catch (error) {
+        throw error instanceof TypeError ? error : call.failure(error);
+      }
+
+      const reused: boolean = connection.reused;
+      const exchange: Exchange = new Exchange(pool, connection, call);
+      try {
+        await exchange.start(route);
+      } catch (error) {
+        fresh = !call.stopped && exchange.wasStale(error);
+        exchange.abandon(error);
+        await exchange.uploadFinished;
+        if (fresh && mayRepeat(request)) continue;
+        throw error;
+      }
+
+      const { head } = exchange;
+      let next: OutgoingRequest | undefined;
+      // Some servers say 408 as they close an idle connection.
+      fresh = head.code === 408 && reused && mayRepeat(request);
+      if (fresh) {
+        next = request;
+      } else if (
+        head.code === 417 && expectsContinue(request) &&
+        !request.payload!.consumed
+      ) {
+        // A server or a proxy doesn't support Expect (RFC 9110 section 10.1.1).
+        next = {
+          ...request,
+          fields: withoutFields(request.fields, ["expect"]),
+        };
+      } else if (settings.redirect && isRedirect(head)) {
+        // The hook may wait for requests of its own, which may need this connection's slot.
+        if (settings.onRedirect) await exchange.freeSlot();
+        next = await redirectedRequest(call, head, ++redirects);
+      }
+      if (!next) return exchange;
+      await exchange.skip();
+      switchRequest(call, next);
+    }
   }
+}
+
+/** Whether a request may be sent again, not knowing if the server acted on it (RFC 9110 section 9.2.2). */
+function mayRepeat({ method, payload }: OutgoingRequest): boolean {
+  return IDEMPOTENT.includes(method) && !payload?.consumed;
 }
 
 function closedError(): SocketError {

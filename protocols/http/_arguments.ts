@@ -3,30 +3,32 @@ import { ignore } from "../../internal/error.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
 import { all } from "../../ltn12/pump/all.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { isRecord } from "./_request_fields.ts";
-import { isInstance, keysWith, namesOf } from "./_settings.ts";
+import { isInstance, keysWith, optionNames } from "./_settings.ts";
 import type { RequestOptions } from "./options.ts";
+import { isRecord } from "./wire/request_fields.ts";
 
-/** One of the four calls. */
-export interface Form {
+/** The options that `get`, `post`, `request` or `stream` takes, and the method that it implies. */
+export interface Signature {
   readonly keys: readonly string[];
   readonly method?: string;
 }
 
 const CONTENT = ["body", "source", "duplex"];
 
-export const GET: Form = { keys: keysWith("url", "sink"), method: "GET" };
-export const POST: Form = {
+export const GET: Signature = { keys: keysWith("url", "sink"), method: "GET" };
+export const POST: Signature = {
   keys: keysWith("url", ...CONTENT, "sink"),
   method: "POST",
 };
-export const REQUEST: Form = {
+export const REQUEST: Signature = {
   keys: keysWith("url", "method", ...CONTENT, "sink"),
 };
-export const STREAM: Form = { keys: keysWith("url", "method", ...CONTENT) };
+export const STREAM: Signature = {
+  keys: keysWith("url", "method", ...CONTENT),
+};
 
 /** The arguments of a call, put together. */
-export interface Arguments {
+interface Arguments {
   readonly options: RequestOptions;
   /** Whether the body was an argument of its own. */
   readonly bareBody?: boolean;
@@ -49,21 +51,24 @@ function isAsyncIterable(value: unknown): value is AsyncIterable<Uint8Array> {
     Symbol.asyncIterator in value;
 }
 
-/** An instance of a class that has no option, such as a `Deno.FsFile`, was meant as a body. */
+/** Tells options from a body. An instance of a class that has none of the options, such as a `Deno.FsFile`, is a body. */
 function isOptions(value: unknown): value is Given {
   return isRecord(value) && !isAsyncIterable(value) &&
     (!isInstance(value) || REQUEST.keys.some((key) => key in value));
 }
 
 /** Reads a URL or options, then perhaps a body, then perhaps more options. */
-export function readArguments(given: readonly unknown[]): Arguments {
+export function readArguments(
+  signature: Signature,
+  given: readonly unknown[],
+): Arguments {
   const [first, second, third] = given;
   // `urls.map(get)` adds an index and the array.
   if (
     Array.isArray(third) && typeof second === "number" &&
     third[second] === first
   ) {
-    return readArguments([first]);
+    return readArguments(signature, [first]);
   }
   const head: Given = isOptions(first) ? first : { url: first };
   if (given.length === 1 && !isAsyncIterable(head.body)) {
@@ -77,10 +82,11 @@ export function readArguments(given: readonly unknown[]): Arguments {
   const options: Given = {};
   for (const part of [head, bareBody && { body: second }, more]) {
     if (!isOptions(part)) continue;
-    for (const name of namesOf(part, REQUEST.keys)) {
+    for (const name of optionNames(part, REQUEST.keys)) {
       const key = name as keyof Given;
-      if (options[key] === undefined) options[key] = part[key];
-      else if (part[key] !== undefined) {
+      if (options[key] === undefined) {
+        options[key] = part[key];
+      } else if (part[key] !== undefined) {
         why ??= `Give ${key} in one argument, not both`;
       }
     }
@@ -89,6 +95,10 @@ export function readArguments(given: readonly unknown[]): Arguments {
     const { readableDidRead, readableEnded }: NodeStream = options.body;
     if (readableDidRead || readableEnded) why ??= "body has already been read";
     else options.body = streamOf(options.body);
+  }
+  if (bareBody && signature.method === "GET") {
+    why ??=
+      "get takes no body: after the URL come options, such as { timeout, signal }";
   }
   return {
     options: options as RequestOptions,
@@ -100,7 +110,7 @@ export function readArguments(given: readonly unknown[]): Arguments {
 function streamOf(chunks: NodeStream): Source {
   if (chunks instanceof ReadableStream) return chunks;
   const iterator = chunks[Symbol.asyncIterator]();
-  // Until it is read, a stream of Node's has no listener for its errors, and can't be released.
+  // The first read begins now: until then, a stream of Node's has no listener for its errors, and can't be released.
   const early = [iterator.next()];
   Promise.resolve(early[0]).catch(ignore);
   return toSource({

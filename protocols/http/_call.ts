@@ -10,8 +10,14 @@ import {
   onAbort,
 } from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
-import type { Hop } from "./_request_head.ts";
+import type { Payload } from "./_payload.ts";
 import type { Settings } from "./_settings.ts";
+import type { RequestHead } from "./wire/request_head.ts";
+
+/** One request of a call. A redirect makes another. */
+export interface OutgoingRequest extends RequestHead {
+  readonly payload: Payload | undefined;
+}
 
 /**
  * One call of the API, through all its redirects and to the end of its body:
@@ -23,7 +29,7 @@ import type { Settings } from "./_settings.ts";
  */
 export class Call {
   settings: Settings;
-  hop: Hop;
+  request: OutgoingRequest;
   /** When its time is up, by `performance.now()`. */
   readonly due: number;
   /** Why the call was stopped, if it was. */
@@ -39,10 +45,14 @@ export class Call {
   #cancelTimer = ignore;
   #unlisten = ignore;
 
-  constructor(settings: Settings, hop: Hop, running: IndexedSet<Call>) {
+  constructor(
+    settings: Settings,
+    request: OutgoingRequest,
+    running: IndexedSet<Call>,
+  ) {
     this.#running = running;
     this.settings = settings;
-    this.hop = hop;
+    this.request = request;
     const { signal, timeout } = settings;
     this.due = timeout === Infinity
       ? timeout
@@ -118,7 +128,7 @@ export class Call {
   /** The error to report for a failure of the network or the peer. The caller's own errors don't come here. */
   failure(why: unknown): unknown {
     if (this.stopped) return this.stopped.error;
-    const { method, target } = this.hop;
+    const { method, target } = this.request;
     // A query often holds a secret.
     const what = `${method} ${target.url.split("?")[0]}`;
     // A receive wraps what its pattern throws.

@@ -14,16 +14,16 @@ import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
 import type { Piece } from "./_exchange.ts";
-import { listOf } from "./_response_fields.ts";
+import { listOf } from "./wire/response_fields.ts";
 
 /** Gives the next piece, or `null` at the end. */
-export type Read = () => Promise<Piece | null>;
+export type ReadPiece = () => Promise<Piece | null>;
 
 const READABLE = ["gzip", "x-gzip", "deflate", "br"];
-/** These compress too, so their bytes must not pass for the content. */
+/** Codings that can't be undone here. They are an error, so that compressed bytes aren't given as the content. */
 const UNREADABLE = ["zstd", "compress", "x-compress", "dcb", "dcz"];
 /** Each coding takes a decoder's memory. */
-const MOST_CODINGS = 5;
+const MAX_CODINGS = 5;
 const OPTIONS = { chunkSize: 64 * 1024 };
 
 /** The flags of a gzip header (RFC 1952 section 2.3.1). */
@@ -34,9 +34,9 @@ export function codingsOf(call: Call, header: string): string[] {
   const codings = listOf(header).filter((name) =>
     READABLE.includes(name) || UNREADABLE.includes(name)
   );
-  if (codings.length <= MOST_CODINGS) return codings.reverse();
+  if (codings.length <= MAX_CODINGS) return codings.reverse();
   throw call.failure(
-    new ProtocolError(`the body has more than ${MOST_CODINGS} codings`),
+    new ProtocolError(`the body has more than ${MAX_CODINGS} codings`),
   );
 }
 
@@ -53,11 +53,11 @@ function littleEndian(bytes: Uint8Array): number {
 class Decompressor {
   readonly #call: Call;
   readonly #coding: string;
-  readonly #read: Read;
+  readonly #read: ReadPiece;
   /** What has been read and not yet used. */
   #input: Piece = EMPTY;
 
-  constructor(call: Call, coding: string, read: Read) {
+  constructor(call: Call, coding: string, read: ReadPiece) {
     this.#call = call;
     this.#coding = coding;
     this.#read = read;
@@ -85,7 +85,9 @@ class Decompressor {
           : zlib.createInflateRaw(OPTIONS),
       );
     } else {
-      do yield* this.#gzipMember(zlib); while (await this.#atGzipMember());
+      do {
+        yield* this.#gzipMember(zlib);
+      } while (await this.#atGzipMember());
     }
     // What follows the compressed data, such as a script's last line end, is dropped.
     while (await this.#read());
@@ -102,6 +104,7 @@ class Decompressor {
     if (method !== 8 || flags > 31) throw this.#damaged("its header is wrong");
     if (flags & FEXTRA) await this.#take(littleEndian(await this.#take(2)));
     for (const text of [FNAME, FCOMMENT]) {
+      // Each of these ends with a zero byte.
       while (flags & text && (await this.#take(1))[0] !== 0);
     }
     if (flags & FHCRC) await this.#take(2);
@@ -135,17 +138,18 @@ class Decompressor {
           busy = false;
           wake();
         });
-        for (
-          let output;
-          (output = decoder.read()) || busy || decoder.errored;
-        ) {
+        let output;
+        while ((output = decoder.read()) || busy || decoder.errored) {
           this.#call.check();
           if (ended && (output || decoder.errored)) throw this.#cutOff();
-          // zlib's pieces are views of memory that they share.
-          if (output) yield new Uint8Array(output);
-          else if (decoder.errored) {
+          if (output) {
+            // zlib's pieces share their memory, so each is copied.
+            yield new Uint8Array(output);
+          } else if (decoder.errored) {
             throw this.#damaged(messageOf(decoder.errored), decoder.errored);
-          } else await new Promise<void>((resolve) => wake = resolve);
+          } else {
+            await new Promise<void>((resolve) => wake = resolve);
+          }
         }
         this.#call.check();
         const used = decoder.bytesWritten - before;
@@ -161,10 +165,9 @@ class Decompressor {
 
   /** The input, once it has `count` bytes or the body has ended. */
   async #peek(count: number): Promise<Piece> {
-    for (
-      let piece;
-      this.#input.length < count && (piece = await this.#read());
-    ) {
+    while (this.#input.length < count) {
+      const piece = await this.#read();
+      if (!piece) break;
       this.#input = this.#input.length ? concat([this.#input, piece]) : piece;
     }
     return this.#input;
@@ -190,8 +193,12 @@ class Decompressor {
   }
 }
 
-/** Reads a body without one coding. */
-export function decompressed(call: Call, coding: string, read: Read): Read {
+/** Reads a body with one coding undone. */
+export function decompressed(
+  call: Call,
+  coding: string,
+  read: ReadPiece,
+): ReadPiece {
   const pieces = new Decompressor(call, coding, read).pieces();
   return async () => (await pieces.next()).value ?? null;
 }

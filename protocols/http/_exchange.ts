@@ -5,69 +5,78 @@ import { isTruncation } from "../../socket/model/_system_errors.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import type { Pattern } from "../../socket/stream/patterns.ts";
 import type { Call } from "./_call.ts";
+import type { Route } from "./_connect.ts";
+import type { Connection, Pool } from "./_pool.ts";
+import { Upload } from "./_upload.ts";
+import type { ResponseHead } from "./response.ts";
 import {
   BodyDecoder,
   type Framing,
   framingOf,
   keepAliveOf,
-} from "./_framing.ts";
-import { isInterim } from "./_head_parser.ts";
-import { toLatin1 } from "./_latin1.ts";
-import type { Connection, Pool } from "./_pool.ts";
-import { Heads } from "./_receive_head.ts";
-import { valueOf } from "./_request_fields.ts";
-import { expectsContinue, requestHead } from "./_request_head.ts";
-import { hasToken, type Pairs } from "./_response_fields.ts";
-import type { Route } from "./_route.ts";
-import { Upload } from "./_upload.ts";
-import type { ResponseHead } from "./response.ts";
+} from "./wire/framing.ts";
+import { HeadParser, isInterim } from "./wire/head_parser.ts";
+import { toLatin1 } from "./wire/latin1.ts";
+import { valueOf } from "./wire/request_fields.ts";
+import { expectsContinue, formatHead } from "./wire/request_head.ts";
+import { hasToken, type Pairs } from "./wire/response_fields.ts";
 
 /** Content up to this size goes out with the head, in one write. */
 const SMALL_CONTENT = 32 * 1024;
 
-/** The bytes and the seconds that `setAside` spends on a body, to save its connection. */
+/** The most bytes and seconds that `freeSlot` spends reading a body, so that its connection can be reused. */
 const READ_AHEAD = 64 * 1024, READ_AHEAD_TIME = 0.2;
 
+/** Some of a body's bytes. */
 export type Piece = Uint8Array<ArrayBuffer>;
 
 /**
- * One request and its response, on a connection that it borrows: `start`, then
- * `read` until `null`. The connection goes back to the pool only if both
- * messages were whole; `abandon`, and the stop of the call, close it.
+ * One request and its response, on a connection from the pool: call `start`, then
+ * `read` until it gives `null`. Small content is sent with the head; any other by
+ * an `Upload`, which runs while the response is read. The connection goes back to
+ * the pool only if both messages were whole. `abandon` closes it, and so does a
+ * call that is stopped.
  */
 export class Exchange {
   head!: ResponseHead;
   framing: Framing = 0;
+  /** Set once the whole body has been read. */
   trailers: Pairs | undefined;
   readonly #pool: Pool;
   readonly #connection: Connection;
   readonly #call: Call;
-  readonly #heads: Heads;
+  readonly #parser: HeadParser;
   #decoder!: BodyDecoder;
   #upload: Upload | undefined;
-  /** The reads that `setAside` has begun, and `read` has yet to give. */
+  /** The reads that `freeSlot` has begun, and `read` has yet to give. */
   #ahead: Promise<Piece | null>[] | undefined;
+  /** Whether a request without an `Upload` has been sent. */
   #sent = false;
-  #borrowed = true;
+  #holdsConnection = true;
 
   constructor(pool: Pool, connection: Connection, call: Call) {
     this.#pool = pool;
     this.#connection = connection;
     this.#call = call;
-    this.#heads = new Heads(call.hop.target.url, call.settings);
+    const { maxHeadSize, maxInterimResponses } = call.settings;
+    this.#parser = new HeadParser(
+      call.request.target.url,
+      maxHeadSize,
+      maxInterimResponses,
+    );
     call.onStop = () => this.abandon();
     if (call.stopped) this.abandon();
   }
 
   /** Whether `start` failed as it does when the server closes a connection that it thought idle. */
   wasStale(error: unknown): boolean {
-    return this.#connection.reused && !this.#heads.started &&
+    return this.#connection.reused && !this.#parser.started &&
       error instanceof SocketError &&
       (error.code === "closed" || error.code === "reset");
   }
 
   /** Resolves when a source that was being sent has been released. */
-  get settled(): Promise<void> | undefined {
+  get uploadFinished(): Promise<void> | undefined {
     return this.#upload?.finished;
   }
 
@@ -78,7 +87,7 @@ export class Exchange {
     this.#send(route);
     for (;;) {
       try {
-        this.head = await this.#receive(this.#heads.next);
+        this.head = await this.#receive(this.#parser.next);
         if (!isInterim(this.head)) return this.#expectBody();
       } catch (error) {
         throw call.failure(error);
@@ -94,10 +103,10 @@ export class Exchange {
   }
 
   /**
-   * Frees the connection's place in the pool, and keeps the body readable. A
-   * short body is read now; any other stays on a connection that no longer counts.
+   * Frees the connection's slot in the pool, and keeps the body readable. A
+   * short body is read now; any other stays on a connection that the pool no longer counts.
    */
-  async setAside(): Promise<void> {
+  async freeSlot(): Promise<void> {
     const late = deferred<null>();
     const cancel = after(READ_AHEAD_TIME, () => late.resolve(null));
     this.#ahead = [];
@@ -109,7 +118,7 @@ export class Exchange {
       size += piece.length;
     }
     cancel();
-    if (this.#borrowed) this.#pool.detach(this.#connection);
+    if (this.#holdsConnection) this.#pool.detach(this.#connection);
   }
 
   async #read(): Promise<Piece | null> {
@@ -117,7 +126,7 @@ export class Exchange {
     let piece: Piece | null = null;
     try {
       this.#call.check();
-      piece = await this.#receive(this.#body);
+      piece = await this.#receive(this.#nextPiece);
     } catch (error) {
       if (!this.#endsBody(error)) throw this.#call.failure(error);
     }
@@ -131,13 +140,13 @@ export class Exchange {
     return piece;
   }
 
-  /** Does all of the reading at once, if the body's `length` bytes are there and nothing is being sent. */
+  /** Takes the whole body at once, if its `length` bytes have arrived and nothing is being sent. */
   takeArrived(length: number): Piece | undefined {
     const { receiver } = this.#connection;
     if (this.#upload || this.#ahead || receiver.buffered < length) {
       return undefined;
     }
-    const body = receiver.poll(this.#body) ?? new Uint8Array();
+    const body = receiver.poll(this.#nextPiece) ?? new Uint8Array();
     this.#finish();
     return body;
   }
@@ -146,38 +155,38 @@ export class Exchange {
   async skip(): Promise<void> {
     try {
       if (!this.#ahead) {
-        this.#connection.receiver.poll(this.#body);
+        this.#connection.receiver.poll(this.#nextPiece);
         if (this.#decoder.done) this.#finish();
       }
     } catch {
       // Nobody wanted this body.
     }
     this.abandon();
-    await this.settled;
+    await this.uploadFinished;
   }
 
   abandon(reason: unknown = this.#call.stopped?.error): void {
     this.#upload?.stop(reason);
-    if (this.#borrowed) this.#pool.discard(this.#connection);
-    this.#borrowed = false;
+    if (this.#holdsConnection) this.#pool.discard(this.#connection);
+    this.#holdsConnection = false;
   }
 
   #send(route: Route): void {
-    const { hop, settings } = this.#call;
+    const { request, settings } = this.#call;
     const { socket } = this.#connection;
-    const head = requestHead(hop, route, {
+    const head = formatHead(request, route, {
       close: !this.#pool.keepsAlive,
       decompress: settings.decompress,
     });
     socket.settimeout(settings.idleTimeout);
-    const { payload } = hop;
+    const { payload } = request;
     const small = payload?.bytes &&
       (payload.length ?? Infinity) <= SMALL_CONTENT &&
-      !expectsContinue(hop) && !settings.onUploadProgress;
+      !expectsContinue(request) && !settings.onUploadProgress;
     if (payload && !small) {
       this.#upload = new Upload(socket, this.#call, toLatin1(head));
     } else {
-      // If this fails, so does the receive, unless the server has said why.
+      // If the send fails, the receive reports it, or else gets the server's explanation.
       socket.send(toLatin1(head, payload?.bytes))
         .then(() => this.#sent = true, ignore);
     }
@@ -185,9 +194,9 @@ export class Exchange {
 
   #receive<T>(pattern: Pattern<T>): Promise<T> {
     const { receiver } = this.#connection;
-    const signal = this.#upload?.over;
+    const signal = this.#upload?.ended;
     if (!signal || signal.aborted) return receiver.receive(pattern);
-    // The server owes no word while it is being sent to, so silence counts from the end of that.
+    // A server may be silent while it receives content, so `idleTimeout` starts when the upload ends.
     return receiver.receive(pattern, { timeout: null, signal }).catch(
       (error) => {
         if (error.code !== "aborted" || this.#call.stopped) throw error;
@@ -196,13 +205,18 @@ export class Exchange {
     );
   }
 
+  /** Prepares to read the body, and stops an upload that the response has refused or made needless. */
   #expectBody(): void {
-    const { hop, settings } = this.#call;
-    this.framing = framingOf(hop.method, this.head, valueOf(hop.fields, "te"));
+    const { request, settings } = this.#call;
+    this.framing = framingOf(
+      request.method,
+      this.head,
+      valueOf(request.fields, "te"),
+    );
     this.#decoder = new BodyDecoder(this.framing, settings.maxHeadSize);
     const upload = this.#upload;
     if (!upload || upload.complete) return;
-    if (this.head.code < 300 && !upload.waiting) return;
+    if (this.head.code < 300 && !upload.awaitsContinue) return;
     upload.stop();
     // The server may be waiting for the content before it closes (RFC 9112 section 9.5).
     if (this.framing === "until-closed") {
@@ -210,7 +224,7 @@ export class Exchange {
     }
   }
 
-  readonly #body: Pattern<Piece | null> = (buffer, ended) => {
+  readonly #nextPiece: Pattern<Piece | null> = (buffer, ended) => {
     if (this.#decoder.done) return null;
     if (buffer.length > 0) {
       const { used, data } = this.#decoder.decode(buffer.view());
@@ -226,14 +240,15 @@ export class Exchange {
     );
   };
 
-  /** A server that refuses content closes with some of it unread, which its kernel turns into a reset. */
+  /** Whether a reset is just the end of the body. A server that refuses content closes with some of it unread, which its kernel turns into a reset. */
   #endsBody(error: unknown): boolean {
     return this.framing === "until-closed" && this.head.code >= 400 &&
-      this.#call.hop.payload !== undefined &&
+      this.#call.request.payload !== undefined &&
       error instanceof SocketError && error.code === "reset" &&
       !isTruncation(error);
   }
 
+  /** Reads the trailers, and gives the connection back to the pool. */
   #finish(): void {
     const call = this.#call;
     call.check();
@@ -242,12 +257,12 @@ export class Exchange {
     } catch (error) {
       throw call.failure(error);
     }
-    if (!this.#borrowed) return;
-    const { method, fields } = call.hop;
+    if (!this.#holdsConnection) return;
+    const { method, fields } = call.request;
     const reusable = (this.#upload?.complete ?? this.#sent) &&
       this.framing !== "until-closed" &&
       !hasToken(valueOf(fields, "connection"), "close");
-    this.#borrowed = false;
+    this.#holdsConnection = false;
     this.#pool.release(
       this.#connection,
       reusable ? keepAliveOf(method, this.head) : 0,

@@ -1,4 +1,4 @@
-// A request's content, and how it is framed.
+// A request's content: reads `body` or `source`, and finds its length and its type.
 import { EMPTY, toBytes } from "../../internal/bytes.ts";
 import { wrongType } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
@@ -6,8 +6,8 @@ import { checkSource, sizeOf } from "../../ltn12/_to_source.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { decodeParameters } from "../../mime/decode_parameters.ts";
-import { type Fields, valueOf, withField } from "./_request_fields.ts";
 import type { PostOptions } from "./options.ts";
+import { type Fields, valueOf, withField } from "./wire/request_fields.ts";
 
 export const FORM_TYPE = "application/x-www-form-urlencoded";
 
@@ -23,7 +23,7 @@ export interface Payload {
   /** Gives the content from its start. */
   open(): Source;
   /** Set when `open` can't be called again. */
-  spent?: boolean;
+  consumed?: boolean;
 }
 
 function ofBytes(bytes: Uint8Array, type?: string): Payload {
@@ -52,12 +52,12 @@ async function isClosed(source: Source): Promise<boolean> {
 async function ofSource(
   name: "body" | "source",
   source: Source,
-  again?: () => Source,
+  reopen?: () => Source,
 ): Promise<Payload> {
   if (checkSource(name, source).locked) {
     throw new TypeError(`${name} is already being read`);
   }
-  // A source may be the rest of a stream, as long as there is a rest.
+  // Unlike `body`, `source` may have been read in part, as long as it hasn't ended.
   if (isDisturbed(source) && (name === "body" || await isClosed(source))) {
     throw new TypeError(`${name} has already been read`);
   }
@@ -65,9 +65,9 @@ async function ofSource(
   const payload: Payload = {
     length: await sizeOf(source),
     open() {
-      if (opened) return again!();
+      if (opened) return reopen!();
       opened = true;
-      payload.spent = !again;
+      payload.consumed = !reopen;
       return source;
     },
   };
@@ -76,12 +76,12 @@ async function ofSource(
 
 async function contentOf(
   { body, source }: PostOptions,
-  again?: () => Source,
+  reopen?: () => Source,
 ): Promise<Payload> {
   if (body === undefined || body === null) {
     return source === undefined
       ? ofBytes(EMPTY)
-      : await ofSource("source", source as Source, again);
+      : await ofSource("source", source as Source, reopen);
   }
   if (source !== undefined) {
     throw new TypeError("Give body or source, not both");
@@ -120,11 +120,11 @@ async function contentOf(
 }
 
 /**
- * The fields, with a Content-Type under which the content can be read. A type
- * that the content brings replaces a client's default, and that of FormData any
- * but another multipart type, which gets its boundary.
+ * The fields, with a Content-Type under which the content can be read. The
+ * content's own type replaces a client's default. FormData's replaces any type,
+ * except that another multipart type is kept and given the form's boundary.
  */
-export function labelled(
+export function withContentType(
   fields: Fields,
   defaults: Fields,
   { type, boundary }: Payload,
@@ -133,15 +133,14 @@ export function labelled(
   if (!field || !type) return fields;
   const given = field.values.join(", ");
   const essence = (text: string) => decodeParameters(text).value.toLowerCase();
-  if (boundary) {
-    if (essence(given).startsWith("multipart/")) {
-      const rest = given.replace(/;\s*(?:boundary\s*=[^;]*|$)/gi, "");
-      type = `${rest}; boundary=${boundary}`;
-    }
-  } else if (
-    field !== defaults.get("content-type") || !given ||
-    essence(given) === essence(type) && !type.includes(";")
-  ) return fields;
+  if (!boundary) {
+    if (!given || field !== defaults.get("content-type")) return fields;
+    const addsNothing = essence(given) === essence(type) && !type.includes(";");
+    if (addsNothing) return fields;
+  } else if (essence(given).startsWith("multipart/")) {
+    const rest = given.replace(/;\s*(?:boundary\s*=[^;]*|$)/gi, "");
+    type = `${rest}; boundary=${boundary}`;
+  }
   return withField(fields, field.name, type);
 }
 
@@ -153,13 +152,13 @@ export function hasPayload(options: PostOptions, fields: Fields): boolean {
     valueOf(fields, "transfer-encoding") !== undefined;
 }
 
-/** The content that the options give, framed as the caller's headers ask. `again` makes their source anew. */
+/** The content that the options give, framed as the caller's headers ask. `reopen` makes their source anew. */
 export async function payloadOf(
   options: PostOptions,
   fields: Fields,
-  again?: () => Source,
+  reopen?: () => Source,
 ): Promise<Payload> {
-  const payload = await contentOf(options, again);
+  const payload = await contentOf(options, reopen);
   const length = valueOf(fields, "content-length");
   const coding = valueOf(fields, "transfer-encoding");
   if (coding !== undefined) {

@@ -1,18 +1,20 @@
-import { deferred } from "../../internal/deferred.ts";
-
+// The connections of one agent. Those with the same route form a group, which has
+// `maxConnections` slots. A request takes an idle connection of its group, or opens
+// one in a free slot, or waits in a queue. A connection that is released goes to the
+// first request in that queue; if it is closed instead, its slot does.
 import { Alarm } from "../../internal/alarm.ts";
+import { deferred } from "../../internal/deferred.ts";
 import type { Client } from "../../socket/model/client.ts";
 import type { Receiver } from "../../socket/stream/receiver.ts";
 import { receiverOf } from "../../socket/stream/stream_client.ts";
 import { afterIo } from "../../socket/waiting/after_io.ts";
 import type { Call } from "./_call.ts";
-import { dial } from "./_dial.ts";
-import type { Route } from "./_route.ts";
+import { connectAlong, type Route } from "./_connect.ts";
 
-/** A connection that was lent within so many milliseconds is taken to be open: to look would slow a busy client. */
+/** A connection that was used within so many milliseconds is assumed to be open. Checking it would slow a busy client. */
 const RECENT = 2;
 
-export interface Bounds {
+export interface PoolLimits {
   maxConnections: number;
   maxIdleConnections: number;
   keepAliveTimeout: number;
@@ -21,27 +23,27 @@ export interface Bounds {
 export interface Connection {
   readonly socket: Client;
   readonly receiver: Receiver;
-  readonly lane: Lane;
+  readonly group: Group;
   /** Whether it has served a request before. */
   reused: boolean;
-  /** Whether it has given up its place in the lane. */
+  /** Whether it has given up its slot in the group. */
   detached: boolean;
-  /** When it was last lent. Whatever has happened to it since may be unreported. */
-  lent: number;
+  /** When it was last given to a request. A close since then may not have been reported yet. */
+  usedAt: number;
   /** Since when it has been idle, and when it is to be closed for that. */
-  since: number;
+  idleSince: number;
   expires: number;
 }
 
-/** Is handed a connection, or just the right to open one. */
+/** A waiting request. It is given a connection, or else a free slot in which to open one. */
 type Waiter = (connection?: Connection) => void;
 
 /** The connections along one route. */
-class Lane {
+class Group {
   readonly key: string;
-  /** How many are open or being opened. */
+  /** How many slots are taken, by connections that are open or being opened. */
   size = 0;
-  /** The last is the freshest. */
+  /** The last has been idle for the shortest time. */
   readonly idle: Connection[] = [];
   readonly waiters = new Set<Waiter>();
   // One live iterator: a new one would step over all the deleted entries again.
@@ -61,97 +63,97 @@ class Lane {
   }
 }
 
-/** Lends connections. Neither an idle one nor the timer that expires it keeps the process alive. */
+/** Neither an idle connection nor the timer that expires it keeps the process alive. */
 export class Pool {
-  readonly #bounds: Bounds;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #limits: PoolLimits;
+  readonly #groups = new Map<string, Group>();
   readonly #alarm = new Alarm((now) => this.#sweep(now));
   #idleCount = 0;
 
-  constructor(bounds: Bounds) {
-    this.#bounds = bounds;
+  constructor(limits: PoolLimits) {
+    this.#limits = limits;
   }
 
   get keepsAlive(): boolean {
-    const { maxIdleConnections, keepAliveTimeout } = this.#bounds;
+    const { maxIdleConnections, keepAliveTimeout } = this.#limits;
     return maxIdleConnections > 0 && keepAliveTimeout > 0;
   }
 
-  /** An idle connection that is still good. */
+  /** Takes an idle connection that is still usable, if there is one. */
   reuse(route: Route): Connection | undefined {
-    const idle = this.#lanes.get(route.key)?.idle;
+    const idle = this.#groups.get(route.key)?.idle;
     for (let connection; (connection = idle?.at(-1));) {
-      this.#wake(connection);
-      if (isGood(connection, performance.now())) return connection;
+      this.#takeIdle(connection);
+      if (isUsable(connection, performance.now())) return connection;
       this.discard(connection);
     }
     return undefined;
   }
 
-  /** Opens a connection once there is room. Unless it must be `fresh`, one that falls free will do. */
+  /** Opens a connection once there is a slot. Unless it must be `fresh`, one that another request releases will do. */
   async open(route: Route, call: Call, fresh: boolean): Promise<Connection> {
-    let lane = this.#lanes.get(route.key);
-    if (!lane) this.#lanes.set(route.key, lane = new Lane(route.key));
-    if (lane.size < this.#bounds.maxConnections) lane.size++;
-    else {
-      const used = lane.idle[0]
-        ? this.#wake(lane.idle[0])
-        : await turn(lane, call);
+    let group = this.#groups.get(route.key);
+    if (!group) this.#groups.set(route.key, group = new Group(route.key));
+    if (group.size < this.#limits.maxConnections) {
+      group.size++;
+    } else {
+      const used = group.idle[0]
+        ? this.#takeIdle(group.idle[0])
+        : await waitForSlot(group, call);
       if (used && !fresh) return used;
       used?.socket.close({ linger: 0 });
     }
-    return await this.#dial(lane, route, call);
+    return await this.#connect(group, route, call);
   }
 
   /** Notes that a connection is about to be used. Tells whether a close by the server may have gone unreported. */
-  lend(connection: Connection): boolean {
-    const previous = connection.lent;
-    connection.lent = performance.now();
-    return connection.reused && connection.lent - previous >= RECENT;
+  markUsed(connection: Connection): boolean {
+    const previous = connection.usedAt;
+    connection.usedAt = performance.now();
+    return connection.reused && connection.usedAt - previous >= RECENT;
   }
 
-  /** Replaces a lent connection if the server has closed it, even while a busy thread kept that from being reported. */
-  async confirm(
+  /** Waits until the runtime has reported pending I/O, and replaces the connection if the server has closed it. */
+  async replaceIfClosed(
     connection: Connection,
     route: Route,
     call: Call,
   ): Promise<Connection> {
-    const { socket, receiver, lane } = connection;
+    const { socket, receiver, group } = connection;
     receiver.listen();
-    // Each layer of TLS may take as long again to pass on a loss.
+    // TCP needs one wait to report a close, and each layer of TLS may need another.
     for (const layer of [true, route.proxy?.secure, route.target.secure]) {
       if (layer) await new Promise<void>(afterIo);
     }
     if (!receiver.ready) return connection;
     socket.close({ linger: 0 });
-    return await this.#dial(lane, route, call);
+    return await this.#connect(group, route, call);
   }
 
-  /** Gives a lent connection's place to other requests. It will be closed after its response. */
+  /** Gives a busy connection's slot to other requests. The connection will be closed after its response. */
   detach(connection: Connection): void {
-    if (!connection.detached) this.#vacate(connection.lane);
+    if (!connection.detached) this.#freeSlot(connection.group);
     connection.detached = true;
   }
 
   /** Takes back a connection that the server lets idle for so many seconds. */
   release(connection: Connection, seconds: number): void {
-    const { receiver, lane } = connection;
-    if (
-      seconds === 0 || !this.keepsAlive || connection.detached || receiver.ready
-    ) {
-      return this.discard(connection);
-    }
+    const { receiver, group } = connection;
+    const keep = seconds !== 0 && this.keepsAlive && !connection.detached;
+    if (!keep || receiver.ready) return this.discard(connection);
     connection.reused = true;
-    if (lane.handOver(connection)) return;
+    if (group.handOver(connection)) return;
     receiver.listen();
-    connection.since = performance.now();
-    connection.expires = connection.since +
-      Math.min(seconds, this.#bounds.keepAliveTimeout) * 1000;
-    lane.idle.push(connection);
+    connection.idleSince = performance.now();
+    connection.expires = connection.idleSince +
+      Math.min(seconds, this.#limits.keepAliveTimeout) * 1000;
+    group.idle.push(connection);
     this.#alarm.set(connection.expires);
-    if (++this.#idleCount <= this.#bounds.maxIdleConnections) return;
-    const stalest = this.#idle().reduce((a, b) => b.since < a.since ? b : a);
-    this.discard(this.#wake(stalest));
+    if (++this.#idleCount <= this.#limits.maxIdleConnections) return;
+    const oldest = this.#idle().reduce((a, b) =>
+      b.idleSince < a.idleSince ? b : a
+    );
+    this.discard(this.#takeIdle(oldest));
   }
 
   discard(connection: Connection): void {
@@ -165,63 +167,66 @@ export class Pool {
     this.#alarm.clear();
   }
 
-  /** Fills a place that has been taken in the lane, or else frees it. */
-  async #dial(lane: Lane, route: Route, call: Call): Promise<Connection> {
+  /** Opens a connection in a slot that has been taken for it. A failure frees the slot. */
+  async #connect(group: Group, route: Route, call: Call): Promise<Connection> {
     try {
-      const socket = await dial(route, call);
+      const socket = await connectAlong(route, call);
       const receiver = receiverOf(socket);
-      const lent = performance.now();
       return {
         socket,
         receiver,
-        lane,
+        group,
         reused: false,
         detached: false,
-        lent,
-        since: 0,
+        usedAt: performance.now(),
+        idleSince: 0,
         expires: 0,
       };
     } catch (error) {
-      this.#vacate(lane);
+      this.#freeSlot(group);
       throw error;
     }
   }
 
   #idle(): Connection[] {
-    return [...this.#lanes.values()].flatMap((lane) => lane.idle);
+    return [...this.#groups.values()].flatMap((group) => group.idle);
   }
 
-  #wake(connection: Connection): Connection {
-    const { idle } = connection.lane;
+  #takeIdle(connection: Connection): Connection {
+    const { idle } = connection.group;
     if (idle.at(-1) === connection) idle.pop();
     else idle.splice(idle.indexOf(connection), 1);
     this.#idleCount--;
     return connection;
   }
 
-  #vacate(lane: Lane): void {
-    if (!lane.handOver() && --lane.size === 0) this.#lanes.delete(lane.key);
+  #freeSlot(group: Group): void {
+    if (!group.handOver() && --group.size === 0) this.#groups.delete(group.key);
   }
 
+  /** Closes the idle connections that are no longer usable, and sets the alarm for the rest. */
   #sweep(now: number): void {
     for (const connection of this.#idle()) {
-      if (isGood(connection, now)) this.#alarm.set(connection.expires);
-      else this.discard(this.#wake(connection));
+      if (isUsable(connection, now)) this.#alarm.set(connection.expires);
+      else this.discard(this.#takeIdle(connection));
     }
   }
 }
 
 /** Whatever arrives on an idle connection, even a 408, says that the server is done with it. */
-function isGood({ receiver, expires }: Connection, now: number): boolean {
+function isUsable({ receiver, expires }: Connection, now: number): boolean {
   return !receiver.ready && now < expires;
 }
 
-function turn(lane: Lane, call: Call): Promise<Connection | undefined> {
+function waitForSlot(
+  group: Group,
+  call: Call,
+): Promise<Connection | undefined> {
   const { promise, resolve, reject } = deferred<Connection | undefined>();
   call.standAlone();
-  lane.waiters.add(resolve);
+  group.waiters.add(resolve);
   call.onStop = () => {
-    lane.waiters.delete(resolve);
+    group.waiters.delete(resolve);
     reject(call.stopped!.error);
   };
   return promise;

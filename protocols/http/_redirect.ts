@@ -2,23 +2,28 @@
 import { messageOf } from "../../internal/error.ts";
 import { absolute } from "../../url/absolute.ts";
 import { ProtocolError } from "../error.ts";
-import type { Call } from "./_call.ts";
-import { toLatin1 } from "./_latin1.ts";
+import type { Call, OutgoingRequest } from "./_call.ts";
+import { keyedTls } from "./_settings.ts";
+import type { Redirect } from "./options.ts";
+import type { ResponseHead } from "./response.ts";
+import { toLatin1 } from "./wire/latin1.ts";
 import {
   checkFields,
   type Fields,
   withField,
-  without,
-} from "./_request_fields.ts";
-import type { Hop } from "./_request_head.ts";
-import { securityOf } from "./_settings.ts";
-import { basic, escapeUnsafe, readTarget, type Target } from "./_target.ts";
-import type { Redirect } from "./options.ts";
-import type { ResponseHead } from "./response.ts";
+  withoutFields,
+} from "./wire/request_fields.ts";
+import {
+  basicAuthorization,
+  escapeUnsafe,
+  readTarget,
+  type Target,
+} from "./wire/target.ts";
 
-const CODES = [301, 302, 303, 307, 308];
+const REDIRECT_CODES = [301, 302, 303, 307, 308];
 
-const ABOUT_CONTENT = [
+/** The fields that are dropped when a redirect drops the content. */
+const CONTENT_FIELDS = [
   "content-type",
   "content-length",
   "content-encoding",
@@ -32,46 +37,72 @@ const ABOUT_CONTENT = [
 ];
 
 export function isRedirect({ code, headers }: ResponseHead): boolean {
-  return CODES.includes(code) && !!headers.location;
+  return REDIRECT_CODES.includes(code) && !!headers.location;
 }
 
-function refusal(
+/** The request that follows a call's `count`th redirect, unless the hook declines it. */
+export async function redirectedRequest(
   call: Call,
-  { code, status }: ResponseHead,
-  why: string,
-): unknown {
-  return call.failure(new ProtocolError(why, { code, reply: status }));
+  response: ResponseHead,
+  count: number,
+): Promise<OutgoingRequest | undefined> {
+  const { maxredirects, allowDowngrade } = call.settings;
+  const next = propose(call, response);
+  const fields = await askHook(call, response, next);
+  if (!fields) return undefined;
+  const { method, target, payload } = next;
+  const { code, status } = response;
+  const refuse = (why: string) =>
+    call.failure(new ProtocolError(why, { code, reply: status }));
+  if (typeof target === "string") throw refuse(target);
+  if (count > maxredirects) {
+    throw refuse(`there are more redirects than maxredirects, ${maxredirects}`);
+  }
+  if (call.request.target.secure && !target.secure && !allowDowngrade) {
+    throw refuse(
+      `a redirect to ${target.origin} would leave https, which needs allowDowngrade`,
+    );
+  }
+  if (payload?.consumed) {
+    throw refuse(
+      "a redirect wants the content again: give body, or a function as source",
+    );
+  }
+  return { method, target, fields, payload };
 }
 
-/** The request that a redirect asks for. If its URL is none that we can request, `target` is the reason. */
-interface Next extends Omit<Hop, "target"> {
+/** The request that a redirect asks for. If its URL can't be requested, `target` is the message that says why. */
+interface Proposal extends Omit<OutgoingRequest, "target"> {
   readonly url: string;
   readonly target: Target | string;
 }
 
-function nextOf(call: Call, response: ResponseHead): Next {
+function propose(call: Call, response: ResponseHead): Proposal {
   const { code, rawHeaders } = response;
-  let { method, fields, payload } = call.hop;
+  let { method, fields, payload } = call.request;
   const [, location] = rawHeaders.find(([name]) => /^location$/i.test(name))!;
   // Servers put raw bytes here, in whatever charset, and expect them back.
   let url = absolute(response.url, escapeUnsafe(toLatin1(location)));
   let target, origin, authorization;
   try {
     target = readTarget("the redirect's Location", url);
-    authorization = basic(target.parts);
+    authorization = basicAuthorization(target.parts);
     ({ url, origin } = target);
   } catch (error) {
     target = messageOf(error);
   }
-  if (code === 303 ? method !== "HEAD" : code < 303 && method === "POST") {
+  const becomesGet = code === 303
+    ? method !== "HEAD"
+    : code < 303 && method === "POST";
+  if (becomesGet) {
     [method, payload] = ["GET", undefined];
-    fields = without(fields, ABOUT_CONTENT);
+    fields = withoutFields(fields, CONTENT_FIELDS);
   }
-  if (origin !== call.hop.target.origin) {
+  if (origin !== call.request.target.origin) {
     const { sensitiveHeaders, proxy } = call.settings;
-    // A proxy that is named stays the same, and only it gets its header.
+    // A proxy that was given by its URL serves the next origin too, so it keeps its header.
     const kept = typeof proxy === "object" ? "proxy-authorization" : "";
-    fields = without(fields, [
+    fields = withoutFields(fields, [
       "host",
       ...sensitiveHeaders.filter((key) => key !== kept),
     ]);
@@ -80,11 +111,11 @@ function nextOf(call: Call, response: ResponseHead): Next {
   return { method, url, target, fields, payload };
 }
 
-/** Shows the hook a request, and gives the fields as it leaves them, or nothing if it declines. */
-async function consult(
+/** Calls `onRedirect`. Gives the fields as the hook has left them, or nothing if it declines the redirect. */
+async function askHook(
   call: Call,
   response: ResponseHead,
-  { method, url, fields }: Next,
+  { method, url, fields }: Proposal,
 ): Promise<Fields | undefined> {
   const { onRedirect } = call.settings;
   if (!onRedirect) return fields;
@@ -96,45 +127,21 @@ async function consult(
   call.check();
   if (await call.race(onRedirect(next)) === false) return undefined;
   // A name that the hook wrote in another case replaces the lower-case one.
-  const kept = new Map(
-    Object.entries(headers).map((
-      [name, value],
-    ) => [name.toLowerCase(), [fields.get(name)?.name ?? name, value]]),
-  );
+  const kept = new Map<string, [string, Redirect["headers"][string]]>();
+  for (const [name, value] of Object.entries(headers)) {
+    kept.set(name.toLowerCase(), [fields.get(name)?.name ?? name, value]);
+  }
   return checkFields(Object.fromEntries(kept.values()));
 }
 
-/** The request that follows a call's `count`th redirect, unless the hook declines it. */
-export async function follow(
-  call: Call,
-  response: ResponseHead,
-  count: number,
-): Promise<Hop | undefined> {
-  const { maxredirects, allowDowngrade } = call.settings;
-  const next = nextOf(call, response);
-  const fields = await consult(call, response, next);
-  if (!fields) return undefined;
-  const { method, target, payload } = next;
-  if (typeof target === "string") throw refusal(call, response, target);
-  const why = count > maxredirects
-    ? `there are more redirects than maxredirects, ${maxredirects}`
-    : call.hop.target.secure && !target.secure && !allowDowngrade
-    ? `a redirect to ${target.origin} would leave https, which needs allowDowngrade`
-    : payload?.spent
-    ? "a redirect wants the content again: give body, or a function as source"
-    : undefined;
-  if (why) throw refusal(call, response, why);
-  return { method, target, fields, payload };
-}
-
-/** Turns a call to its next request. A name to verify and a TLS session belong to the host that it leaves. */
-export function moveOn(call: Call, hop: Hop): void {
+/** Makes a request the call's current one. `tls.hostname` and `tls.session` are dropped if the host changes. */
+export function switchRequest(call: Call, request: OutgoingRequest): void {
   const { hostname, session, ...rest } = call.settings.tls.options;
   if (
     (hostname || session) &&
-    hop.target.parts.host !== call.hop.target.parts.host
+    request.target.parts.host !== call.request.target.parts.host
   ) {
-    call.settings = { ...call.settings, tls: securityOf(rest) };
+    call.settings = { ...call.settings, tls: keyedTls(rest) };
   }
-  call.hop = hop;
+  call.request = request;
 }

@@ -1,4 +1,5 @@
-// Checks options, and lays them over defaults.
+// Checks the options that a client and a request share. Those of a request replace
+// the client's, which replace `DEFAULTS`.
 import {
   checkBoolean,
   checkFunction,
@@ -13,17 +14,18 @@ import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { checkSignal } from "../../socket/waiting/interrupts.ts";
 import { checkLine } from "../common/check_line.ts";
 import { checkIdleTimeout, IDLE_TIMEOUT } from "../common/settings.ts";
-import { checkFields, checkToken, type Fields } from "./_request_fields.ts";
-import { readTarget, type Target } from "./_target.ts";
 import type { CommonOptions } from "./options.ts";
+import { checkFields, checkToken, type Fields } from "./wire/request_fields.ts";
+import { readTarget, type Target } from "./wire/target.ts";
 
-/** TLS options, and text that is equal only for options that may share a connection. */
-export interface Security {
+/** TLS options, with a key that is equal only for options that may share a connection. */
+export interface KeyedTls {
   readonly options: TlsOptions;
   readonly key: string;
 }
 
-type Kept =
+/** The options that have no default. */
+type Optional =
   | "signal"
   | "user"
   | "password"
@@ -31,12 +33,12 @@ type Kept =
   | "maxBodySize"
   | `on${"Redirect" | "Interim" | "Progress" | "UploadProgress"}`;
 
-export interface Settings extends Pick<CommonOptions, Kept> {
+export interface Settings extends Pick<CommonOptions, Optional> {
   headers: Fields;
   timeout: number;
   idleTimeout: number | null;
   continueTimeout: number;
-  tls: Security;
+  tls: KeyedTls;
   proxy: Target | "env" | false;
   decompress: boolean;
   redirect: boolean;
@@ -65,19 +67,19 @@ export const DEFAULTS: Settings = {
   maxInterimResponses: 10_000,
 };
 
-export function securityOf(tls: TlsOptions): Security {
+export function keyedTls(tls: TlsOptions): KeyedTls {
   const { session, ...rest } = tls;
-  // A copy, so that a later change can't part the options from their key.
+  // A copy, so that the key stays right if the caller changes the options later.
   const options = structuredClone(rest);
   return { options: { ...options, session }, key: JSON.stringify(options) };
 }
 
-function checkSecurity(_: string, tls: TlsOptions): Security {
+function checkTlsOption(_: string, tls: TlsOptions): KeyedTls {
   checkTls(tls, CLIENT_TLS);
   if (tls.alpnProtocols?.some((name) => !/^http\/1\.[01]$/.test(name))) {
     throw new TypeError("tls.alpnProtocols may offer only http/1.1");
   }
-  return securityOf(tls);
+  return keyedTls(tls);
 }
 
 function checkHook<T>(name: string, hook: T): T {
@@ -105,7 +107,7 @@ const CHECKS: Checks = {
   signal: (_, signal) => checkSignal(signal),
   idleTimeout: (_, seconds) => checkIdleTimeout(seconds),
   continueTimeout: checkTimeout,
-  tls: checkSecurity,
+  tls: checkTlsOption,
   proxy: (name, url) =>
     url === false || url === "env" ? url : readTarget(name, url),
   socketPath: (name, path) => checkPath(name, path).address,
@@ -129,27 +131,30 @@ export function keysWith(...more: string[]): readonly string[] {
   return [...more, ...Object.keys(CHECKS)];
 }
 
-/** Whether a class made this object. That of a plain one, from any realm, is called Object. */
+/** Whether a class made this object. The constructor of a plain object is called Object, in any realm. */
 export function isInstance(value: object): boolean {
   return (value.constructor?.name ?? "Object") !== "Object";
 }
 
 /** The names of the options that are given. A class's getters aren't enumerable, so `keys` are looked for. */
-export function namesOf(options: object, keys: readonly string[]): string[] {
+export function optionNames(
+  options: object,
+  keys: readonly string[],
+): string[] {
   const names = isInstance(options) ? keys.filter((key) => key in options) : [];
   for (const name in options) if (!names.includes(name)) names.push(name);
   return names;
 }
 
 /** The defaults, with the common ones among `options` in their place. */
-export function settle(
+export function readSettings(
   defaults: Settings,
   options: CommonOptions,
   keys: readonly string[],
 ): Settings {
   checkOptions("options", options, keys);
   let given: Partial<Settings> | undefined;
-  for (const name of namesOf(options, keys)) {
+  for (const name of optionNames(options, keys)) {
     const key = name as keyof Checks;
     if (options[key] === undefined || !Object.hasOwn(CHECKS, key)) continue;
     (given ??= {})[key] = CHECKS[key](key, options[key] as never) as never;

@@ -10,7 +10,7 @@ import { SocketError } from "../../socket/model/error.ts";
 import { frameChunk, LAST_CHUNK } from "../../socket/stream/chunked.ts";
 import type { Call } from "./_call.ts";
 import type { Payload } from "./_payload.ts";
-import { expectsContinue } from "./_request_head.ts";
+import { expectsContinue } from "./wire/request_head.ts";
 
 /** The most bytes between two reports of progress. A Blob gives all of a part as one chunk. */
 const SLICE = 256 * 1024;
@@ -18,19 +18,20 @@ const SLICE = 256 * 1024;
 /**
  * Sends a request with its content, while the response is being read.
  *
- * A source that fails stops the call, and so does a server that takes nothing.
- * A server that has closed doesn't, since it may have said why.
+ * If the source fails or a send times out, the call is stopped. If the server
+ * closes, only the upload is, since the server may have sent a response first.
  */
 export class Upload {
   /** Whether all has been sent. */
   complete = false;
+  /** Whether the content is still held back for a 100 response. */
+  awaitsContinue: boolean;
   /** Resolves when the sending is over, and the source released. */
   readonly finished: Promise<void>;
-  readonly #over = new AbortController();
+  readonly #ended = new AbortController();
   /** Tells the source why it is cancelled. */
   readonly #cancel = new AbortController();
-  readonly #go = deferred();
-  #waiting: boolean;
+  readonly #continue = deferred();
   readonly #socket: Client;
   readonly #call: Call;
 
@@ -38,37 +39,33 @@ export class Upload {
     this.#socket = socket;
     this.#call = call;
     call.standAlone();
-    this.#waiting = expectsContinue(call.hop);
-    this.finished = this.#run(head, call.hop.payload!).catch((error) => {
-      if (!this.over.aborted) call.stop(error);
+    this.awaitsContinue = expectsContinue(call.request);
+    this.finished = this.#run(head, call.request.payload!).catch((error) => {
+      if (!this.ended.aborted) call.stop(error);
     }).finally(() => this.stop());
   }
 
   /** Aborts when no more will be sent. */
-  get over(): AbortSignal {
-    return this.#over.signal;
+  get ended(): AbortSignal {
+    return this.#ended.signal;
   }
 
-  /** Whether the content is still held back for a 100 response. */
-  get waiting(): boolean {
-    return this.#waiting;
-  }
-
+  /** Sends the content without waiting any longer for a 100 response. */
   proceed(): void {
-    this.#waiting = false;
-    this.#go.resolve();
+    this.awaitsContinue = false;
+    this.#continue.resolve();
   }
 
   stop(reason?: unknown): void {
-    this.#over.abort();
+    this.#ended.abort();
     this.#cancel.abort(reason);
-    this.#go.resolve();
+    this.#continue.resolve();
   }
 
   async #run(head: Uint8Array, payload: Payload): Promise<void> {
     await this.#send(head);
-    if (this.#waiting) await this.#awaitContinue();
-    if (this.over.aborted) return;
+    if (this.awaitsContinue) await this.#awaitContinue();
+    if (this.ended.aborted) return;
     await all(payload.open(), this.#sink(payload.length), {
       signal: this.#cancel.signal,
     });
@@ -80,13 +77,15 @@ export class Upload {
     const cancel = seconds === Infinity
       ? ignore
       : after(seconds, () => this.proceed());
-    await this.#go.promise;
+    await this.#continue.promise;
     cancel();
   }
 
+  /** Frames and sends what it is given, and checks that against `length`. */
   #sink(length: number | undefined): Sink {
     let taken = 0;
-    // The bytes that would make the request whole wait until the source has ended well.
+    // The request's last byte or chunk is held back until the source has ended without
+    // an error, so that the server can't take a failed upload for a whole one.
     let last: Uint8Array = length === undefined ? toBytes(LAST_CHUNK) : EMPTY;
     const report = () => this.#call.settings.onUploadProgress?.(taken, length);
     const mismatch = (how: string) =>
@@ -118,7 +117,7 @@ export class Upload {
 
   async #send(bytes: Uint8Array): Promise<void> {
     try {
-      await this.#socket.send(bytes, { signal: this.over });
+      await this.#socket.send(bytes, { signal: this.ended });
     } catch (error) {
       const gone = error instanceof SocketError && error.code !== "timeout";
       if (gone) this.stop(error);

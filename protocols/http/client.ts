@@ -7,9 +7,7 @@ import {
 } from "../../internal/check.ts";
 import { Agent } from "./_agent.ts";
 import { GET, POST, REQUEST, STREAM } from "./_arguments.ts";
-import { isRecord } from "./_request_fields.ts";
-import { DEFAULTS, keysWith, settle } from "./_settings.ts";
-import { baseOf } from "./_target.ts";
+import { DEFAULTS, keysWith, readSettings } from "./_settings.ts";
 import type {
   Body,
   ClientOptions,
@@ -19,6 +17,8 @@ import type {
   StreamOptions,
 } from "./options.ts";
 import type { Response, StreamResponse } from "./response.ts";
+import { isRecord } from "./wire/request_fields.ts";
+import { resolverFor } from "./wire/target.ts";
 
 const KEYS = keysWith(
   "url",
@@ -92,21 +92,19 @@ export interface Client extends Disposable {
  * assertEquals(first.json(), second.json());
  * ```
  */
-export function client(
-  defaults: ClientOptions = {},
-): Client {
+export function client(defaults: ClientOptions = {}): Client {
   checkSurplus("client()", arguments, 1);
   if (!isRecord(defaults as unknown)) {
     throw new TypeError("client takes options, such as { url }");
   }
-  const settings = settle(DEFAULTS, defaults, KEYS);
+  const settings = readSettings(DEFAULTS, defaults, KEYS);
   const {
     url,
     maxConnections = 64,
     maxIdleConnections = 256,
     keepAliveTimeout = 30,
   } = defaults;
-  const base = url === undefined ? undefined : baseOf(url);
+  const resolve = url === undefined ? undefined : resolverFor(url);
   if (maxConnections !== Infinity) {
     checkInteger("maxConnections", maxConnections, 1);
   }
@@ -114,7 +112,7 @@ export function client(
     maxConnections,
     maxIdleConnections: checkLimit("maxIdleConnections", maxIdleConnections),
     keepAliveTimeout: checkTimeout("keepAliveTimeout", keepAliveTimeout),
-  }, base);
+  }, resolve);
   const close = (...surplus: unknown[]) => {
     checkNoOptions("close()", surplus);
     agent.close();

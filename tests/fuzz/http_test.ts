@@ -4,9 +4,9 @@ import {
   BodyDecoder,
   framingOf,
   keepAliveOf,
-} from "../../protocols/http/_framing.ts";
-import { HeadParser } from "../../protocols/http/_head_parser.ts";
-import { toLatin1 } from "../../protocols/http/_latin1.ts";
+} from "../../protocols/http/wire/framing.ts";
+import { HeadParser } from "../../protocols/http/wire/head_parser.ts";
+import { toLatin1 } from "../../protocols/http/wire/latin1.ts";
 import {
   ChunkedDecoder,
   frameChunk,

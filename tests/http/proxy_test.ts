@@ -1,8 +1,8 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { ProtocolError } from "../../protocols/error.ts";
-import { proxyFrom } from "../../protocols/http/_proxy_env.ts";
-import { readTarget } from "../../protocols/http/_target.ts";
+import { proxyFrom } from "../../protocols/http/wire/proxy_env.ts";
+import { readTarget } from "../../protocols/http/wire/target.ts";
 import * as http from "../../protocols/http/mod.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { MOD, runScript } from "../support/child.ts";

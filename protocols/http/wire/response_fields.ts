@@ -1,19 +1,20 @@
-// The field lines of a head or of trailers (RFC 9112 section 5), without I/O.
-import { ProtocolError } from "../error.ts";
-import type { ResponseHeaders } from "./response.ts";
+// The field lines of a head or of trailers (RFC 9112 section 5).
+import { CR } from "../../../internal/bytes.ts";
+import { ProtocolError } from "../../error.ts";
+import type { ResponseHeaders } from "../response.ts";
 
 export type Pairs = [name: string, value: string][];
 
 /**
- * An array, without a literal. V8 may decide early that a literal's arrays are
- * long-lived, and they then carry every head into the old generation.
+ * Makes an array without using a literal. V8 may decide to allocate a literal's
+ * arrays in the old generation, where they would keep every parsed head alive.
  */
-function listed<Items extends unknown[]>(...items: Items): Items {
+function arrayOf<Items extends unknown[]>(...items: Items): Items {
   return items;
 }
 
 function isBlank(code: number): boolean {
-  return code === 32 || code === 9 || code === 13;
+  return code === 32 || code === 9 || code === CR;
 }
 
 /** A slice without blanks at its ends. `trim` would also take 0xA0, which is data. */
@@ -25,10 +26,11 @@ export function trimmed(text: string, start = 0, end = text.length): string {
 
 /** Reads the lines from `start` up to an empty one, or to the last LF. */
 export function parseFields(text: string, start: number): Pairs {
-  const pairs = listed<Pairs>();
+  const pairs = arrayOf<Pairs>();
   for (let end; (end = text.indexOf("\n", start)) > start; start = end + 1) {
     const first = text.charCodeAt(start);
-    if (first === 13) break;
+    if (first === CR) break;
+    // A line that starts with a blank continues the field before it.
     if (isBlank(first)) {
       const last = pairs.at(-1);
       if (!last) {
@@ -45,7 +47,7 @@ export function parseFields(text: string, start: number): Pairs {
       );
     }
     const name = trimmed(text, start, colon);
-    // Recipients differ on whether such a line counts.
+    // With a blank before the colon, some recipients obey the field and others ignore it.
     if (
       name.length < colon - start &&
       /^(?:content-length|transfer-encoding)$/i.test(name)
@@ -54,20 +56,21 @@ export function parseFields(text: string, start: number): Pairs {
         `a blank after ${name} leaves the length in doubt`,
       );
     }
-    pairs.push(listed(name, trimmed(text, colon + 1, end)));
+    pairs.push(arrayOf(name, trimmed(text, colon + 1, end)));
   }
   return pairs;
 }
 
-/** Files pairs under their lower-case names. */
+/** Adds pairs to a record, under their lower-case names. */
 export function toRecord(
   pairs: Pairs,
   record: ResponseHeaders = Object.create(null),
 ): ResponseHeaders {
   for (const [name, value] of pairs) {
     const key = name.toLowerCase();
-    if (key === "set-cookie") (record[key] ??= []).push(value);
-    else {
+    if (key === "set-cookie") {
+      (record[key] ??= []).push(value);
+    } else {
       const earlier = record[key];
       record[key] = earlier === undefined ? value : `${earlier}, ${value}`;
     }
@@ -83,7 +86,7 @@ export function listOf(value: string | undefined): string[] {
 }
 
 export function hasToken(value: string | undefined, token: string): boolean {
-  // Splitting is slow, and a list of one is the rule.
+  // Splitting is slow, and most lists have one member.
   return value?.includes(",")
     ? listOf(value).includes(token)
     : value?.toLowerCase() === token;

@@ -1,16 +1,20 @@
-// Writes a request's head, without I/O.
-import { _VERSION } from "../../socket/model/constants.ts";
-import type { Payload } from "./_payload.ts";
-import { type Fields, valueOf } from "./_request_fields.ts";
-import type { Route } from "./_route.ts";
-import type { Target } from "./_target.ts";
+// Formats the head of a request.
+import { _VERSION } from "../../../socket/model/constants.ts";
+import { type Fields, valueOf } from "./request_fields.ts";
+import type { Target } from "./target.ts";
 
-/** One request on the way to a response. A redirect makes another. */
-export interface Hop {
+/** What the head of a request says. */
+export interface RequestHead {
   readonly method: string;
   readonly target: Target;
   readonly fields: Fields;
-  readonly payload: Payload | undefined;
+  readonly payload: { length: number | undefined; type?: string } | undefined;
+}
+
+/** The proxy that a request goes through, if any, and the value of Proxy-Authorization. */
+export interface Proxying {
+  readonly proxy: Target | undefined;
+  readonly proxyAuthorization: string | undefined;
 }
 
 const USER_AGENT = `User-Agent: ${_VERSION.replace(" ", "/")}\r\n`;
@@ -18,7 +22,7 @@ const USER_AGENT = `User-Agent: ${_VERSION.replace(" ", "/")}\r\n`;
 /** Servers answer 411 to these without a length, even when there is no content. */
 const NEEDS_LENGTH = ["POST", "PUT", "PATCH"];
 
-/** The fields that are written from what is known, not as they were given. */
+/** These fields have their own rules in `formatHead`, so they are not copied with the rest. */
 const DERIVED = [
   "host",
   "content-length",
@@ -30,23 +34,24 @@ function line(name: string, value: string | number | undefined): string {
   return value === undefined ? "" : `${name}: ${value}\r\n`;
 }
 
-export function expectsContinue({ fields, payload }: Hop): boolean {
+export function expectsContinue({ fields, payload }: RequestHead): boolean {
   return payload !== undefined && payload.length !== 0 &&
     valueOf(fields, "expect")?.toLowerCase() === "100-continue";
 }
 
-export function requestHead(
-  hop: Hop,
-  route: Route,
+/** What follows the method in the request line (RFC 9112 section 3.2). */
+function requestTarget(method: string, target: Target, proxy?: Target): string {
+  if (method === "CONNECT") return target.address;
+  if (proxy && !target.secure) return `http://${target.host}${target.resource}`;
+  return target.resource;
+}
+
+export function formatHead(
+  { method, target, fields, payload }: RequestHead,
+  { proxy, proxyAuthorization }: Proxying,
   { close, decompress }: { close: boolean; decompress: boolean },
 ): string {
-  const { method, target, fields, payload } = hop;
-  const form = method === "CONNECT"
-    ? target.address
-    : route.proxy && !target.secure
-    ? `http://${target.host}${target.resource}`
-    : target.resource;
-  let head = `${method} ${form} HTTP/1.1\r\n` +
+  let head = `${method} ${requestTarget(method, target, proxy)} HTTP/1.1\r\n` +
     line("Host", valueOf(fields, "host") ?? target.host);
   if (!fields.has("user-agent")) head += USER_AGENT;
   for (const [key, { name, values }] of fields) {
@@ -57,11 +62,10 @@ export function requestHead(
     if (key === "cookie") head += line(name, values.join("; "));
     else for (const value of values) head += line(name, value);
   }
-  if (!route.proxy || !target.secure) {
-    head += line("Proxy-Authorization", route.proxyAuthorization);
-  }
+  const inTunnel = proxy && target.secure;
+  if (!inTunnel) head += line("Proxy-Authorization", proxyAuthorization);
   if (decompress && !fields.has("accept-encoding")) {
-    // A range would be one of the compressed bytes, which can't be undone alone.
+    // A range would apply to the compressed bytes, and a part of those can't be decompressed.
     const codings = valueOf(fields, "range") ? "identity" : "gzip, deflate, br";
     head += line("Accept-Encoding", codings);
   }
@@ -71,12 +75,17 @@ export function requestHead(
     head += payload.length === undefined
       ? line("Transfer-Encoding", "chunked")
       : line("Content-Length", payload.length);
-  } else if (NEEDS_LENGTH.includes(method)) head += line("Content-Length", 0);
+  } else if (NEEDS_LENGTH.includes(method)) {
+    head += line("Content-Length", 0);
+  }
   return `${head}\r\n`;
 }
 
 /** Asks a proxy for a tunnel. Nothing that is meant for the origin is in it. */
-export function tunnelHead({ target, proxyAuthorization }: Route): string {
+export function formatTunnelHead(
+  target: Target,
+  { proxyAuthorization }: Proxying,
+): string {
   return `CONNECT ${target.address} HTTP/1.1\r\n` +
     line("Host", target.address) + USER_AGENT +
     line("Proxy-Authorization", proxyAuthorization) + "\r\n";

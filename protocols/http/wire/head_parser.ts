@@ -1,9 +1,10 @@
-import { CR, LF } from "../../internal/bytes.ts";
-import { SocketError } from "../../socket/model/error.ts";
-import { ProtocolError } from "../error.ts";
-import { fromLatin1 } from "./_latin1.ts";
-import { parseFields, toRecord, trimmed } from "./_response_fields.ts";
-import type { ResponseHead } from "./response.ts";
+import { CR, LF } from "../../../internal/bytes.ts";
+import { SocketError } from "../../../socket/model/error.ts";
+import type { Pattern } from "../../../socket/stream/patterns.ts";
+import { ProtocolError } from "../../error.ts";
+import type { ResponseHead } from "../response.ts";
+import { fromLatin1 } from "./latin1.ts";
+import { parseFields, toRecord, trimmed } from "./response_fields.ts";
 
 const START = "HTTP/";
 // Some devices call their HTTP/1 "2.0".
@@ -16,9 +17,9 @@ function notHttp(text: string): ProtocolError {
 }
 
 /**
- * Reads response heads, one after another, however they are cut, and without
- * I/O. It looks at each byte once to find the empty line, and then takes the
- * text apart. A bare LF ends a line, and empty lines may come first.
+ * Parses the heads of one response, interim and final, from input that may be
+ * cut anywhere. It looks at each byte once to find the empty line, and then takes
+ * the text apart. A bare LF ends a line, and empty lines may come first.
  */
 export class HeadParser {
   /** The head that the last `push` completed. */
@@ -27,15 +28,32 @@ export class HeadParser {
   started = false;
   readonly #url: string;
   readonly #limit: number;
+  readonly #maxInterim: number;
+  #interim = 0;
   #text = "";
   #size = 0;
   /** The last byte that wasn't a CR, or -1 before the status line. */
   #previous = -1;
 
-  constructor(url: string, limit: number) {
+  constructor(url: string, limit: number, maxInterim = Infinity) {
     this.#url = url;
     this.#limit = limit;
+    this.#maxInterim = maxInterim;
   }
+
+  /** The next head, as a pattern to receive. The parser keeps a partial head, so an aborted receive loses nothing. */
+  readonly next: Pattern<ResponseHead> = (buffer) => {
+    if (buffer.length === 0) return undefined;
+    buffer.skip(this.push(buffer.view()));
+    const { head } = this;
+    if (head && isInterim(head) && ++this.#interim > this.#maxInterim) {
+      throw new SocketError(
+        "limit",
+        `there are more interim responses than maxInterimResponses, ${this.#maxInterim}`,
+      );
+    }
+    return head;
+  };
 
   /** Reads up to the end of one head, and gives how many bytes it used. */
   push(input: Uint8Array): number {
@@ -44,9 +62,9 @@ export class HeadParser {
     const stop = Math.min(input.length, this.#limit - this.#size);
     let previous = this.#previous;
     let at = 0;
-    while (
-      previous < 0 && at < stop && (input[at] === CR || input[at] === LF)
-    ) at++;
+    if (previous < 0) {
+      while (at < stop && (input[at] === CR || input[at] === LF)) at++;
+    }
     const start = at;
     let complete = false;
     while (at < stop && !complete) {
@@ -57,8 +75,9 @@ export class HeadParser {
     this.#add(input.subarray(start, at));
     this.#previous = complete ? -1 : previous;
     this.#size = complete ? 0 : this.#size + at;
-    if (complete) this.head = this.#parse();
-    else if (at < input.length) {
+    if (complete) {
+      this.head = this.#parse();
+    } else if (at < input.length) {
       throw new SocketError(
         "limit",
         `the head is longer than maxHeadSize, ${this.#limit} bytes`,
@@ -67,7 +86,7 @@ export class HeadParser {
     return at;
   }
 
-  /** Another protocol's greeting fails at once, since no empty line may ever follow it. */
+  /** Adds to the head's text. Another protocol's greeting is refused at once, since no empty line may ever follow it. */
   #add(bytes: Uint8Array): void {
     const checked = this.#text.length >= START.length;
     this.#text += fromLatin1(bytes);

@@ -1,21 +1,22 @@
-import { toBytes } from "../../internal/bytes.ts";
-import { escapeWith, spellings } from "../../internal/hex.ts";
-import { base64 } from "../../mime/code/base64.ts";
-import { wholePath } from "../../url/_parts.ts";
-import { absolute } from "../../url/absolute.ts";
-import { checkLine } from "../common/check_line.ts";
+// Reads an http or https URL into the parts that a request needs.
+import { toBytes } from "../../../internal/bytes.ts";
+import { escapeWith, spellings } from "../../../internal/hex.ts";
+import { base64 } from "../../../mime/code/base64.ts";
+import { wholePath } from "../../../url/_parts.ts";
+import { absolute } from "../../../url/absolute.ts";
+import { checkLine } from "../../common/check_line.ts";
 import {
   type ClientUrl,
   type Credentials,
   readClientUrl,
-} from "../common/client_url.ts";
+} from "../../common/client_url.ts";
 
 const PORTS = { http: 80, https: 443 };
 
 /** What may stand in a request line as it is. Servers refuse the rest, or read it in differing ways. */
 const PLAIN = /^[!#-;=?-~]*$/;
 /** A path and a query that need no change. */
-const READY = /^\/[!$-;=?-~]*$/;
+const PLAIN_RESOURCE = /^\/[!$-;=?-~]*$/;
 const SPELLINGS = spellings(PLAIN, (hex) => `%${hex.toUpperCase()}`);
 
 /** A URL, in the forms that a request needs. */
@@ -41,14 +42,14 @@ export function escapeUnsafe(bytes: Uint8Array): string {
   return escapeWith(SPELLINGS, bytes);
 }
 
-/** The last origin that was read, as a target without credentials. Most requests go where the one before went. */
+/** The last target without credentials. Most requests have the origin of the one before, which then needn't be parsed again. */
 let recent: Target | undefined;
 
 export function readTarget(name: string, url: string | URL): Target {
   if (recent && typeof url === "string" && url.startsWith(recent.origin)) {
     const { parts, secure, address, host, origin } = recent;
     const resource = url.slice(origin.length);
-    if (READY.test(resource)) {
+    if (PLAIN_RESOURCE.test(resource)) {
       return { parts, secure, address, host, origin, resource, url };
     }
   }
@@ -69,11 +70,10 @@ function parseTarget(name: string, url: string | URL): Target {
   const host = port === (secure ? PORTS.https : PORTS.http)
     ? hostname
     : address;
-  const origin = `${scheme}://${
-    parts.host.includes("%")
-      ? host.replace(/\[.*\]/, `[${parts.host.replace("%", "%25")}]`)
-      : host
-  }`;
+  const hostWithZone = parts.host.includes("%")
+    ? host.replace(/\[.*\]/, `[${parts.host.replace("%", "%25")}]`)
+    : host;
+  const origin = `${scheme}://${hostWithZone}`;
   let resource = wholePath({ path, params }) || "/";
   if (query !== undefined) resource += `?${query}`;
   if (!PLAIN.test(resource)) resource = escapeUnsafe(toBytes(resource));
@@ -89,10 +89,10 @@ function parseTarget(name: string, url: string | URL): Target {
 }
 
 /** Reads a URL that may be relative. */
-export type Base = (url: string | URL) => Target;
+export type UrlResolver = (url: string | URL) => Target;
 
-/** Keeps to one origin, so that a path such as "//other.host/" can't lead a client's credentials away. */
-export function baseOf(base: string | URL): Base {
+/** Resolves URLs against a base. It refuses other origins, so that a path such as "//other.host/" can't send a client's credentials there. */
+export function resolverFor(base: string | URL): UrlResolver {
   const { origin } = readTarget("url", base);
   const text = String(base);
   return (url) => {
@@ -107,8 +107,10 @@ export function baseOf(base: string | URL): Base {
   };
 }
 
-/** The value that authenticates by RFC 7617, if there are credentials. */
-export function basic({ user, password }: Credentials): string | undefined {
+/** The value of Authorization for Basic authentication (RFC 7617), if there are credentials. */
+export function basicAuthorization(
+  { user, password }: Credentials,
+): string | undefined {
   if (user === undefined && password === undefined) return undefined;
   if (user?.includes(":")) {
     throw new TypeError("Basic authentication allows no colon in the user");

@@ -1,39 +1,38 @@
 // Where a response's body ends, and whether its connection may serve again
-// (RFC 9112 sections 6.3 and 9.3), without I/O.
-import { concat } from "../../internal/bytes.ts";
-import { SocketError } from "../../socket/model/error.ts";
-import { ChunkedDecoder } from "../../socket/stream/chunked.ts";
-import { copyOut } from "../../socket/stream/copy_out.ts";
-import { ProtocolError } from "../error.ts";
+// (RFC 9112 sections 6.3 and 9.3).
+import { SocketError } from "../../../socket/model/error.ts";
+import { ChunkedDecoder } from "../../../socket/stream/chunked.ts";
+import { copyOut } from "../../../socket/stream/copy_out.ts";
+import { ProtocolError } from "../../error.ts";
+import type { ResponseHead } from "../response.ts";
 import {
   hasToken,
   listOf,
   type Pairs,
   parseFields,
-} from "./_response_fields.ts";
-import type { ResponseHead } from "./response.ts";
+} from "./response_fields.ts";
 
 /** A number of bytes, or what else ends the body. */
 export type Framing = number | "chunked" | "until-closed";
 
-function isOld({ status }: ResponseHead): boolean {
+function isHttp10({ status }: ResponseHead): boolean {
   return /^HTTP\/1\.0/i.test(status);
 }
 
-function leavesHttp(method: string, code: number): boolean {
+function switchesProtocol(method: string, code: number): boolean {
   return code === 101 || method === "CONNECT" && code < 300;
 }
 
-/** `accepted` is the request's header TE, without which a server may not compress a transfer. */
+/** How the end of a response's body is marked. `te` is the request's header TE, which may allow a compressed transfer. */
 export function framingOf(
   method: string,
   head: ResponseHead,
-  accepted?: string,
+  te?: string,
 ): Framing {
   const { code, headers, status } = head;
   if (
     method === "HEAD" || code === 204 || code === 304 ||
-    leavesHttp(method, code)
+    switchesProtocol(method, code)
   ) return 0;
   const doubt = (why: string) =>
     new ProtocolError(`the body's length is in doubt: ${why}`, {
@@ -45,14 +44,14 @@ export function framingOf(
   // RFC 2616 had "identity" for no coding.
   if (coding !== undefined && !/^identity(?:[ \t,]+identity)*$/i.test(coding)) {
     const codings = listOf(coding);
-    // A script and its server may both say "chunked", of one layer of chunks.
+    // A script and its server may both say "chunked", though the body is chunked only once.
     const isKnown = (name: string) =>
       name === "chunked" || name === "identity" ||
-      /^(?:gzip|deflate)$/.test(name) && /gzip|deflate/i.test(accepted ?? "");
+      /^(?:gzip|deflate)$/.test(name) && /gzip|deflate/i.test(te ?? "");
     if (codings.at(-1) !== "chunked" || !codings.every(isKnown)) {
       throw doubt("Transfer-Encoding is not just chunked");
     }
-    if (isOld(head)) throw doubt("HTTP/1.0 has no chunks");
+    if (isHttp10(head)) throw doubt("HTTP/1.0 has no chunks");
     if (length === undefined) return "chunked";
     throw doubt("it has both Transfer-Encoding and Content-Length");
   }
@@ -72,20 +71,20 @@ export function keepAliveOf(method: string, head: ResponseHead): number {
   const { code, headers } = head;
   const { connection } = headers;
   if (
-    hasToken(connection, "close") || leavesHttp(method, code) ||
-    !hasToken(connection, "keep-alive") && isOld(head)
+    hasToken(connection, "close") || switchesProtocol(method, code) ||
+    !hasToken(connection, "keep-alive") && isHttp10(head)
   ) return 0;
-  // A body that mustn't be there may come all the same, and pass for the next response.
+  // A 204 that announces a body may send one, which would be read as the next response.
   if (
     code === 204 &&
     (headers["transfer-encoding"] || Number(headers["content-length"] ?? 0))
   ) return 0;
   const hint = headers["keep-alive"]?.match(/\btimeout=(\d+)/i)?.[1];
-  // The margin keeps a request from meeting the server's close.
+  // Stop using it a little early, so that no request is sent just as the server closes.
   return hint ? Math.max(Number(hint) - 1, Number(hint) / 2) : Infinity;
 }
 
-/** Takes a body out of its framing, however it is cut. */
+/** Takes a body out of its framing, from input that may be cut anywhere. */
 export class BodyDecoder {
   readonly #chunks: ChunkedDecoder | undefined;
   #left: number;
@@ -120,14 +119,8 @@ function unchunk(
   chunks: ChunkedDecoder,
   input: Uint8Array,
 ): { used: number; data: Uint8Array<ArrayBuffer> } {
-  const pieces: Uint8Array[] = [];
-  let used = 0;
   try {
-    while (used < input.length && !chunks.done) {
-      const step = chunks.decode(input.subarray(used));
-      used += step.used;
-      pieces.push(step.data);
-    }
+    return chunks.decodeAll(input);
   } catch (error) {
     if (!(error instanceof SocketError) || error.code === "limit") throw error;
     // The decoder's message quotes the peer, which may be repeating a password.
@@ -135,5 +128,4 @@ function unchunk(
       reply: error.message,
     });
   }
-  return { used, data: concat(pieces) };
 }

@@ -1,10 +1,10 @@
 // A body as text, by the WHATWG's Encoding and Fetch standards.
-import { charsetOf } from "../../mime/_charset.ts";
-import { decodeParameters } from "../../mime/decode_parameters.ts";
+import { charsetOf } from "../../../mime/_charset.ts";
+import { decodeParameters } from "../../../mime/decode_parameters.ts";
 
 const utf8 = new TextDecoder();
 
-const MARKS: readonly [charset: string, mark: number[]][] = [
+const BYTE_ORDER_MARKS: readonly [charset: string, mark: number[]][] = [
   ["utf-8", [0xef, 0xbb, 0xbf]],
   ["utf-16be", [0xfe, 0xff]],
   ["utf-16le", [0xff, 0xfe]],
@@ -13,7 +13,7 @@ const MARKS: readonly [charset: string, mark: number[]][] = [
 /** One value of a repeated header: up to a comma that isn't in quotes. */
 const MEMBER = /(?:"(?:\\.|[^"\\])*"?|[^",])+/g;
 
-/** Of several types the last counts, and it keeps the charset of an equal one before it. */
+/** The charset in Content-Type. If that lists several types the last counts, and it inherits the charset of the same type just before it. */
 function declaredCharset(contentType: string): string | null {
   if (!/charset/i.test(contentType)) return null;
   if (/^[^,;]*; ?charset=utf-8$/i.test(contentType)) return "utf-8";
@@ -34,7 +34,7 @@ export function decodeBody(
   contentType = "",
   given?: string,
 ): string {
-  const marked = MARKS.find(([, mark]) =>
+  const marked = BYTE_ORDER_MARKS.find(([, mark]) =>
     mark.every((b, at) => body[at] === b)
   );
   const charset = marked?.[0] ?? given ?? declaredCharset(contentType) ??

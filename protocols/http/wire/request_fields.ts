@@ -1,7 +1,7 @@
-// The header fields that a caller gives.
-import { checkLine } from "../common/check_line.ts";
-import { trimmed } from "./_response_fields.ts";
-import type { RequestHeaders } from "./options.ts";
+// The header fields of a request: checking those that a caller gives, and editing them.
+import { checkLine } from "../../common/check_line.ts";
+import type { RequestHeaders } from "../options.ts";
+import { trimmed } from "./response_fields.ts";
 
 /** A field without values is one to leave out. */
 export interface Field {
@@ -16,7 +16,7 @@ export type Fields = ReadonlyMap<string, Field>;
 export function checkToken(name: string, value: unknown): string {
   const token = checkLine(name, value);
   if (/^[\w!#$%&'*+.^`|~-]+$/.test(token)) return token;
-  // It isn't shown: a whole line given as a name may hold a password.
+  // The value isn't shown: a whole line given as a name may hold a password.
   throw new TypeError(`${name} must be letters, digits or !#$%&'*+-.^_\`|~`);
 }
 
@@ -38,7 +38,9 @@ export function checkFields(headers: RequestHeaders): Map<string, Field> {
   if (
     typeof headers !== "object" ||
     !(Symbol.iterator in Object(headers) || isRecord(headers))
-  ) throw new TypeError("headers must be a record or pairs");
+  ) {
+    throw new TypeError("headers must be a record or pairs");
+  }
   const fields = new Map<string, Field>();
   const pairs = Symbol.iterator in headers ? headers : Object.entries(headers);
   for (const pair of pairs) {
@@ -68,6 +70,6 @@ export function withField(fields: Fields, name: string, value: string): Fields {
   return new Map(fields).set(name.toLowerCase(), { name, values: [value] });
 }
 
-export function without(fields: Fields, keys: readonly string[]): Fields {
+export function withoutFields(fields: Fields, keys: readonly string[]): Fields {
   return new Map([...fields].filter(([key]) => !keys.includes(key)));
 }

@@ -1,6 +1,7 @@
-// The proxy variables. No standard covers them; this is the common ground of curl, Go and Python.
-import { familyOf } from "../../socket/model/_target.ts";
-import { readTarget, type Target } from "./_target.ts";
+// Chooses a proxy by `http_proxy`, `no_proxy` and the like. No standard covers
+// them; this is the common ground of curl, Go and Python.
+import { familyOf } from "../../../socket/model/_target.ts";
+import { readTarget, type Target } from "./target.ts";
 
 type Environment = Record<string, string | undefined>;
 
