@@ -18,8 +18,10 @@ import type { Settings } from "./_settings.ts";
 const QUIT_TIME = 1;
 /** Servers send one preliminary reply to a command, and two replies to ABOR. */
 const MOST_EXTRA_REPLIES = 16;
-/** The codes with which a transfer ends, and no other command should. */
-const TRANSFER_ENDS = [226, 426];
+/** The codes with which a transfer or its ABOR ends, and no other command should. */
+const TRANSFER_ENDS = [225, 226, 426];
+/** The commands after which the session may be in another directory. */
+const MOVES = /^(X?CWD|CDUP|XCUP|SMNT|REIN|USER|SITE|RNTO)\b/i;
 
 /** What a session has learnt about its server, or has told it. */
 export interface Memory {
@@ -41,6 +43,16 @@ export interface Memory {
    * may have forgotten it since, and `"needless"` once the server has done without.
    */
   resumption?: "possible" | "doubtful" | "needless";
+  /** When the TLS session was last known to be alive, by `performance.now()`. */
+  aliveAt: number;
+  /** Whether a data connection has resumed the TLS session. */
+  hasResumed?: boolean;
+  /** Whether the server answers a transfer's command only after the handshake, as ftp-srv does. */
+  awaitsHandshake?: boolean;
+  /** The current directory, if it has been noted for another login. */
+  directory?: string;
+  /** The names that start with "~" and that a listing has shown. */
+  tildeNames: Set<string>;
   /** The commands that changed a setting of the session, the latest last. */
   settingCommands: Set<string>;
 }
@@ -61,6 +73,8 @@ export class Control {
   readonly memory: Memory = {
     features: new Map(),
     lacks: new Set(),
+    aliveAt: performance.now(),
+    tildeNames: new Set(),
     settingCommands: new Set(),
   };
   readonly #exchanges = new Turns();
@@ -170,6 +184,7 @@ export class Control {
   swapWith(other: Control): void {
     [this.dialog, other.dialog] = [other.dialog, this.dialog];
     [this.family, other.family] = [other.family, this.family];
+    [this.#loss, other.#loss] = [other.#loss, this.#loss];
   }
 
   #exchange<T>(
@@ -224,6 +239,7 @@ export class Control {
 
   async #ask(what: string, command?: string): Promise<Reply> {
     if (command !== undefined) {
+      if (MOVES.test(command)) this.memory.directory = undefined;
       await this.#dropUnasked(what);
       await this.dialog.send(command);
     }

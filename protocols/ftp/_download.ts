@@ -10,13 +10,12 @@ import { inDirectory, sizeIfKnown } from "./_files.ts";
 import { fetchListing, LISTING_LIMIT } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { checkWithinLimit, receiver } from "./_receive.ts";
-import { prepareResumption } from "./_resumption.ts";
+import { startTransfer } from "./_resumption.ts";
 import {
   checkOffset,
   checkTransfer,
   TRANSFER_OPTIONS,
 } from "./_transfer_options.ts";
-import { Transfer } from "./_transfer.ts";
 import { parseAnnouncedSize } from "./_values.ts";
 import type { GetIntoOptions } from "./options.ts";
 
@@ -27,17 +26,17 @@ export const GET_OPTIONS: readonly string[] = [
 ];
 const MEMORY_LIMIT = 256 * 1024 * 1024;
 
-/** Checks a download, and gives the function that does it. An empty path is the current directory. */
+/** Checks a download, and gives the function that does it, if need be by another spelling of the path. An empty path is the current directory. */
 export function planDownload(
-  path: string,
+  given: string,
   options: Partial<GetIntoOptions>,
   pump: Pump,
-): (call: Call) => Promise<number | Uint8Array<ArrayBuffer>> {
+): (call: Call, path?: string) => Promise<number | Uint8Array<ArrayBuffer>> {
   const { sink, onProgress } = options;
   const type = checkChoice("type", options.type ?? "i", ["a", "i", "d"]);
   const listing = type === "d"
     ? "NLST"
-    : path === "" || path.endsWith("/")
+    : given === "" || given.endsWith("/")
     ? "LIST"
     : undefined;
   const binary = type === "i" && !listing;
@@ -48,7 +47,10 @@ export function planDownload(
     throw new TypeError("sink is already being written");
   }
 
-  async function totalOf(call: Call): Promise<number | undefined> {
+  async function totalOf(
+    call: Call,
+    path: string,
+  ): Promise<number | undefined> {
     const size = await sizeIfKnown(call, path);
     if (size === undefined) return undefined;
     if (!call.control.settings.trustFinalReply) checkOffset(call, offset, size);
@@ -56,7 +58,7 @@ export function planDownload(
     return Math.max(size - offset, 0);
   }
 
-  async function move(call: Call, sink: Sink): Promise<number> {
+  async function move(call: Call, path: string, sink: Sink): Promise<number> {
     if (listing) {
       const bytes = await inDirectory(
         call,
@@ -69,12 +71,11 @@ export function planDownload(
       });
     }
     await call.setType(binary ? "i" : "a");
-    let total = binary ? await totalOf(call) : undefined;
+    let total = binary ? await totalOf(call, path) : undefined;
     const command = await commandFor(call, "RETR", path);
-    await prepareResumption(call, "in");
-    const transfer = new Transfer(call, "in");
+    const transfer = await startTransfer(call, "in", command, offset);
     try {
-      const { text } = await transfer.start(command, offset);
+      const { text } = transfer.first!;
       // After REST, servers disagree on whether the figure counts from the offset.
       if (binary && offset === 0) total ??= parseAnnouncedSize(text);
       const read = receiver(call, transfer, { total, limit });
@@ -85,10 +86,10 @@ export function planDownload(
     }
   }
 
-  return async (call) => {
-    if (sink) return await move(call, sink);
+  return async (call, path = given) => {
+    if (sink) return await move(call, path, sink);
     const chunks: Uint8Array[] = [];
-    await move(call, toSink({ write: (chunk) => chunks.push(chunk) }));
+    await move(call, path, toSink({ write: (chunk) => chunks.push(chunk) }));
     return concat(chunks);
   };
 }

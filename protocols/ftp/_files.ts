@@ -56,11 +56,12 @@ export async function inDirectory<T>(
   call: Call,
   path: string,
   visit: () => Promise<T>,
+  enter: (call: Call, path: string) => Promise<unknown> = changeDirectory,
 ): Promise<T> {
   if (path === "") return await visit();
   const home = await currentDirectory(call);
   const back = await commandFor(call, "CWD", home);
-  await changeDirectory(call, path);
+  await enter(call, path);
   const goHome = () =>
     call.control.insist(describe("return to", home), back).catch(
       ignore,

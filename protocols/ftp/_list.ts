@@ -5,8 +5,7 @@ import type { Call } from "./_call.ts";
 import { commandFor } from "./_command.ts";
 import { inDirectory, splitPath } from "./_files.ts";
 import { receiver } from "./_receive.ts";
-import { prepareResumption } from "./_resumption.ts";
-import { Transfer } from "./_transfer.ts";
+import { startTransfer } from "./_resumption.ts";
 import type { Entry } from "./entry.ts";
 import { FACTS } from "./listing/mlsd.ts";
 import { parseListing } from "./listing/parse.ts";
@@ -41,15 +40,18 @@ export async function list(
   limit: number = LISTING_LIMIT,
   only?: "LIST",
 ): Promise<Entry[]> {
-  const { memory: { lacks }, settings, dialog } = call.control;
+  const { memory: { lacks, tildeNames }, settings, dialog } = call.control;
   const parse = (command: "MLSD" | "LIST", bytes: Uint8Array) => {
     const entries = parseListing(command, bytes, settings.charset, new Date());
-    if (typeof entries !== "string") return entries;
-    throw dialog.nonsense(
-      call.what,
-      entries,
-      "is in no known format of listings",
-    );
+    if (typeof entries === "string") {
+      throw dialog.nonsense(
+        call.what,
+        entries,
+        "is in no known format of listings",
+      );
+    }
+    for (const { name } of entries) if (name[0] === "~") tildeNames.add(name);
+    return entries;
   };
   if (!only && usesMlsd(call)) {
     await chooseFacts(call);
@@ -145,10 +147,8 @@ async function fetch(
   command: string,
   limit: number,
 ): Promise<Uint8Array> {
-  await prepareResumption(call, "in");
-  const transfer = new Transfer(call, "in");
+  const transfer = await startTransfer(call, "in", command);
   try {
-    await transfer.start(command);
     const read = receiver(call, transfer, { limit });
     const chunks = [];
     for (let chunk; (chunk = await read());) chunks.push(chunk);

@@ -3,7 +3,10 @@
 //
 // A session that could be resumed may be lost. Deno uses a ticket of TLS 1.3 only once, and
 // ProFTPD gives no new one during an upload. OpenSSL forgets a session of TLS 1.2 when one of
-// its connections is cut. Only a new control connection helps then.
+// its connections is cut, and any session after some time. Only a new control connection helps then.
+//
+// A session may expire just after it was tested. The transfer that is then refused has moved
+// no data, and is made again on a new control connection.
 import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
 import type { Call } from "./_call.ts";
@@ -14,16 +17,52 @@ import { Transfer } from "./_transfer.ts";
 /** The most bytes to read of a listing that only tests the data connection. */
 const PROBE_SIZE = 1024 * 1024;
 
+/** The milliseconds for which a TLS session that was alive needs no test. */
+const FRESH_TIME = 3000;
+
+/** Gives a transfer that has started, and that the caller must close. */
+export async function startTransfer(
+  call: Call,
+  direction: "in" | "out",
+  command: string,
+  offset = 0,
+): Promise<Transfer> {
+  const { memory } = call.control;
+  await prepareResumption(call, direction);
+  let directory;
+  if (memory.hasResumed && memory.resumption === "possible") {
+    directory = memory.directory ??= await call.attempt(currentDirectory(call));
+  }
+  while (true) {
+    const transfer = new Transfer(call, direction);
+    try {
+      await transfer.start(command, offset);
+      return transfer;
+    } catch (error) {
+      await transfer.close();
+      if (!transfer.lacksResumption || directory === undefined) throw error;
+      await loginAgain(call, directory);
+      directory = undefined;
+    }
+  }
+}
+
 /** Makes sure that the next data connection will be accepted, as far as that can be known. */
-export async function prepareResumption(
+async function prepareResumption(
   call: Call,
   direction: "in" | "out",
 ): Promise<void> {
   const { family, memory, dialog } = call.control;
   if (!family || memory.resumption === "needless") return;
+  const isOld = performance.now() - memory.aliveAt > FRESH_TIME;
   if (memory.resumption !== "doubtful" && await family.canResume()) {
     memory.resumption = "possible";
-  } else if (memory.resumption) {
+    // A refused download harms nothing, and is made again if the server is known to resume.
+    if (isOld && (direction === "out" || !memory.hasResumed)) {
+      memory.resumption = "doubtful";
+      await recover(call);
+    }
+  } else if (memory.resumption || isOld && !family.obstacle) {
     await recover(call);
   } else if (direction === "out" && await isRefused(call)) {
     throw new SocketError(
@@ -83,6 +122,7 @@ async function loginAgain(call: Call, directory: string): Promise<void> {
   if (!signal.aborted) {
     control.swapWith(other);
     memory.resumption = "possible";
+    memory.aliveAt = other.memory.aliveAt;
   }
   await other.quit({ signal });
 }

@@ -17,6 +17,7 @@ import { checkText } from "./_charset.ts";
 import { commandFor, escapeIac } from "./_command.ts";
 import { type Control, sessionClosed } from "./_control.ts";
 import { GET_OPTIONS, planDownload } from "./_download.ts";
+import { expandDirectory, expandHome } from "./_enter.ts";
 import {
   changeDirectory,
   currentDirectory,
@@ -84,7 +85,7 @@ export class FtpSession implements Session {
     return await this.#run(
       describe("list", path || "."),
       options,
-      (call) => list(call, path, limit),
+      async (call) => list(call, await expandDirectory(call, path), limit),
     );
   }
 
@@ -98,7 +99,7 @@ export class FtpSession implements Session {
       checkSurplus("get()", arguments, 2);
       checkKeys(options, GET_OPTIONS);
       const job = planDownload(this.#check("path", path), options, pump);
-      return this.#run(describe("get", path), options, job);
+      return this.#runOn("get", path, options, job);
     });
   }
 
@@ -111,7 +112,7 @@ export class FtpSession implements Session {
       checkSurplus("put()", arguments, 3);
       checkKeys(options, PUT_OPTIONS);
       const job = planUpload(this.#check("path", path), content, options, pump);
-      return this.#run(describe("put", path), options, job);
+      return this.#runOn("put", path, options, job);
     });
   }
 
@@ -125,7 +126,7 @@ export class FtpSession implements Session {
       "get the size of",
       path,
       options,
-      (call) => fileSize(call, path),
+      fileSize,
     );
   }
 
@@ -139,7 +140,7 @@ export class FtpSession implements Session {
       "get the time of",
       path,
       options,
-      async (call) =>
+      async (call, path) =>
         call.query(await commandFor(call, "MDTM", path), parseTime),
     );
   }
@@ -155,8 +156,9 @@ export class FtpSession implements Session {
       describe("to", this.#check("to", to))
     }`;
     await this.#run(what, options, async (call) => {
-      const rnto = await commandFor(call, "RNTO", to);
-      await call.expect(await commandFor(call, "RNFR", from), 350);
+      const rnto = await commandFor(call, "RNTO", await expandHome(call, to));
+      const old = await expandHome(call, from);
+      await call.expect(await commandFor(call, "RNFR", old), 350);
       await call.expect(rnto, 2);
     });
   }
@@ -171,7 +173,9 @@ export class FtpSession implements Session {
       "remove",
       path,
       options,
-      (call) => remove(call, path, recursive),
+      (call, path) => remove(call, path, recursive),
+      // A whole home directory is never what is meant.
+      /^~[^/]*[/.]*$/.test(path) ? () => path : expandHome,
     );
   }
 
@@ -185,7 +189,7 @@ export class FtpSession implements Session {
       "make the directory",
       path,
       options,
-      async (call) =>
+      async (call, path) =>
         recursive
           ? makeDirectories(call, path)
           : call.expect(await commandFor(call, "MKD", path), 2),
@@ -202,7 +206,8 @@ export class FtpSession implements Session {
       "enter",
       path,
       options,
-      (call) => changeDirectory(call, path),
+      changeDirectory,
+      expandDirectory,
     );
   }
 
@@ -273,9 +278,14 @@ export class FtpSession implements Session {
     action: string,
     path: string,
     options: WaitOptions,
-    job: (call: Call) => Promise<T>,
+    job: (call: Call, path: string) => Promise<T>,
+    expand: (call: Call, path: string) => string | Promise<string> = expandHome,
   ): Promise<T> {
-    return this.#run(describe(action, this.#check("path", path)), options, job);
+    return this.#run(
+      describe(action, this.#check("path", path)),
+      options,
+      async (call) => job(call, await expand(call, path)),
+    );
   }
 
   #run<T>(

@@ -18,6 +18,8 @@ import { type DataPort, openDataPort } from "./_data_port.ts";
 
 /** The seconds that a reply gets to come before something that it would make needless. */
 const REPLY_TIME = 1;
+/** The seconds that a server gets to refuse a data connection that, unlike earlier ones, didn't resume. */
+const REFUSAL_TIME = 3;
 /** How long, and how much, an aborted download is read on. The bytes are more than the buffers of both ends hold. */
 const DRAIN_TIME = 2;
 const DRAIN_SIZE = 32 * 1024 * 1024;
@@ -46,6 +48,8 @@ export class Transfer {
   #connected: Promise<void> | undefined;
   /** Settles with the command's last reply. It is absent before and after that. */
   #exchange: Promise<unknown> | undefined;
+  /** A receive that began before the first `read`. */
+  #ahead: Promise<Uint8Array | null> | undefined;
   #wroteAll = false;
   /** When the pending send has waited too long, by `performance.now()`. */
   #sendDue = Infinity;
@@ -53,6 +57,8 @@ export class Transfer {
   #released: Promise<void> | undefined;
   /** Why the end of the data proves nothing, if TLS ended without close_notify. */
   truncation: unknown;
+  /** The command's first reply, if that was no refusal. */
+  first: Reply | undefined;
   /** The reply that ended the transfer. */
   final: Reply | undefined;
   /** Whether the server seems to have refused the data connection because it didn't resume the TLS session. */
@@ -69,8 +75,8 @@ export class Transfer {
     return this.#stop.signal;
   }
 
-  /** Opens the data connection, and gives the command's first reply. */
-  async start(command: string, offset = 0): Promise<Reply> {
+  /** Opens the data connection, and waits for the command's first reply. */
+  async start(command: string, offset = 0): Promise<void> {
     const { control, what, signal } = this.#call;
     const { memory, settings } = control;
     this.#port = await openDataPort(
@@ -83,11 +89,12 @@ export class Transfer {
       await (offset > 0 ? this.#call.expect(rest, 350) : this.#call.ask(rest));
     }
 
-    const started = deferred<Reply>();
+    const started = deferred();
     const onStart = (reply: Reply) => {
       if (!isExpected(reply, [1, 2])) return;
       memory.restarts = false;
-      started.resolve(reply);
+      this.first = reply;
+      started.resolve();
     };
     this.#exchange = control.transfer(what, command, signal, onStart)
       .finally(() => this.#exchange = undefined)
@@ -98,19 +105,29 @@ export class Transfer {
     const first = () => Promise.race([started.promise, this.#verdict.promise]);
     // A handshake uses up a TLS 1.3 ticket, and gets no new one if the command is then
     // refused. So it waits for the first reply, unless the server waits for it.
-    const due = settings.tls ? within(REPLY_TIME, first()) : first();
+    const patience = memory.awaitsHandshake ? 0 : REPLY_TIME;
+    const due = settings.tls ? within(patience, first()) : first();
     this.#connected = due.then(() => this.#connect());
     await this.#connected.catch(this.#failed);
+    if (!this.first && this.#data?.tls) memory.awaitsHandshake = true;
     await first();
+    if (this.#data?.tls?.resumed) {
+      memory.hasResumed = true;
+      memory.aliveAt = performance.now();
+    } else if (memory.hasResumed && memory.resumption === "possible") {
+      await this.#awaitRefusal();
+    }
     this.signal.throwIfAborted();
-    return await started.promise;
   }
 
   /** The next chunk, or `null` once both connections have reported the end. */
   async read(): Promise<Uint8Array | null> {
+    const ahead = this.#ahead;
+    this.#ahead = undefined;
     try {
       // Without TLS, an abort ends this by closing the connection.
-      const chunk = await this.#receive(this.#data!.tls && this.signal);
+      const chunk =
+        await (ahead ?? this.#receive(this.#data!.tls && this.signal));
       if (chunk) {
         this.#accepted();
         return chunk;
@@ -160,6 +177,21 @@ export class Transfer {
     if (signal.aborted) return data.close({ linger: 0 });
     if (this.#direction === "in") data.settimeout(timeout);
     if (family) await data.starttls({ ...family.options, timeout, signal });
+  }
+
+  /** Waits for a sign of what the server makes of the data connection, while the transfer can still be made anew. */
+  async #awaitRefusal(): Promise<void> {
+    if (this.signal.aborted) return;
+    let ended = false;
+    this.#ahead = this.#receive(this.signal);
+    await within(
+      REFUSAL_TIME,
+      this.#ahead.then((chunk) => ended = !chunk, () => ended = true),
+    );
+    if (!ended || this.signal.aborted) return;
+    // ProFTPD tells why only when both ends have closed.
+    this.#data!.close();
+    await within(REFUSAL_TIME, this.#verdict.promise);
   }
 
   async #release(): Promise<void> {
@@ -224,8 +256,10 @@ export class Transfer {
 
   /** Notes a refusal for want of resumption: vsftpd says 522, FileZilla Server 425 or 450, and ProFTPD a 425 that names no cause. */
   #diagnose(final: Reply): string | undefined {
-    const { family } = this.#call.control;
-    const suspect = family && this.#data && !this.#data.tls?.resumed &&
+    const { family, memory } = this.#call.control;
+    // After a refusal, what is resumed may be the session of the refused connection.
+    const suspect = family && this.#data &&
+      (!this.#data.tls?.resumed || memory.resumption === "doubtful") &&
       isExpected(final, [425, 450, 522]);
     if (!suspect) return undefined;
     this.lacksResumption = true;

@@ -1,35 +1,37 @@
 import { type Bytes, toBytes } from "../../internal/bytes.ts";
 import { checkBoolean, checkChoice } from "../../internal/check.ts";
+import { ignore } from "../../internal/error.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { toSink } from "../../ltn12/_to_sink.ts";
 import { chain } from "../../ltn12/sink/chain.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { normalize } from "../../mime/normalize.ts";
-import type { Call } from "./_call.ts";
+import { Call } from "./_call.ts";
 import { commandFor } from "./_command.ts";
 import { sizeIfKnown } from "./_files.ts";
 import { findEntry } from "./_list.ts";
 import type { Pump } from "./_loan.ts";
 import { cutShort } from "./_receive.ts";
-import { prepareResumption } from "./_resumption.ts";
+import { startTransfer } from "./_resumption.ts";
 import {
   checkOffset,
   checkTransfer,
   TRANSFER_OPTIONS,
 } from "./_transfer_options.ts";
-import { Transfer } from "./_transfer.ts";
+import type { Transfer } from "./_transfer.ts";
 import type { PutOptions } from "./options.ts";
 
 export const PUT_OPTIONS: readonly string[] = [...TRANSFER_OPTIONS, "append"];
 
-/** Checks an upload, and gives the function that does it. */
+/** Checks an upload, and gives the function that does it, if need be by another spelling of the path. */
 export function planUpload(
-  path: string,
+  given: string,
   content: Bytes | Source,
   options: PutOptions,
   pump: Pump,
-): (call: Call) => Promise<number> {
-  if (path === "" || path.endsWith("/")) {
+): (call: Call, path?: string) => Promise<number> {
+  if (given === "" || given.endsWith("/")) {
     throw new TypeError(
       "An upload needs the name of a file, not of a directory",
     );
@@ -45,7 +47,7 @@ export function planUpload(
     : string(toBytes(content, "content"));
   if (source.locked) throw new TypeError("source is already being read");
 
-  return async (call) => {
+  return async (call, path = given) => {
     const checksSize = type === "i" && !call.control.settings.trustFinalReply;
     const command = await commandFor(call, append ? "APPE" : "STOR", path);
     // A server would fill the gap with zeros.
@@ -59,28 +61,40 @@ export function planUpload(
     return count;
   };
 
-  async function send(call: Call, command: string): Promise<number> {
-    await prepareResumption(call, "out");
-    const transfer = new Transfer(call, "out");
+  async function send(outer: Call, command: string): Promise<number> {
+    const stop = new AbortController();
+    const follow = (signal: AbortSignal) => {
+      if (signal.aborted) stop.abort(signal.reason);
+      return onAbort(signal, () => stop.abort(signal.reason));
+    };
+    const unfollow = follow(outer.signal);
+    const call = new Call(outer.control, outer.what, stop.signal);
     // The command waits for the first chunk, so a source that can't be opened empties no file.
-    let starting: Promise<unknown> | undefined;
-    const start = () => starting ??= transfer.start(command, offset);
+    let starting: Promise<Transfer> | undefined;
+    const start = () =>
+      starting ??= startTransfer(call, "out", command, offset).then(
+        (transfer) => {
+          follow(transfer.signal);
+          return transfer;
+        },
+      );
     const sink = toSink({
-      write: (chunk) => start().then(() => transfer.write(chunk)),
-      close: () => start().then(() => transfer.end()),
-      interrupt: (reason) => transfer.close(reason),
+      write: (chunk) => start().then((transfer) => transfer.write(chunk)),
+      close: () => start().then((transfer) => transfer.end()),
+      interrupt: (reason) => stop.abort(reason),
     });
     try {
       return await pump(
         source,
         type === "a" ? chain(normalize(), sink) : sink,
         {
-          signal: transfer.signal,
+          signal: stop.signal,
           onProgress: options.onProgress,
         },
       );
     } finally {
-      await transfer.close();
+      unfollow();
+      await starting?.then((transfer) => transfer.close(), ignore);
     }
   }
 }

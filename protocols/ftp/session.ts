@@ -14,7 +14,8 @@ import type {
 /**
  * A connection that is logged in. Overlapping calls take turns, in order. It
  * stays usable after a refusal, an abort, and a call's own `timeout`.
- * Paths are not unescaped, and `~`, `-` and `*` are ordinary characters in them.
+ * Paths are not unescaped, and `-` and `*` are ordinary characters in them. A leading
+ * `~/` means the home directory, unless an entry has the name `~`; `./~` is always the entry.
  */
 export interface Session extends AsyncDisposable {
   /** What the server announced in FEAT: each name, in upper case, with its parameters, joined by `;` if it came twice. */

@@ -4,7 +4,7 @@ import { deferred } from "../../internal/deferred.ts";
 import * as ftp from "../../protocols/ftp/mod.ts";
 import { bytes, join, text } from "../support/bytes.ts";
 import { fails } from "../support/sockets.ts";
-import { refused, scripted } from "./scripted.ts";
+import { refused, scripted, stalls } from "./scripted.ts";
 
 const names = (entries) => entries.map(({ name }) => name);
 const features = (...list) => () =>
@@ -458,5 +458,25 @@ it("Session sends a listed name back as the same bytes, in any encoding", async 
     await session.cwd(name);
     assertEquals(line, join([bytes("CWD "), raw]));
     assertEquals(server.saw("OPTS").length, encoding ? 0 : 1);
+  }
+});
+
+it("Session stays in step when the reply to ABOR comes after that to a later command", async () => {
+  for (const next of ["pwd", "remove"]) {
+    let commands = -Infinity;
+    await using server = await scripted({
+      RETR: stalls,
+      ABOR: () => void (commands = 0),
+      async ANY(_, { control }) {
+        if (++commands === 2) await control.send("225 Idle\r\n");
+      },
+    });
+    await using session = await ftp.open(server.url);
+    const abort = new AbortController();
+    const options = { signal: abort.signal, onProgress: () => abort.abort() };
+    await fails("aborted", session.get("f", options));
+    if (next === "pwd") assertEquals(await session.pwd(), "/");
+    await refused(550, session.remove("none"));
+    assertEquals(await session.size("f"), 5);
   }
 });

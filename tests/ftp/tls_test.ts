@@ -135,3 +135,20 @@ it("get() names a session that was not resumed as the cause of a refusal", async
   const options = { tls: { ...tls, ...keys } };
   await refused(425, ftp.get(`${server.url}/f`, options), "did not resume");
 });
+
+it("Session works with a server that replies only after the handshake", async () => {
+  await using server = await secured({
+    async RETR(_, visit) {
+      using data = await visit.dial();
+      await data.starttls({ ...keys, server: true });
+      await visit.control.send("150 Go\r\n");
+      await data.send("hello");
+      await data.shutdown("send");
+      return "226 Done";
+    },
+  });
+  await using session = await ftp.open(server.url, { tls });
+  for (let round = 0; round < 3; round++) {
+    assertEquals(text(await session.get("f")), "hello");
+  }
+});

@@ -328,3 +328,30 @@ it("Session finds a file of vsftpd's whose name is not UTF-8", async () => {
     ], [name, "x"]);
   }
 });
+
+for (const name of ["ProFTPD", "Pure-FTPd"].filter((name) => SERVERS[name])) {
+  it(`Session takes ~/ for the home directory until an entry has that name with ${name}`, async () => {
+    await using server = await SERVERS[name]();
+    await server.write({ f: "home", "d/kept": "" });
+    await using session = await ftp.open(`${server.url}/d`);
+    assertEquals(text(await session.get("~/f")), "home");
+    await session.mkdir("~/a/b", { recursive: true });
+    await session.put("~/a/g", "new");
+    await session.rename("~/a/g", "~/g");
+    await session.remove("~/a", { recursive: true });
+    for (const path of ["~", "~/", "~/."]) {
+      await refused(550, session.remove(path, { recursive: true }));
+    }
+    assertEquals(await names(session, "~"), ["d", "f", "g"]);
+    assertEquals(await names(session), ["kept"]);
+    await session.cwd("~");
+    assertEquals(await session.size("g"), 3);
+
+    await session.cwd("d");
+    await server.write({ "d/~/f": "entry" });
+    assertEquals(text(await session.get("~/f")), "entry");
+    await session.remove("~", { recursive: true });
+    await refused(550, session.remove("~/f"));
+    assert(await isThere(`${server.root}/f`));
+  });
+}

@@ -2,6 +2,8 @@
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import * as ftp from "../../protocols/ftp/mod.ts";
+import { sleep } from "../../socket/mod.ts";
+import { bytes, text } from "../support/bytes.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { MOD, runScript } from "../support/child.ts";
 import { fails } from "../support/sockets.ts";
@@ -130,3 +132,60 @@ for (const [name, start] of Object.entries(SERVERS)) {
     );
   });
 }
+
+/** ProFTPD, which forgets a TLS session after a few seconds. */
+const forgetful = (version) =>
+  proftpd({
+    keys,
+    version,
+    settings: "TLSSessionCache internal: 3",
+  });
+
+for (const version of ["1.2", "1.3"]) {
+  it(`Session moves every file while its TLS ${version} sessions expire`, async () => {
+    await using server = await forgetful(version);
+    await using session = await ftp.open(server.url, { tls: { caCerts } });
+    await session.mkdir("d");
+    await session.cwd("d");
+    // The pauses are too short for a test of the session to come before each upload.
+    for (let round = 0; round < 24; round++) {
+      await session.put("f", `${round}`);
+      assertEquals(await Deno.readTextFile(`${server.root}/d/f`), `${round}`);
+      await sleep(0.25);
+    }
+    await sleep(4.5);
+    assertEquals(text(await session.get("f")), "23");
+  });
+
+  it(`put() empties no file if the TLS ${version} session has expired and a new login is refused`, async () => {
+    await using server = await forgetful(version);
+    await server.write({ f: "old" });
+    await using session = await ftp.open(server.url, { tls: { caCerts } });
+    await Deno.writeTextFile(`${server.root}/../users`, "");
+    // The session expires while the source is silent.
+    const late = ReadableStream.from(async function* () {
+      await sleep(4.5);
+      yield bytes("new");
+    }());
+    const stored = () => Deno.readTextFile(`${server.root}/f`);
+    await assertRejects(() => session.put("f", late), ftp.ProtocolError, "530");
+    assertEquals(await stored(), "old");
+    // In TLS 1.3, ProFTPD honours the ticket of the connection that it refused.
+    const again = session.put("f", "new").then(() => "new", () => "old");
+    assertEquals(await again, await stored());
+  });
+}
+
+it("put() works with a server that lets a TLS session expire but demands none", async () => {
+  await using server = await proftpd({
+    keys,
+    version: "1.2",
+    settings: "TLSSessionCache internal: 1\nTLSOptions NoSessionReuseRequired",
+  });
+  await using session = await ftp.open(server.url, { tls: { caCerts } });
+  for (let round = 0; round < 12; round++) {
+    await session.put("f", `${round}`);
+    assertEquals(await Deno.readTextFile(`${server.root}/f`), `${round}`);
+    await sleep(0.25);
+  }
+});
