@@ -1,5 +1,5 @@
-// The way of a request, from top to bottom. `#run` reads the arguments, starts a
-// `Call` and prepares the content. `#send` takes a connection from the `Pool` and
+// Runs a request from its arguments to its response. `#run` reads them, starts an
+// `HttpCall` and prepares the content. `#send` takes a connection from the `Pool` and
 // runs an `Exchange` on it, once more for each retry and redirect. The last
 // exchange then goes to `wholeResponse` or `streamResponse`, which reads the body.
 import { Alarm } from "../../internal/alarm.ts";
@@ -9,10 +9,10 @@ import { checkSink } from "../../ltn12/_to_sink.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { credentialsOf } from "../common/client_url.ts";
-import { readArguments, release, type Signature } from "./_arguments.ts";
-import { Call, type OutgoingRequest } from "./_call.ts";
+import { readArguments, releaseAll, type Signature } from "./_arguments.ts";
 import { routeOf } from "./_connect.ts";
 import { Exchange } from "./_exchange.ts";
+import { HttpCall, type OutgoingRequest } from "./_http_call.ts";
 import {
   FORM_TYPE,
   hasPayload,
@@ -40,7 +40,7 @@ export class Agent {
   readonly #defaults: Settings;
   readonly #resolve: UrlResolver | undefined;
   readonly #pool: Pool;
-  readonly #running = new IndexedSet<Call>();
+  readonly #running = new IndexedSet<HttpCall>();
   /** One timer for the timeouts of all running calls. */
   readonly #alarm = new Alarm((now) => {
     for (const call of this.#running.list()) {
@@ -75,12 +75,12 @@ export class Agent {
     signature: Signature,
     given: unknown[],
     readResponse: (
-      call: Call,
+      call: HttpCall,
       exchange: Exchange,
       options: RequestOptions,
     ) => T | Promise<T>,
   ): Promise<T> {
-    let call: Call | undefined;
+    let call: HttpCall | undefined;
     let exchange: Exchange | undefined;
     let { options, bareBody, refusal } = readArguments(signature, given);
     try {
@@ -111,13 +111,13 @@ export class Agent {
     } catch (error) {
       call?.stop(error);
       const first = call?.stopped ? call.stopped.error : error;
-      await Promise.all([exchange?.uploadFinished, release(options, first)]);
+      await Promise.all([exchange?.uploadFinished, releaseAll(options, first)]);
       throw first;
     }
   }
 
   /** Checks the options, and starts a call whose request has no content yet. */
-  #begin(signature: Signature, options: RequestOptions): Call {
+  #begin(signature: Signature, options: RequestOptions): HttpCall {
     const settings = readSettings(this.#defaults, options, signature.keys);
     const { url, sink, body, source, duplex } = options;
     if (duplex !== undefined) checkChoice("duplex", duplex, ["half"]);
@@ -142,16 +142,16 @@ export class Agent {
       }
     }
     const request = { method, target, fields, payload: undefined };
-    const call = new Call(settings, request, this.#running);
-    if (this.#closed) call.interrupt(closedError());
+    const call = new HttpCall(settings, request, this.#running);
     // The alarm stays set after the call, so only a client uses it: its `close` clears it.
+    if (this.#closed) call.interrupt(closedError());
     else if (this.#pool.keepsAlive) this.#alarm.set(call.due);
-    else call.standAlone();
+    else call.arm();
     return call;
   }
 
   /** Sends the request, with any retries and redirects, up to the head of the final response. */
-  async #send(call: Call): Promise<Exchange> {
+  async #send(call: HttpCall): Promise<Exchange> {
     const pool = this.#pool;
     let redirects = 0;
     // A retry after a stale connection takes a new one.
@@ -160,11 +160,11 @@ export class Agent {
       const { request, settings } = call;
       let route, connection;
       try {
-        call.check();
+        call.throwIfStopped();
         route = routeOf(call);
         connection = (fresh ? undefined : pool.reuse(route)) ??
           await pool.open(route, call, fresh);
-        // A request with content may have only one try too: that consumes a source.
+        // Content may be a source, which the first try consumes.
         const oneTry = !mayRepeat(request) || request.payload !== undefined;
         const mayBeClosed = pool.markUsed(connection);
         if (mayBeClosed && oneTry) {
@@ -192,15 +192,10 @@ export class Agent {
       fresh = head.code === 408 && reused && mayRepeat(request);
       if (fresh) {
         next = request;
-      } else if (
-        head.code === 417 && expectsContinue(request) &&
-        !request.payload!.consumed
-      ) {
+      } else if (head.code === 417 && mayDropExpect(request)) {
         // A server or a proxy doesn't support Expect (RFC 9110 section 10.1.1).
-        next = {
-          ...request,
-          fields: withoutFields(request.fields, ["expect"]),
-        };
+        const fields = withoutFields(request.fields, ["expect"]);
+        next = { ...request, fields };
       } else if (settings.redirect && isRedirect(head)) {
         // The hook may wait for requests of its own, which may need this connection's slot.
         if (settings.onRedirect) await exchange.freeSlot();
@@ -216,6 +211,10 @@ export class Agent {
 /** Whether a request may be sent again, not knowing if the server acted on it (RFC 9110 section 9.2.2). */
 function mayRepeat({ method, payload }: OutgoingRequest): boolean {
   return IDEMPOTENT.includes(method) && !payload?.consumed;
+}
+
+function mayDropExpect(request: OutgoingRequest): boolean {
+  return expectsContinue(request) && !request.payload!.consumed;
 }
 
 function closedError(): SocketError {

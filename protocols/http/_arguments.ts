@@ -1,8 +1,8 @@
 // What each call takes, and the release of the streams among its arguments.
 import { ignore } from "../../internal/error.ts";
 import { toSource } from "../../ltn12/_to_source.ts";
-import { all } from "../../ltn12/pump/all.ts";
 import type { Source } from "../../ltn12/types.ts";
+import { releaseStreams } from "../common/streams.ts";
 import { isInstance, keysWith, optionNames } from "./_settings.ts";
 import type { RequestOptions } from "./options.ts";
 import { isRecord } from "./wire/request_fields.ts";
@@ -128,22 +128,24 @@ function streamOf(chunks: NodeStream): Source {
   });
 }
 
-/** Cancels the caller's source and aborts the sink, as a pump that fails does, unless a pump has them. */
-export async function release(
-  { body, source, sink }: Partial<RequestOptions>,
-  reason: unknown,
-): Promise<void> {
-  const from = [source, body].find((item): item is Source =>
+/** The caller's source, unless it is being read. */
+function unreadSource({ body, source }: RequestOptions): Source | undefined {
+  return [source, body].find((item): item is Source =>
     item instanceof ReadableStream && !item.locked
   );
-  const to = sink instanceof WritableStream && !sink.locked ? sink : undefined;
-  if (!from && !to) return;
-  await all(from ?? new ReadableStream(), to ?? new WritableStream(), {
-    signal: AbortSignal.abort(reason),
-  }).catch(ignore);
 }
 
-/** Cancels a source that the server had no use for. */
-export function releaseUnsent({ body, source }: RequestOptions): Promise<void> {
-  return release({ body, source }, undefined);
+/** Cancels the caller's source and aborts the sink, after a failure. */
+export function releaseAll(
+  options: RequestOptions,
+  reason: unknown,
+): Promise<void> {
+  const sink = options.sink instanceof WritableStream && options.sink;
+  return releaseStreams([unreadSource(options), sink], reason);
+}
+
+/** Cancels a source that the server had no use for, with an AbortError. */
+export async function releaseUnsent(options: RequestOptions): Promise<void> {
+  const source = unreadSource(options);
+  if (source) await releaseStreams([source], AbortSignal.abort().reason);
 }

@@ -1,12 +1,12 @@
 // From a request to a connection that is ready for it: the route, the socket,
 // any tunnel through a proxy, and TLS.
 import { ignore } from "../../internal/error.ts";
-import { connect } from "../../socket/connect.ts";
 import type { Client } from "../../socket/model/client.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { receiverOf } from "../../socket/stream/stream_client.ts";
+import { closeOnFailure, connect } from "../common/connect.ts";
 import { ProtocolError } from "../error.ts";
-import type { Call } from "./_call.ts";
+import type { HttpCall } from "./_http_call.ts";
 import { HeadParser, isInterim } from "./wire/head_parser.ts";
 import { toLatin1 } from "./wire/latin1.ts";
 import { proxyFrom } from "./wire/proxy_env.ts";
@@ -23,7 +23,7 @@ export interface Route extends Proxying {
   readonly key: string;
 }
 
-export function routeOf({ request, settings }: Call): Route {
+export function routeOf({ request, settings }: HttpCall): Route {
   const { target, fields } = request;
   const { proxy: wanted, socketPath, tls } = settings;
   const proxy = wanted === "env"
@@ -48,43 +48,38 @@ export function routeOf({ request, settings }: Call): Route {
   };
 }
 
-export async function connectAlong(route: Route, call: Call): Promise<Client> {
+export async function connectAlong(
+  route: Route,
+  call: HttpCall,
+): Promise<Client> {
   const { target, proxy, socketPath, tls } = route;
   const { host, port } = (proxy ?? target).parts;
-  const wait = { timeout: call.settings.idleTimeout, signal: call.signal };
-  const socket = await connect(
-    socketPath === undefined
-      ? { host, port, tcpNodelay: true, ...wait }
-      : { path: socketPath, ...wait },
-  );
-  try {
-    socket.settimeout(wait.timeout);
+  const { settings, signal } = call;
+  const socket = await connect({ host, port, socketPath }, settings, signal);
+  const close = () => socket.close({ linger: 0 });
+  await closeOnFailure(close, signal, async () => {
+    const wait = { timeout: settings.idleTimeout, signal };
     // The other TLS options are about the origin.
     if (proxy?.secure) await socket.starttls({ caCerts: tls.caCerts, ...wait });
-    if (target.secure) {
-      if (proxy) await openTunnel(socket, route, call);
-      const hostname = tls.hostname ?? target.parts.host.split("%")[0];
-      await socket.starttls({ ...tls, hostname, ...wait });
-    }
-    return socket;
-  } catch (error) {
-    socket.close({ linger: 0 });
-    throw error;
-  }
+    if (!target.secure) return;
+    if (proxy) await openTunnel(socket, route, call);
+    const hostname = tls.hostname ?? target.parts.host.split("%")[0];
+    await socket.starttls({ ...tls, hostname, ...wait });
+  });
+  return socket;
 }
 
 async function openTunnel(
   socket: Client,
   route: Route,
-  call: Call,
+  call: HttpCall,
 ): Promise<void> {
   const options = { signal: call.signal };
   const { origin } = route.proxy!;
   const { maxHeadSize, maxInterimResponses } = call.settings;
+  const request = toLatin1(formatTunnelHead(route.target, route));
   // If the send fails, the receive reports it, or else gets the proxy's explanation.
-  socket.send(toLatin1(formatTunnelHead(route.target, route)), options).catch(
-    ignore,
-  );
+  socket.send(request, options).catch(ignore);
   const parser = new HeadParser(origin, maxHeadSize, maxInterimResponses);
   let head;
   do {

@@ -12,8 +12,8 @@ import { concat, EMPTY } from "../../internal/bytes.ts";
 import { ignore, messageOf } from "../../internal/error.ts";
 import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { ProtocolError } from "../error.ts";
-import type { Call } from "./_call.ts";
 import type { Piece } from "./_exchange.ts";
+import type { HttpCall } from "./_http_call.ts";
 import { listOf } from "./wire/response_fields.ts";
 
 /** Gives the next piece, or `null` at the end. */
@@ -30,7 +30,7 @@ const OPTIONS = { chunkSize: 64 * 1024 };
 const FHCRC = 2, FEXTRA = 4, FNAME = 8, FCOMMENT = 16;
 
 /** The codings to undo, in that order. Other names are passed over: servers put "UTF-8", "none" or "binary" there. */
-export function codingsOf(call: Call, header: string): string[] {
+export function codingsOf(call: HttpCall, header: string): string[] {
   const codings = listOf(header).filter((name) =>
     READABLE.includes(name) || UNREADABLE.includes(name)
   );
@@ -51,13 +51,13 @@ function littleEndian(bytes: Uint8Array): number {
 
 /** Takes one coding off a body. */
 class Decompressor {
-  readonly #call: Call;
+  readonly #call: HttpCall;
   readonly #coding: string;
   readonly #read: ReadPiece;
   /** What has been read and not yet used. */
   #input: Piece = EMPTY;
 
-  constructor(call: Call, coding: string, read: ReadPiece) {
+  constructor(call: HttpCall, coding: string, read: ReadPiece) {
     this.#call = call;
     this.#coding = coding;
     this.#read = read;
@@ -140,7 +140,7 @@ class Decompressor {
         });
         let output;
         while ((output = decoder.read()) || busy || decoder.errored) {
-          this.#call.check();
+          this.#call.throwIfStopped();
           if (ended && (output || decoder.errored)) throw this.#cutOff();
           if (output) {
             // zlib's pieces share their memory, so each is copied.
@@ -151,7 +151,7 @@ class Decompressor {
             await new Promise<void>((resolve) => wake = resolve);
           }
         }
-        this.#call.check();
+        this.#call.throwIfStopped();
         const used = decoder.bytesWritten - before;
         if (ended && used > 0) throw this.#cutOff();
         if (ended) return;
@@ -195,7 +195,7 @@ class Decompressor {
 
 /** Reads a body with one coding undone. */
 export function decompressed(
-  call: Call,
+  call: HttpCall,
   coding: string,
   read: ReadPiece,
 ): ReadPiece {

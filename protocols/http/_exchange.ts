@@ -4,8 +4,8 @@ import { after } from "../../internal/timer.ts";
 import { isTruncation } from "../../socket/model/_system_errors.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import type { Pattern } from "../../socket/stream/patterns.ts";
-import type { Call } from "./_call.ts";
 import type { Route } from "./_connect.ts";
+import type { HttpCall } from "./_http_call.ts";
 import type { Connection, Pool } from "./_pool.ts";
 import { Upload } from "./_upload.ts";
 import type { ResponseHead } from "./response.ts";
@@ -44,7 +44,7 @@ export class Exchange {
   trailers: Pairs | undefined;
   readonly #pool: Pool;
   readonly #connection: Connection;
-  readonly #call: Call;
+  readonly #call: HttpCall;
   readonly #parser: HeadParser;
   #decoder!: BodyDecoder;
   #upload: Upload | undefined;
@@ -54,7 +54,7 @@ export class Exchange {
   #sent = false;
   #holdsConnection = true;
 
-  constructor(pool: Pool, connection: Connection, call: Call) {
+  constructor(pool: Pool, connection: Connection, call: HttpCall) {
     this.#pool = pool;
     this.#connection = connection;
     this.#call = call;
@@ -83,7 +83,7 @@ export class Exchange {
   /** Sends the request, and reads up to the end of the final head. */
   async start(route: Route): Promise<void> {
     const call = this.#call;
-    call.check();
+    call.throwIfStopped();
     this.#send(route);
     for (;;) {
       try {
@@ -125,7 +125,7 @@ export class Exchange {
     if (this.trailers) return null;
     let piece: Piece | null = null;
     try {
-      this.#call.check();
+      this.#call.throwIfStopped();
       piece = await this.#receive(this.#nextPiece);
     } catch (error) {
       if (!this.#endsBody(error)) throw this.#call.failure(error);
@@ -251,7 +251,7 @@ export class Exchange {
   /** Reads the trailers, and gives the connection back to the pool. */
   #finish(): void {
     const call = this.#call;
-    call.check();
+    call.throwIfStopped();
     try {
       this.trailers = this.#decoder.trailers();
     } catch (error) {

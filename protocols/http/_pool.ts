@@ -8,8 +8,8 @@ import type { Client } from "../../socket/model/client.ts";
 import type { Receiver } from "../../socket/stream/receiver.ts";
 import { receiverOf } from "../../socket/stream/stream_client.ts";
 import { afterIo } from "../../socket/waiting/after_io.ts";
-import type { Call } from "./_call.ts";
 import { connectAlong, type Route } from "./_connect.ts";
+import type { HttpCall } from "./_http_call.ts";
 
 /** A connection that was used within so many milliseconds is assumed to be open. Checking it would slow a busy client. */
 const RECENT = 2;
@@ -91,7 +91,11 @@ export class Pool {
   }
 
   /** Opens a connection once there is a slot. Unless it must be `fresh`, one that another request releases will do. */
-  async open(route: Route, call: Call, fresh: boolean): Promise<Connection> {
+  async open(
+    route: Route,
+    call: HttpCall,
+    fresh: boolean,
+  ): Promise<Connection> {
     let group = this.#groups.get(route.key);
     if (!group) this.#groups.set(route.key, group = new Group(route.key));
     if (group.size < this.#limits.maxConnections) {
@@ -117,7 +121,7 @@ export class Pool {
   async replaceIfClosed(
     connection: Connection,
     route: Route,
-    call: Call,
+    call: HttpCall,
   ): Promise<Connection> {
     const { socket, receiver, group } = connection;
     receiver.listen();
@@ -168,7 +172,11 @@ export class Pool {
   }
 
   /** Opens a connection in a slot that has been taken for it. A failure frees the slot. */
-  async #connect(group: Group, route: Route, call: Call): Promise<Connection> {
+  async #connect(
+    group: Group,
+    route: Route,
+    call: HttpCall,
+  ): Promise<Connection> {
     try {
       const socket = await connectAlong(route, call);
       const receiver = receiverOf(socket);
@@ -220,10 +228,10 @@ function isUsable({ receiver, expires }: Connection, now: number): boolean {
 
 function waitForSlot(
   group: Group,
-  call: Call,
+  call: HttpCall,
 ): Promise<Connection | undefined> {
   const { promise, resolve, reject } = deferred<Connection | undefined>();
-  call.standAlone();
+  call.arm();
   group.waiters.add(resolve);
   call.onStop = () => {
     group.waiters.delete(resolve);

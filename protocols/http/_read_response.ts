@@ -11,9 +11,9 @@ import { charsetOf } from "../../mime/_charset.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
 import { releaseUnsent } from "./_arguments.ts";
-import type { Call } from "./_call.ts";
 import { codingsOf, decompressed, type ReadPiece } from "./_decompress.ts";
 import type { Exchange, Piece } from "./_exchange.ts";
+import type { HttpCall } from "./_http_call.ts";
 import type { RequestOptions } from "./options.ts";
 import type {
   Response,
@@ -23,13 +23,14 @@ import type {
 } from "./response.ts";
 import { decodeBody } from "./wire/body_text.ts";
 import { type Pairs, toRecord } from "./wire/response_fields.ts";
+import { withoutQuery } from "./wire/target.ts";
 
 /** The default of `maxBodySize` for a body that is read into memory. */
 const MEMORY_LIMIT = 256 * 1024 * 1024;
 
 /** Reads the body, and ends the call. */
 export function wholeResponse(
-  call: Call,
+  call: HttpCall,
   exchange: Exchange,
   options: RequestOptions,
 ): Response | Promise<Response> {
@@ -42,7 +43,7 @@ export function wholeResponse(
 }
 
 /** The body, if all of it came with the head and it needs no more work. Most do, and this spares them a chain of promises. */
-function arrivedBody(call: Call, exchange: Exchange): Piece | undefined {
+function arrivedBody(call: HttpCall, exchange: Exchange): Piece | undefined {
   const { onProgress, decompress, maxBodySize = MEMORY_LIMIT } = call.settings;
   const { framing, head } = exchange;
   const plain = !onProgress &&
@@ -54,7 +55,7 @@ function arrivedBody(call: Call, exchange: Exchange): Piece | undefined {
 
 /** Reads the body into the sink, or else into memory, and ends the call. */
 async function receiveWhole(
-  call: Call,
+  call: HttpCall,
   exchange: Exchange,
   options: RequestOptions,
 ): Promise<Response> {
@@ -72,7 +73,7 @@ async function receiveWhole(
 
 /** Gives a response at its head. The call goes on until the body has been read or given up. */
 export async function streamResponse(
-  call: Call,
+  call: HttpCall,
   exchange: Exchange,
   options: RequestOptions,
 ): Promise<StreamResponse> {
@@ -112,7 +113,11 @@ export async function streamResponse(
 }
 
 /** Reads the body piece by piece, with progress and decompression. `limit` holds both before and after decompression. */
-function bodyReader(call: Call, exchange: Exchange, limit: number): ReadPiece {
+function bodyReader(
+  call: HttpCall,
+  exchange: Exchange,
+  limit: number,
+): ReadPiece {
   const { onProgress, decompress, maxDecompressedSize } = call.settings;
   const { framing, head } = exchange;
   const total = typeof framing === "number" ? framing : undefined;
@@ -217,11 +222,12 @@ class WholeResponse implements Response {
       return JSON.parse(this.text());
     } catch (cause) {
       const { code, status, url } = this;
-      const [withoutQuery] = url.split("?");
-      throw new ProtocolError(
-        `The body of the ${code} response from ${withoutQuery} is not JSON`,
-        { code, reply: status, cause },
-      );
+      const which = `the ${code} response from ${withoutQuery(url)}`;
+      throw new ProtocolError(`The body of ${which} is not JSON`, {
+        code,
+        reply: status,
+        cause,
+      });
     }
   }
 }

@@ -2,7 +2,7 @@
 import { messageOf } from "../../internal/error.ts";
 import { absolute } from "../../url/absolute.ts";
 import { ProtocolError } from "../error.ts";
-import type { Call, OutgoingRequest } from "./_call.ts";
+import type { HttpCall, OutgoingRequest } from "./_http_call.ts";
 import { keyedTls } from "./_settings.ts";
 import type { Redirect } from "./options.ts";
 import type { ResponseHead } from "./response.ts";
@@ -42,7 +42,7 @@ export function isRedirect({ code, headers }: ResponseHead): boolean {
 
 /** The request that follows a call's `count`th redirect, unless the hook declines it. */
 export async function redirectedRequest(
-  call: Call,
+  call: HttpCall,
   response: ResponseHead,
   count: number,
 ): Promise<OutgoingRequest | undefined> {
@@ -77,7 +77,7 @@ interface Proposal extends Omit<OutgoingRequest, "target"> {
   readonly target: Target | string;
 }
 
-function propose(call: Call, response: ResponseHead): Proposal {
+function propose(call: HttpCall, response: ResponseHead): Proposal {
   const { code, rawHeaders } = response;
   let { method, fields, payload } = call.request;
   const [, location] = rawHeaders.find(([name]) => /^location$/i.test(name))!;
@@ -113,7 +113,7 @@ function propose(call: Call, response: ResponseHead): Proposal {
 
 /** Calls `onRedirect`. Gives the fields as the hook has left them, or nothing if it declines the redirect. */
 async function askHook(
-  call: Call,
+  call: HttpCall,
   response: ResponseHead,
   { method, url, fields }: Proposal,
 ): Promise<Fields | undefined> {
@@ -124,7 +124,7 @@ async function askHook(
     headers[key] = values.length > 1 ? [...values] : values[0] ?? null;
   }
   const next = { response, url, method, headers };
-  call.check();
+  call.throwIfStopped();
   if (await call.race(onRedirect(next)) === false) return undefined;
   // A name that the hook wrote in another case replaces the lower-case one.
   const kept = new Map<string, [string, Redirect["headers"][string]]>();
@@ -135,7 +135,7 @@ async function askHook(
 }
 
 /** Makes a request the call's current one. `tls.hostname` and `tls.session` are dropped if the host changes. */
-export function switchRequest(call: Call, request: OutgoingRequest): void {
+export function switchRequest(call: HttpCall, request: OutgoingRequest): void {
   const { hostname, session, ...rest } = call.settings.tls.options;
   if (
     (hostname || session) &&

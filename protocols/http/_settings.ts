@@ -8,12 +8,16 @@ import {
   checkTimeout,
   wrongType,
 } from "../../internal/check.ts";
-import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
 import { checkPath } from "../../socket/model/_target.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { checkSignal } from "../../socket/waiting/interrupts.ts";
 import { checkLine } from "../common/check_line.ts";
-import { checkIdleTimeout, IDLE_TIMEOUT } from "../common/settings.ts";
+import {
+  checkClientTls,
+  checkIdleTimeout,
+  type ClientSettings,
+  IDLE_TIMEOUT,
+} from "../common/settings.ts";
 import type { CommonOptions } from "./options.ts";
 import { checkFields, checkToken, type Fields } from "./wire/request_fields.ts";
 import { readTarget, type Target } from "./wire/target.ts";
@@ -33,10 +37,10 @@ type Optional =
   | "maxBodySize"
   | `on${"Redirect" | "Interim" | "Progress" | "UploadProgress"}`;
 
-export interface Settings extends Pick<CommonOptions, Optional> {
+export interface Settings
+  extends ClientSettings, Pick<CommonOptions, Optional> {
   headers: Fields;
   timeout: number;
-  idleTimeout: number | null;
   continueTimeout: number;
   tls: KeyedTls;
   proxy: Target | "env" | false;
@@ -75,7 +79,7 @@ export function keyedTls(tls: TlsOptions): KeyedTls {
 }
 
 function checkTlsOption(_: string, tls: TlsOptions): KeyedTls {
-  checkTls(tls, CLIENT_TLS);
+  checkClientTls(tls);
   if (tls.alpnProtocols?.some((name) => !/^http\/1\.[01]$/.test(name))) {
     throw new TypeError("tls.alpnProtocols may offer only http/1.1");
   }

@@ -8,7 +8,7 @@ import type { Sink } from "../../ltn12/types.ts";
 import type { Client } from "../../socket/model/client.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { frameChunk, LAST_CHUNK } from "../../socket/stream/chunked.ts";
-import type { Call } from "./_call.ts";
+import type { HttpCall } from "./_http_call.ts";
 import type { Payload } from "./_payload.ts";
 import { expectsContinue } from "./wire/request_head.ts";
 
@@ -33,12 +33,12 @@ export class Upload {
   readonly #cancel = new AbortController();
   readonly #continue = deferred();
   readonly #socket: Client;
-  readonly #call: Call;
+  readonly #call: HttpCall;
 
-  constructor(socket: Client, call: Call, head: Uint8Array) {
+  constructor(socket: Client, call: HttpCall, head: Uint8Array) {
     this.#socket = socket;
     this.#call = call;
-    call.standAlone();
+    call.arm();
     this.awaitsContinue = expectsContinue(call.request);
     this.finished = this.#run(head, call.request.payload!).catch((error) => {
       if (!this.ended.aborted) call.stop(error);

@@ -88,6 +88,11 @@ function parseTarget(name: string, url: string | URL): Target {
   };
 }
 
+/** A URL as errors show it. A query often holds a secret. */
+export function withoutQuery(url: string): string {
+  return url.split("?")[0]!;
+}
+
 /** Reads a URL that may be relative. */
 export type UrlResolver = (url: string | URL) => Target;
 
