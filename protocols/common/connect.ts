@@ -48,7 +48,7 @@ async function connectTcp(
   try {
     if (nodelay) await master.setoption("tcp-nodelay", true);
     if (keepalive) await master.setoption("keepalive", true);
-    // On Deno this option needs node:net, and so node:tls, which old versions can't be trusted with.
+    // On Deno this option takes node:net, and with it node:tls, which can hang in old versions.
     if (keepalive && !isDenoBefore(FULL_TLS_DENO)) {
       await master.setoption("tcp-keepidle", KEEPALIVE_TIME);
     }

@@ -7,6 +7,9 @@ import { REPLY_LIMIT } from "../replies/parser.ts";
 /** The seconds of silence after which a client gives up, by default. */
 export const IDLE_TIMEOUT = 60;
 
+/** The seconds that a goodbye may take, by default. */
+export const QUIT_TIME = 1;
+
 /** What every client's settings have, and `connect` needs. */
 export interface ClientSettings {
   /** `null` is no limit. */

@@ -2,11 +2,12 @@
 import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
 import { ignore } from "../../internal/error.ts";
 import { base64, unbase64 } from "../../mime/code/base64.ts";
+import { QUIT_TIME } from "../common/settings.ts";
 import { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
-import { orRefusal, QUIT_TIME } from "./_ending.ts";
+import { refusalIfLost } from "./_disconnect.ts";
 
 /** The longest command, without its CRLF. A longer first response must wait for a challenge. */
 const LONGEST_COMMAND = 510;
@@ -19,7 +20,7 @@ const CHALLENGE = 334;
  */
 const UNUSABLE = [502, 504, 534, 538];
 
-/** The RFC would cancel here, but some servers put a prompt in plain words where the challenge belongs. */
+/** Decodes a challenge. The RFC would cancel at bad base64, but some servers send a prompt in plain words. */
 function toChallenge(text: string): Uint8Array {
   try {
     return unbase64(text);
@@ -54,7 +55,7 @@ export async function authenticate(
   let refusal: ProtocolError | undefined;
   for (const mechanism of candidates) {
     const reply = await attempt(dialog, mechanism)
-      .catch(refusal && orRefusal(refusal));
+      .catch(refusal && refusalIfLost(refusal));
     // Postfix's smtp-sink says 250.
     if (reply.code === 235 || reply.code === 250) return;
     refusal = dialog.refusal(`log in with ${mechanism.name}`, reply);
@@ -70,6 +71,7 @@ async function attempt(
 ): Promise<Reply> {
   const { name, cleartext } = mechanism;
   let responses = 0;
+  /** Gives a response in base64, and keeps its secret out of errors. */
   function encode(response: Bytes): string {
     const text = base64(response, true);
     dialog.conceal(text);

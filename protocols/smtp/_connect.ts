@@ -1,61 +1,41 @@
-// From the first packet to a session that is ready for MAIL.
+// Opens a connection, and makes it ready for MAIL.
 import type { SocketError } from "../../socket/model/error.ts";
-import { onAbort } from "../../socket/waiting/interrupts.ts";
 import type { ScopedCall } from "../common/call.ts";
-import { connect } from "../common/connect.ts";
+import { closeOnFailure, connect } from "../common/connect.ts";
 import { ProtocolError } from "../error.ts";
 import { Dialog } from "../replies/dialog.ts";
 import { authenticate } from "./_authenticate.ts";
-import { abandon, isRefusal, orRefusal, quit } from "./_ending.ts";
-import { type Extensions, parseExtensions } from "./_extensions.ts";
+import { quit, refusalIfLost } from "./_disconnect.ts";
 import { Session } from "./_session.ts";
 import { addressLiteral, type Settings } from "./_settings.ts";
+import { type Extensions, parseExtensions } from "./wire/extensions.ts";
+import { isRefusal } from "./wire/reply_codes.ts";
 
-export async function connectTo(
+export async function openSession(
   settings: Settings,
   call: ScopedCall,
 ): Promise<Session> {
-  const { replyLimit: limit } = settings;
+  const { host, port, replyLimit: limit } = settings;
   const { signal } = call;
-  const client = await connect(settings, settings, signal);
-  const drop = () => client.close({ linger: 0 });
-  const unlisten = onAbort(signal, drop);
-  let dialog: Dialog | undefined;
-  try {
+  const client = await connect({ host, port }, settings, signal);
+  const close = () => client.close({ linger: 0 });
+  return await closeOnFailure(close, signal, async () => {
     signal.throwIfAborted();
-    dialog = new Dialog(client, { form: "smtp", limit });
-    return new Session(dialog, await negotiate(dialog, settings, call));
-  } catch (error) {
-    // An error without a code says that the server lacks something, or that a login was cancelled.
-    if (
-      dialog && error instanceof ProtocolError &&
-      (!error.code || isRefusal(error))
-    ) {
-      call.failure = error;
-      await quit(dialog, signal);
+    const dialog = new Dialog(client, { form: "smtp", limit });
+    try {
+      return new Session(dialog, await negotiate(dialog, settings, call));
+    } catch (error) {
+      // An error without a code says that the server lacks something, or that a login was cancelled.
+      if (error instanceof ProtocolError && (!error.code || isRefusal(error))) {
+        call.failure = error;
+        await quit(dialog, signal);
+      }
+      throw await dialog.explain("start a session", error);
     }
-    if (dialog) throw await abandon(dialog, "start a session", error);
-    drop();
-    throw error;
-  } finally {
-    unlisten();
-  }
+  });
 }
 
-// The two ways to mix up implicit TLS and STARTTLS (RFC 8314 section 3.3).
-
-function explainHandshake({ code, message }: SocketError): string | undefined {
-  if (code === "aborted" || code === "signal" || /cert/i.test(message)) {
-    return undefined;
-  }
-  return 'if this port starts in plain text, as 25 and 587 do, use security: "starttls"';
-}
-
-function explainSilence({ code }: SocketError): string | undefined {
-  if (!["timeout", "closed", "reset"].includes(code)) return undefined;
-  return 'no greeting came, so if this port starts with TLS, as 465 does, use security: "tls"';
-}
-
+/** Reads the greeting, says EHLO, starts TLS and logs in, as the settings ask. */
 async function negotiate(
   dialog: Dialog,
   settings: Settings,
@@ -71,10 +51,10 @@ async function negotiate(
     });
 
   if (security === "tls") {
-    call.hint = explainHandshake;
+    call.hint = hintForHandshake;
     await startTls();
   }
-  call.hint = client.tls ? undefined : explainSilence;
+  call.hint = client.tls ? undefined : hintForGreeting;
   await dialog.expect("start a session", 220);
   call.hint = undefined;
 
@@ -103,6 +83,7 @@ async function negotiate(
   return extensions;
 }
 
+/** Says EHLO, or HELO to a server that refuses it, unless an extension is needed. */
 async function hello(dialog: Dialog, settings: Settings): Promise<Extensions> {
   const domain = settings.domain ??
     addressLiteral(dialog.client.getsockname().address);
@@ -119,6 +100,20 @@ async function hello(dialog: Dialog, settings: Settings): Promise<Extensions> {
     );
   }
   await dialog.command("greet with EHLO or HELO", `HELO ${domain}`, 250)
-    .catch(orRefusal(dialog.refusal("greet with EHLO", reply)));
+    .catch(refusalIfLost(dialog.refusal("greet with EHLO", reply)));
   return new Map();
+}
+
+// Hints for the two ways to mix up implicit TLS and STARTTLS (RFC 8314 section 3.3).
+
+function hintForHandshake({ code, message }: SocketError): string | undefined {
+  if (code === "aborted" || code === "signal" || /cert/i.test(message)) {
+    return undefined;
+  }
+  return 'if this port starts in plain text, as 25 and 587 do, use security: "starttls"';
+}
+
+function hintForGreeting({ code }: SocketError): string | undefined {
+  if (!["timeout", "closed", "reset"].includes(code)) return undefined;
+  return 'no greeting came, so if this port starts with TLS, as 465 does, use security: "tls"';
 }

@@ -2,21 +2,23 @@ import { checkNoOptions } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { TlsInfo } from "../../socket/model/tls_options.ts";
 import { runCall } from "../common/call.ts";
+import { CallerStreams } from "../common/streams.ts";
 import { Turns } from "../replies/turns.ts";
-import {
-  composeLetter,
-  type Letter,
-  LETTER_OPTIONS,
-  MAIL_OPTIONS,
-  toLetter,
-} from "./_letter.ts";
-import { post } from "./_post.ts";
 import type { Session } from "./_session.ts";
+import {
+  checkArguments,
+  composeSubmission,
+  MAIL_OPTIONS,
+  readSubmission,
+  SEND_OPTIONS,
+  type Submission,
+} from "./_submission.ts";
 import type { Mailer } from "./mailer.ts";
+import { sourcesIn } from "./message/_sources.ts";
 import type { MailOptions, SendOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
 
-/** Gives the calls of a mailer their turns on one session. */
+/** The mailer of `open`: it runs its calls on one session, one after another. */
 export class QueuedMailer implements Mailer {
   readonly #session: Session;
   readonly #turns = new Turns();
@@ -24,7 +26,7 @@ export class QueuedMailer implements Mailer {
 
   constructor(session: Session) {
     this.#session = session;
-    session.rest();
+    session.idle();
   }
 
   get closed(): boolean {
@@ -39,12 +41,26 @@ export class QueuedMailer implements Mailer {
     return this.#session.dialog.client.tls;
   }
 
-  send(...given: SendOptions[]): Promise<SendResult> {
-    return post("send()", given, LETTER_OPTIONS, toLetter, this.#deliver);
+  async send(...given: SendOptions[]): Promise<SendResult> {
+    const streams = new CallerStreams(sourcesIn(given));
+    try {
+      const options = checkArguments("send()", given, SEND_OPTIONS);
+      return await this.#deliver(readSubmission(options, streams), options);
+    } catch (error) {
+      return await streams.fail(error);
+    }
   }
 
-  mail(...given: MailOptions[]): Promise<MailResult> {
-    return post("mail()", given, MAIL_OPTIONS, composeLetter, this.#deliver);
+  async mail(...given: MailOptions[]): Promise<MailResult> {
+    const streams = new CallerStreams(sourcesIn(given));
+    try {
+      const options = checkArguments("mail()", given, MAIL_OPTIONS);
+      const submission = composeSubmission(options, streams);
+      const result = await this.#deliver(submission, options);
+      return { ...result, messageId: submission.messageId };
+    } catch (error) {
+      return await streams.fail(error);
+    }
   }
 
   async close(...given: unknown[]): Promise<void> {
@@ -56,19 +72,12 @@ export class QueuedMailer implements Mailer {
     return this.close(...given);
   }
 
-  readonly #deliver = (
-    letter: Letter,
-    options: WaitOptions,
-  ): Promise<SendResult> => {
+  #deliver(submission: Submission, options: WaitOptions): Promise<SendResult> {
     const session = this.#session;
-    return runCall<SendResult>(
-      `send mail to ${session.dialog.peer}`,
-      options,
-      (call) =>
-        this.#turns.take(
-          () => session.deliver(letter, call).finally(() => session.rest()),
-          call.signal,
-        ),
-    );
-  };
+    return runCall(`send mail to ${session.dialog.peer}`, options, (call) => {
+      const job = () =>
+        session.deliver(submission, call).finally(() => session.idle());
+      return this.#turns.take(job, call.signal);
+    });
+  }
 }

@@ -5,12 +5,12 @@ import { RecipientError } from "./error.ts";
 import type { Rejection, SendResult } from "./result.ts";
 
 /** The most recipients that the message of an error names. */
-const NAMED = 10;
+const MOST_NAMED = 10;
 
 /** The code for "try again later", given where a transaction ended without one. */
-const LATER = 451;
+const TRY_LATER = 451;
 
-export interface Refusal {
+interface Refusal {
   code: number;
   reply: string;
   /** The message of an error that starts with this refusal. */
@@ -20,9 +20,9 @@ export interface Refusal {
 export interface Recipient {
   /** As the caller wrote it. */
   address: string;
-  /** As it travels. */
+  /** As RCPT names it. */
   wire: string;
-  /** The latest word on it, if that is no. */
+  /** The server's latest answer for it, if that was a refusal. */
   refusal?: Refusal;
   delivered?: boolean;
 }
@@ -33,10 +33,14 @@ export function recipientError(
   advice?: string,
 ): RecipientError {
   const refused = recipients.filter(({ refusal }) => refusal);
-  const names = refused.slice(1, NAMED).map(({ address }) => `<${address}>`);
+  const names = refused.slice(1, MOST_NAMED).map(({ address }) =>
+    `<${address}>`
+  );
   let { message } = refused[0]!.refusal!;
   if (names.length > 0) message += `; it also refused ${names.join(", ")}`;
-  if (refused.length > NAMED) message += ` and ${refused.length - NAMED} more`;
+  if (refused.length > MOST_NAMED) {
+    message += ` and ${refused.length - MOST_NAMED} more`;
+  }
   return new RecipientError(
     advice ? `${message}; ${advice}` : message,
     refused.map((recipient) => toRejection(recipient)),
@@ -66,5 +70,5 @@ function toRejection(
     (failure instanceof ProtocolError ? failure : {});
   return code >= 400
     ? { address, code, reply }
-    : { address, code: LATER, reply: messageOf(failure) };
+    : { address, code: TRY_LATER, reply: messageOf(failure) };
 }

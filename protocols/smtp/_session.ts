@@ -1,18 +1,20 @@
-// Deliveries on one connection, one at a time, and the watch between them.
+// One connection that is ready for MAIL. It delivers one submission at a time, and
+// between them notices when the server ends the session.
 import { table } from "../../ltn12/source/table.ts";
 import { fail } from "../../socket/model/_fail.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { onAbort } from "../../socket/waiting/interrupts.ts";
 import type { ScopedCall } from "../common/call.ts";
 import type { Dialog } from "../replies/dialog.ts";
-import { type Content, sendData } from "./_data.ts";
-import { abandon, isRefusal, quit } from "./_ending.ts";
-import { Envelope } from "./_envelope.ts";
-import type { Extensions } from "./_extensions.ts";
-import type { Letter } from "./_letter.ts";
+import type { Reply } from "../replies/types.ts";
+import { abandon, quit } from "./_disconnect.ts";
 import { makePlan, type Plan } from "./_plan.ts";
 import { type Recipient, resultOf } from "./_recipients.ts";
+import type { Submission } from "./_submission.ts";
+import { type Content, Transaction } from "./_transaction.ts";
 import type { SendResult } from "./result.ts";
+import type { Extensions } from "./wire/extensions.ts";
+import { isRefusal } from "./wire/reply_codes.ts";
 
 /** The most bytes from a caller's sources that are kept for further transactions. Few servers take as many. */
 const MOST_KEPT = 64 * 1024 * 1024;
@@ -22,11 +24,11 @@ export class Session {
   readonly extensions: Extensions;
   /** Whether a transaction was given up, and the server may still have it open. */
   #needsReset = false;
-  #idle = false;
+  #isIdle = false;
   /** What ended the connection. */
   #failure: unknown;
-  /** Whether that is the server's farewell to an idle session, which no call has reported. */
-  #untold = false;
+  /** Whether that is the reply with which the server ended an idle session, and no call has thrown it yet. */
+  #isUnreported = false;
 
   constructor(dialog: Dialog, extensions: Extensions) {
     this.dialog = dialog;
@@ -34,52 +36,51 @@ export class Session {
   }
 
   /** Ends the connection at once. The server discards a message that lacks its last dot. */
-  drop(): void {
+  destroy(): void {
     this.dialog.client.close({ linger: 0 });
   }
 
   quit(signal?: AbortSignal): Promise<void> {
-    this.#idle = false;
+    this.#isIdle = false;
     return quit(this.dialog, signal);
   }
 
   /** Until the next call, closes the socket as soon as the server ends the session. */
-  rest(): void {
-    this.#idle = true;
-    this.#watch();
+  idle(): void {
+    this.#isIdle = true;
+    this.#closeIfEnded();
   }
 
-  readonly #watch = (): void => {
+  readonly #closeIfEnded = (): void => {
     const { dialog } = this;
-    if (!this.#idle || dialog.client.closed) return;
+    if (!this.#isIdle || dialog.client.closed) return;
     const reply = dialog.dropUnasked();
-    if ((!reply || isRefusal(reply)) && dialog.listen(this.#watch)) return;
-    this.#untold = reply !== undefined;
+    const isHarmless = !reply || isRefusal(reply);
+    if (isHarmless && dialog.listen(this.#closeIfEnded)) return;
+    this.#isUnreported = reply !== undefined;
     this.#failure = reply
       ? dialog.refusal("send mail", reply)
       : new SocketError("closed", `${dialog.peer} ended the idle session`);
-    this.drop();
+    this.destroy();
   };
 
   async deliver(
-    letter: Letter,
+    submission: Submission,
     call: ScopedCall<SendResult>,
   ): Promise<SendResult> {
-    const { dialog } = this;
-    const { client, peer } = dialog;
-    this.#idle = false;
-    if (client.closed) {
-      const cause = this.#failure;
-      const why = new SocketError("closed", "the connection is closed");
-      const error = this.#untold
-        ? cause
-        : fail(`send mail to ${peer}`, why, { cause });
-      this.#untold = false;
-      throw error;
+    const { client, peer } = this.dialog;
+    this.#isIdle = false;
+    if (this.#isUnreported) {
+      this.#isUnreported = false;
+      throw this.#failure;
     }
-    const plan = await makePlan(letter, this.extensions, peer);
+    if (client.closed) {
+      const why = new SocketError("closed", "the connection is closed");
+      throw fail(`send mail to ${peer}`, why, { cause: this.#failure });
+    }
+    const plan = await makePlan(submission, this.extensions, peer);
     call.signal.throwIfAborted();
-    const unlisten = onAbort(call.signal, () => this.drop());
+    const unlisten = onAbort(call.signal, () => this.destroy());
     try {
       return await this.#transact(plan, call);
     } catch (error) {
@@ -92,34 +93,37 @@ export class Session {
     }
   }
 
-  /** As many transactions as the server's limit on recipients calls for (RFC 5321 section 4.5.3.1.8). */
+  /** Runs as many transactions as the server's limit on recipients calls for (RFC 5321 section 4.5.3.1.8). */
   async #transact(
     plan: Plan,
     call: ScopedCall<SendResult>,
   ): Promise<SendResult> {
-    const { letter, recipients } = plan;
-    const first = await this.#open(
-      plan,
-      recipients.filter(({ refusal }) => !refusal),
-    );
-    let copy: Uint8Array[] | undefined = first.deferred.length > 0
-      ? []
-      : undefined;
-    let room = letter.inMemory ? Infinity : MOST_KEPT;
+    const { submission: { source, onProgress, inMemory }, recipients } = plan;
+    const possible = recipients.filter(({ refusal }) => !refusal);
+    let transaction = await this.#begin(plan, possible);
+
+    // A source can be read only once, so further transactions need a copy.
+    const isFull = transaction.deferred.length > 0;
+    let copy: Uint8Array[] | undefined = isFull ? [] : undefined;
+    let room = inMemory ? Infinity : MOST_KEPT;
     function onChunk(chunk: Uint8Array): void {
-      if ((room -= chunk.length) < 0) copy = undefined;
+      room -= chunk.length;
+      if (room < 0) copy = undefined;
       copy?.push(new Uint8Array(chunk));
     }
-    const reply = await this.#finish(first, plan, { ...letter, onChunk }, call);
-    call.result = (error) => resultOf(recipients, reply, error);
-    for (let last = first; copy && last.deferred.length > 0;) {
-      last = await this.#open(plan, last.deferred);
-      await this.#finish(last, plan, { source: table(copy) }, call);
+    const content = { source, onProgress, onChunk };
+    const { text } = await this.#finish(transaction, content, call);
+
+    // Somebody has the message now, so no failure may hide that from the caller.
+    call.result = (error) => resultOf(recipients, text, error);
+    while (copy && transaction.deferred.length > 0) {
+      transaction = await this.#begin(plan, transaction.deferred);
+      await this.#finish(transaction, { source: table(copy) }, call);
     }
-    return resultOf(recipients, reply);
+    return resultOf(recipients, text);
   }
 
-  async #open(plan: Plan, recipients: Recipient[]): Promise<Envelope> {
+  async #begin(plan: Plan, recipients: Recipient[]): Promise<Transaction> {
     const { dialog } = this;
     if (this.#needsReset) {
       const what = "reset the session";
@@ -128,20 +132,18 @@ export class Session {
       });
     }
     this.#needsReset = true;
-    const envelope = new Envelope(dialog, plan, recipients);
-    await envelope.send();
-    return envelope;
+    const transaction = new Transaction(dialog, plan, recipients);
+    await transaction.sendEnvelope();
+    return transaction;
   }
 
   async #finish(
-    { accepted }: Envelope,
-    plan: Plan,
+    transaction: Transaction,
     content: Content,
     call: ScopedCall,
-  ): Promise<string> {
-    const reply = await sendData(this.dialog, plan, content, call);
+  ): Promise<Reply> {
+    const reply = await transaction.sendMessage(content, call);
     this.#needsReset = false;
-    for (const recipient of accepted) recipient.delivered = true;
-    return reply.text;
+    return reply;
   }
 }

@@ -5,10 +5,10 @@ import {
   checkHost,
   familyOf,
   remoteTarget,
-  show,
 } from "../../socket/model/_target.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { checkLine } from "../common/check_line.ts";
+import { showServer } from "../common/connect.ts";
 import {
   checkClientTls,
   DIALOG_OPTIONS,
@@ -25,6 +25,7 @@ export interface Settings extends DialogSettings {
   port: number;
   /** The host and the port, for messages. */
   where: string;
+  /** `"offered"` upgrades to TLS if the server offers that. */
   security: "tls" | "starttls" | "offered" | "none";
   tls: TlsOptions;
   /** The preferred one first. There are none if nobody logs in. */
@@ -44,6 +45,11 @@ export const SERVER_OPTIONS: readonly string[] = [
   ...DIALOG_OPTIONS,
   ...WAIT_OPTIONS,
 ];
+
+/** The keys of a call that takes `keys` and also opens a connection. */
+export function withServerOptions(keys: readonly string[]): string[] {
+  return [...new Set([...SERVER_OPTIONS, ...keys])];
+}
 
 const PORTS = { tls: 465, starttls: 587, none: 25 };
 
@@ -92,7 +98,7 @@ function toMechanisms(
   );
 }
 
-export function toSettings(options: ServerOptions): Settings {
+export function readSettings(options: ServerOptions): Settings {
   const { security, tls, domain } = options;
   if (security !== undefined) {
     checkChoice("security", security, ["tls", "starttls", "none"]);
@@ -104,16 +110,12 @@ export function toSettings(options: ServerOptions): Settings {
     }
   }
   const host = checkHost("server", options.server ?? "localhost");
-  const target = remoteTarget(
-    undefined,
-    host,
-    options.port ?? PORTS[security ?? "none"],
-  );
-  const { port } = target;
+  const defaultPort = PORTS[security ?? "none"];
+  const { port } = remoteTarget(undefined, host, options.port ?? defaultPort);
   return {
     host,
     port,
-    where: show(target),
+    where: showServer({ host, port }),
     security: security ?? (port === PORTS.tls ? "tls" : "offered"),
     tls: tls ?? {},
     mechanisms: toMechanisms(options),

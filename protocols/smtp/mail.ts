@@ -1,7 +1,17 @@
-import { composeLetter, MAIL_OPTIONS } from "./_letter.ts";
-import { sendOnce } from "./_send_once.ts";
+import { runCall } from "../common/call.ts";
+import { CallerStreams } from "../common/streams.ts";
+import { ProtocolError } from "../error.ts";
+import { openSession } from "./_connect.ts";
+import { readSettings, withServerOptions } from "./_settings.ts";
+import {
+  checkArguments,
+  composeSubmission,
+  MAIL_OPTIONS,
+  type Submission,
+} from "./_submission.ts";
+import { sourcesIn } from "./message/_sources.ts";
 import type { MailOptions, ServerOptions } from "./options.ts";
-import type { MailResult } from "./result.ts";
+import type { MailResult, SendResult } from "./result.ts";
 
 /**
  * Builds a message as `message` does, and sends it as `send` does. The headers
@@ -26,5 +36,35 @@ export function mail(
 export async function mail(
   ...given: (ServerOptions & MailOptions)[]
 ): Promise<MailResult> {
-  return await sendOnce("mail()", given, MAIL_OPTIONS, composeLetter);
+  const streams = new CallerStreams(sourcesIn(given));
+  try {
+    const keys = withServerOptions(MAIL_OPTIONS);
+    const options = checkArguments("mail()", given, keys);
+    const submission = composeSubmission(options, streams);
+    const result = await connectAndDeliver(submission, options);
+    return { ...result, messageId: submission.messageId };
+  } catch (error) {
+    return await streams.fail(error);
+  }
+}
+
+/** Delivers one message over a connection of its own. `send` ends here too. */
+export function connectAndDeliver(
+  submission: Submission,
+  options: ServerOptions,
+): Promise<SendResult> {
+  const settings = readSettings(options);
+  return runCall(`send mail to ${settings.where}`, options, async (call) => {
+    // The greeting, EHLO, STARTTLS and AUTH.
+    const session = await openSession(settings, call);
+    try {
+      // MAIL, RCPT and DATA.
+      return await session.deliver(submission, call);
+    } catch (error) {
+      if (error instanceof ProtocolError) call.failure = error;
+      throw error;
+    } finally {
+      await session.quit(call.signal);
+    }
+  });
 }

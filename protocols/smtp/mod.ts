@@ -23,7 +23,7 @@
  */
 
 export * from "./error.ts";
-export * from "./mail.ts";
+export { mail } from "./mail.ts";
 export * from "./message.ts";
 export * from "./open.ts";
 export * from "./send.ts";

@@ -1,9 +1,9 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { runCall } from "../common/call.ts";
-import { connectTo } from "./_connect.ts";
+import { openSession } from "./_connect.ts";
 import { QueuedMailer } from "./_queued_mailer.ts";
 import type { Session } from "./_session.ts";
-import { SERVER_OPTIONS, toSettings } from "./_settings.ts";
+import { readSettings, SERVER_OPTIONS } from "./_settings.ts";
 import type { Mailer } from "./mailer.ts";
 import type { ServerOptions } from "./options.ts";
 
@@ -26,13 +26,12 @@ import type { ServerOptions } from "./options.ts";
 export async function open(options: ServerOptions = {}): Promise<Mailer> {
   checkOptions("options", options, SERVER_OPTIONS);
   checkSurplus("open()", arguments, 1);
-  const settings = toSettings(options);
-  return new QueuedMailer(
-    await runCall<Session>(
-      `connect to ${settings.where}`,
-      options,
-      (call) => connectTo(settings, call),
-      (late) => late.drop(),
-    ),
+  const settings = readSettings(options);
+  const session = await runCall<Session>(
+    `connect to ${settings.where}`,
+    options,
+    (call) => openSession(settings, call),
+    (late) => late.destroy(),
   );
+  return new QueuedMailer(session);
 }

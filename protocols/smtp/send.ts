@@ -1,5 +1,8 @@
-import { LETTER_OPTIONS, toLetter } from "./_letter.ts";
-import { sendOnce } from "./_send_once.ts";
+import { CallerStreams } from "../common/streams.ts";
+import { withServerOptions } from "./_settings.ts";
+import { checkArguments, readSubmission, SEND_OPTIONS } from "./_submission.ts";
+import { connectAndDeliver } from "./mail.ts";
+import { sourcesIn } from "./message/_sources.ts";
 import type { SendOptions, ServerOptions } from "./options.ts";
 import type { SendResult } from "./result.ts";
 
@@ -30,5 +33,12 @@ export function send(
 export async function send(
   ...given: (ServerOptions & SendOptions)[]
 ): Promise<SendResult> {
-  return await sendOnce("send()", given, LETTER_OPTIONS, toLetter);
+  const streams = new CallerStreams(sourcesIn(given));
+  try {
+    const keys = withServerOptions(SEND_OPTIONS);
+    const options = checkArguments("send()", given, keys);
+    return await connectAndDeliver(readSubmission(options, streams), options);
+  } catch (error) {
+    return await streams.fail(error);
+  }
 }

@@ -3,7 +3,7 @@ import { decodeWords } from "../../mime/mod.ts";
 import {
   parseExtensions,
   sizeLimit,
-} from "../../protocols/smtp/_extensions.ts";
+} from "../../protocols/smtp/wire/extensions.ts";
 import {
   toAddressList,
   toWire,

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { it } from "@std/testing/bdd";
-import { toSettings } from "../../protocols/smtp/_settings.ts";
+import { readSettings } from "../../protocols/smtp/_settings.ts";
 import { open, ProtocolError, sasl, send } from "../../protocols/smtp/mod.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { fails } from "../support/sockets.ts";
@@ -134,7 +134,7 @@ it("the port and the security mode are each other's default", () => {
       [{ security: "none", port: 465 }, ["localhost:465", "none"]],
     ]
   ) {
-    const { where, security } = toSettings(options);
+    const { where, security } = readSettings(options);
     assertEquals([where, security], expected);
   }
 });

@@ -1,18 +1,8 @@
-// When a session can go on, and the two ways to end one.
+// How a connection ends: with QUIT, by force, or because the server hangs up.
 import { SocketError } from "../../socket/model/error.ts";
+import { QUIT_TIME } from "../common/settings.ts";
 import type { ProtocolError } from "../error.ts";
 import type { Dialog } from "../replies/dialog.ts";
-
-/** The seconds that a goodbye may take. Nothing depends on it. */
-export const QUIT_TIME = 1;
-
-/** The server is closing the connection. */
-const CLOSING = 421;
-
-/** Whether a reply turns down one request, and leaves the session as it was. */
-export function isRefusal({ code = 0 }: { code?: number }): boolean {
-  return code >= 400 && code !== CLOSING;
-}
 
 /** Says goodbye if that is still possible (RFC 5321 section 4.1.1.10), and closes. It never fails. */
 export async function quit(
@@ -38,8 +28,8 @@ export async function abandon(
   return explained;
 }
 
-/** For a second attempt: if the server hangs up instead of answering, its refusal of the first is the error. */
-export function orRefusal(first: ProtocolError): (error: unknown) => never {
+/** A `catch` handler for a second attempt. If the server hangs up instead of answering, it throws the refusal of the first. */
+export function refusalIfLost(first: ProtocolError): (error: unknown) => never {
   return (error) => {
     const isLoss = error instanceof SocketError &&
       ["closed", "reset", "tls"].includes(error.code);

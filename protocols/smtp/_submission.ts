@@ -1,0 +1,135 @@
+// Checks a message and its envelope, before anything is sent.
+import { toBytes } from "../../internal/bytes.ts";
+import {
+  checkBoolean,
+  checkFunction,
+  checkOptions,
+  checkSurplus,
+  wrongType,
+} from "../../internal/check.ts";
+import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
+import { string } from "../../ltn12/source/string.ts";
+import type { ProgressCallback, Source } from "../../ltn12/types.ts";
+import { type CallerStreams, isSource } from "../common/streams.ts";
+import { toAddresses, toAddressList, toWire } from "./message/_address.ts";
+import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
+import { addressesIn, compose, needsOf } from "./message/_compose.ts";
+import { setField } from "./message/_fields.ts";
+import { identifiersIn } from "./message/_head.ts";
+import type { Needs } from "./message/_lay_out.ts";
+import { checkContent, holdSource } from "./message/_sources.ts";
+import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
+
+/** A message and its envelope, checked. */
+export interface Submission {
+  /** The sender as MAIL names it, or "" for none. */
+  from: string;
+  /** Each recipient as the caller wrote it, by the form that RCPT names it in. */
+  recipients: Map<string, string>;
+  source: Source;
+  /** Pumps `source`, and releases it if the call fails. */
+  streams: CallerStreams;
+  /** Whether the caller gave no source, but strings and bytes. */
+  inMemory: boolean;
+  /** Known only of a message that was built here. */
+  needs: Needs | undefined;
+  partial: boolean;
+  onProgress: ProgressCallback | undefined;
+}
+
+const SHARED = ["from", "rcpt", "partial", "onProgress", ...WAIT_OPTIONS];
+export const SEND_OPTIONS: readonly string[] = [...SHARED, "source"];
+export const MAIL_OPTIONS: readonly string[] = [...SHARED, ...MESSAGE_OPTIONS];
+
+/** The one argument of the call `name`, which may have no other options than `keys`. */
+export function checkArguments<Options>(
+  name: string,
+  given: readonly Options[],
+  keys: readonly string[],
+): Options {
+  checkOptions("options", given[0], keys);
+  checkSurplus(name, given, 1);
+  return given[0]!;
+}
+
+/** For `send`: takes a finished message. */
+export function readSubmission(
+  options: SendOptions,
+  streams: CallerStreams,
+): Submission {
+  const { from, rcpt, source } = options;
+  const envelope = checkEnvelope(from, rcpt, options);
+  const content = checkContent("source", source);
+  const message = isSource(content) ? content : string(toBytes(content));
+  return { ...envelope, ...takeSource(message, streams) };
+}
+
+/** For `mail`: builds the message, whose headers give the envelope unless the options do. */
+export function composeSubmission(
+  options: MailOptions,
+  streams: CallerStreams,
+): Submission & { messageId: string } {
+  const { headers, body, text, html, charset, attachments } = options;
+  const root = arrange({ headers, body, text, html, charset, attachments });
+  const { fields } = root;
+  const mailboxesIn = (...keys: string[]) =>
+    keys.flatMap((key) => addressesIn(fields, key))
+      .map((address) => ({ address }));
+
+  const from = options.from ?? mailboxesIn("sender", "from")[0];
+  const rcpt = options.rcpt ?? mailboxesIn("to", "cc", "bcc");
+  if (from === undefined) {
+    throw new TypeError("A mail needs from, or a From header");
+  }
+  if (Array.isArray(rcpt) && rcpt.length === 0) {
+    throw new TypeError("A mail needs rcpt, or a To, Cc or Bcc header");
+  }
+  // No message may lack an author (RFC 5322 section 3.6).
+  const authors = fields.get("from")?.value ?? [];
+  if (toAddressList("The header from", authors).length === 0) {
+    if (toSender(from) === "") {
+      throw new TypeError("A mail with an empty from needs a From header");
+    }
+    setField(fields, "from", from);
+  }
+  const envelope = checkEnvelope(from, rcpt, options);
+  const content = takeSource(compose(root), streams);
+  const [id] = identifiersIn("message-id", fields.get("message-id")!.value);
+  return { ...envelope, ...content, messageId: id! };
+}
+
+function checkEnvelope(
+  from: unknown,
+  rcpt: unknown,
+  { partial = false, onProgress }: DeliveryOptions,
+): Pick<Submission, "from" | "recipients" | "partial" | "onProgress"> {
+  const sender = toSender(from);
+  const recipients = new Map<string, string>();
+  for (const address of toAddresses("rcpt", rcpt ?? [])) {
+    recipients.set(toWire("rcpt", address), address);
+  }
+  if (recipients.size === 0) {
+    throw new TypeError("rcpt must have at least one address");
+  }
+  checkBoolean("partial", partial);
+  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
+  return { from: sender, recipients, partial, onProgress };
+}
+
+function toSender(from: unknown): string {
+  if (from === "" || from === "<>") return "";
+  const addresses = toAddresses("from", from ?? []);
+  if (addresses.length === 1) return toWire("from", addresses[0]!);
+  throw wrongType("from", "one address", from);
+}
+
+/** Locks the message. The caller's sources are then released by cancelling the source that this gives. */
+function takeSource(
+  message: Source,
+  streams: CallerStreams,
+): Pick<Submission, "source" | "streams" | "inMemory" | "needs"> {
+  const inMemory = streams.values.length === 0;
+  const source = holdSource(message);
+  streams.values = [source];
+  return { source, streams, inMemory, needs: needsOf(message) };
+}
