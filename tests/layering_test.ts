@@ -34,17 +34,19 @@ const files = [
     /\/\*\*[^]*?\*\//g,
     "",
   );
-  const imports = [
+  const found = [
     ...code.matchAll(
-      /(?:^(?:import|export|}) [^;"]*?from |^} from |import\()"([^"]+)"/gm,
+      /(?:^(?:import|export) (type )?[^;"]*?from |import\()"([^"]+)"/gm,
     ),
-  ]
-    .map(([, name]) =>
-      name.startsWith(".")
-        ? new URL(name, new URL(path, root)).href.slice(root.href.length)
-        : name
-    );
-  return { path, code, imports };
+  ].map(([, type, name]) => ({
+    type,
+    name: name.startsWith(".")
+      ? new URL(name, new URL(path, root)).href.slice(root.href.length)
+      : name,
+  }));
+  const imports = found.map(({ name }) => name);
+  const values = found.filter(({ type }) => !type).map(({ name }) => name);
+  return { path, code, imports, values };
 });
 
 it("imports run one way", () => {
@@ -62,6 +64,65 @@ it("imports run one way", () => {
     ).map((name) => `${path}: ${name}`);
   });
   assertEquals(against, []);
+});
+
+/** The imports of the files in a folder for which `isWrong(name, path)` holds. */
+function offenders(folder, isWrong) {
+  const inside = files.filter(({ path }) => path.match(folder));
+  assert(inside.length > 0, `No file matches ${folder}`);
+  return inside.flatMap(({ path, imports }) =>
+    imports.filter((name) => isWrong(name, path)).map((name) =>
+      `${path}: ${name}`
+    )
+  );
+}
+
+it("imports run down the folders of socket/", () => {
+  const ORDER = [
+    "",
+    "loop",
+    "stream",
+    "datagram",
+    "common",
+    "driver",
+    "waiting",
+    "model",
+  ];
+  const rank = (path) =>
+    ORDER.indexOf(/^socket\/(\w+)\//.exec(path)?.[1] ?? "");
+  const goesUp = (name, path) =>
+    name.startsWith("socket/") && rank(name) < rank(path);
+  assertEquals(offenders(/^socket\//, goesUp), []);
+});
+
+it("the drivers have one face", () => {
+  const isBehind = (name) => /^socket\/driver\/(?!mod\.ts)/.test(name);
+  assertEquals(offenders(/^(?!socket\/driver\/)/, isBehind), []);
+});
+
+it("no client imports another, and what they share imports none", () => {
+  const clientOf = (path) => /^protocols\/(http|ftp|smtp)\//.exec(path)?.[1];
+  const crosses = (name, path) =>
+    clientOf(name) && clientOf(name) !== clientOf(path);
+  assertEquals(offenders(/^(protocols|beep)\//, crosses), []);
+});
+
+it("a client's wire/ takes only decoders from socket/, and nothing from the rest of its client", () => {
+  const doesIo = (name) =>
+    /^socket\/(?!model\/|stream\/(patterns|chunked|copy_out|receive_buffer)\.ts)|^protocols\/\w+\/_/
+      .test(name);
+  assertEquals(offenders(/^protocols\/\w+\/wire\//, doesIo), []);
+});
+
+it("no files import each other in a circle, but for types", () => {
+  const pending = new Map(files.map(({ path, values }) => [path, values]));
+  for (let before; before !== pending.size;) {
+    before = pending.size;
+    for (const [path, values] of pending) {
+      if (!values.some((name) => pending.has(name))) pending.delete(path);
+    }
+  }
+  assertEquals([...pending.keys()], []);
 });
 
 it("only the drivers touch a runtime's networking", () => {
