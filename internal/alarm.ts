@@ -2,9 +2,10 @@ import { ignore } from "./error.ts";
 import { after } from "./timer.ts";
 
 /**
- * One timer for many deadlines: setting and clearing one for each step would
- * cost a tenth of the step. It doesn't keep the process alive. When it rings,
- * its owner must set it again for each deadline that is still ahead.
+ * One timer for many deadlines. Setting and clearing a timer for each call can
+ * cost more than the call, so one that finishes in time leaves the alarm set.
+ * When it rings, its owner must set it again for each deadline that is still
+ * ahead. It doesn't keep the process alive.
  */
 export class Alarm {
   readonly #ring: (now: number) => void;

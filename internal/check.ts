@@ -1,5 +1,8 @@
 // Argument checks. Each error names the argument.
 
+/** The largest `int` of C, which system calls take. */
+export const INT_MAX = 2 ** 31 - 1;
+
 function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value);
   if (typeof value === "function") return "a function";
@@ -43,6 +46,12 @@ export function checkTimeout(name: string, value: unknown): number {
   return value < 0 ? Infinity : value;
 }
 
+/** A time to wait, in seconds. Negative gives 0. */
+export function checkDelay(name: string, value: unknown): number {
+  if (typeof value !== "number") throw wrongType(name, "a number", value);
+  return checkTimeout(name, Math.max(value, 0));
+}
+
 export function checkString(name: string, value: unknown): string {
   if (typeof value === "string") return value;
   throw wrongType(name, "a string", value);
@@ -70,14 +79,14 @@ function kindOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice("[object ".length, -1);
 }
 
-/** Refuses a number, a signal, a stream or the like where options belong. It isn't shown: it may be a password. */
+/** Refuses a number, a signal, a stream or the like where options belong. The error doesn't show the value, which may be a password. */
 export function checkObject(
   name: string,
   value: unknown,
 ): asserts value is object {
   if (value?.constructor === Object) return;
   const kind = kindOf(value);
-  // A `close` that is the callback of `catch` is given an error.
+  // In `promise.catch(close)`, an error arrives in place of the options.
   if (kind === "Object" || kind === "Module" || kind === "Error") return;
   throw new TypeError(`${name} must be an object, not of the type ${kind}`);
 }
@@ -98,8 +107,8 @@ export function checkOptions(
   }
 }
 
-/** Whether these are the item, the index and the collection that `map` and `forEach` give. */
-function isMapped(given: ArrayLike<unknown>): boolean {
+/** Whether the arguments are the item, the index and the collection that `map` and `forEach` give to a callback. */
+function isFromMap(given: ArrayLike<unknown>): boolean {
   if (given.length !== 3) return false;
   const [item, key, all] = Array.from(given);
   if (all instanceof Set) return all.has(item);
@@ -109,7 +118,11 @@ function isMapped(given: ArrayLike<unknown>): boolean {
     Object.is((all as unknown[])[key], item);
 }
 
-/** Refuses arguments past the last that a call takes, as `deno run` checks no types. They aren't shown: one may be a password. */
+/**
+ * Refuses arguments past the last that a call takes, as `deno run` checks no types.
+ * The error doesn't show them: one may be a password. A function may still be the
+ * callback of `map` or `forEach`, which give it more than it takes.
+ */
 export function checkSurplus(
   call: string,
   given: ArrayLike<unknown>,
@@ -119,29 +132,30 @@ export function checkSurplus(
   for (let index = most; index < given.length; index++) {
     if (given[index] === undefined) continue;
     // `Array.from({ length }, tcp)` gives no item, but an index.
-    if (isMapped(given) || most === 0 && index === 1 && isIndexed(given)) {
-      return;
-    }
-    throw noUse(call, index, advice);
+    const isOnlyIndex = most === 0 && index === 1 && isFromArrayFrom(given);
+    if (isOnlyIndex || isFromMap(given)) return;
+    throw surplusError(call, index, advice);
   }
 }
 
-function noUse(call: string, index: number, advice = ""): TypeError {
+function surplusError(call: string, index: number, advice = ""): TypeError {
   return new TypeError(
     `${call} has no use for argument ${index + 1}${advice && `: ${advice}`}`,
   );
 }
 
-function isIndexed(given: ArrayLike<unknown>): boolean {
+/** Whether the arguments are the item and the index that `Array.from` gives to a callback. */
+function isFromArrayFrom(given: ArrayLike<unknown>): boolean {
   return given.length === 2 && Number.isInteger(given[1]);
 }
 
-/** For a pure function of one argument, which may be the callback of `Array.from` or of a string's `replace`. */
+/** {@linkcode checkSurplus} for a pure function of one argument, which may be the callback of `Array.from` or of a string's `replace`. */
 export function checkSurplusButIndex(
   call: string,
   given: ArrayLike<unknown>,
 ): void {
-  if (given.length < 2 || isIndexed(given)) return;
+  if (given.length < 2 || isFromArrayFrom(given)) return;
+  // `replace` gives the match, its groups, its offset and the whole text.
   const rest = Array.from(given);
   const at = rest.findIndex(Number.isInteger);
   const text = rest[at + 1];
@@ -153,17 +167,18 @@ export function checkSurplusButIndex(
 const CLOSE_OPTIONS = ["timeout", "signal", "linger"];
 
 /**
- * For a `close` or its like that takes nothing. As a listener or a promise's
- * callback it may be given any value, so it refuses only what is meant for it:
- * a signal, or the options of another `close`.
+ * Checks the arguments of a `close` or its like that takes none. As a listener or a
+ * promise's callback it may be given any value, so it refuses only what is meant for
+ * it: a signal, or the options of another `close`.
  */
 export function checkNoOptions(call: string, given: ArrayLike<unknown>): void {
   for (let index = 0; index < given.length; index++) {
     const kind = kindOf(given[index]);
     const keys = kind === "Object" ? Object.keys(given[index] as object) : [];
-    if (
-      kind === "AbortSignal" ||
-      keys.length > 0 && keys.every((key) => CLOSE_OPTIONS.includes(key))
-    ) throw noUse(call, index);
+    const isCloseOptions = keys.length > 0 &&
+      keys.every((key) => CLOSE_OPTIONS.includes(key));
+    if (kind === "AbortSignal" || isCloseOptions) {
+      throw surplusError(call, index);
+    }
   }
 }

@@ -1,6 +1,6 @@
-/** What has a place in an {@linkcode IndexedSet}. */
+/** What an {@linkcode IndexedSet} can hold. It can be in only one at a time. */
 export interface Member {
-  /** Its index there, or -1. */
+  /** Its index in the set, or -1 while it is in none. */
   place: number;
 }
 
@@ -14,13 +14,15 @@ export class IndexedSet<T extends Member> {
   #size = 0;
 
   add(member: T): void {
-    this.#members[member.place = this.#size++] = member;
+    member.place = this.#size++;
+    this.#members[member.place] = member;
   }
 
   delete(member: T): void {
     if (member.place < 0) return;
     const last = this.#members[--this.#size]!;
-    this.#members[last.place = member.place] = last;
+    last.place = member.place;
+    this.#members[last.place] = last;
     this.#members[this.#size] = undefined;
     member.place = -1;
   }

@@ -30,7 +30,7 @@ export interface Table extends SocketFileOptions {
 }
 
 /** The keys that a call adds for each kind of socket. */
-export type ExtraKeys = Record<
+type ExtraKeys = Record<
   "stream" | "internet" | "unixStream" | "unixDatagram",
   readonly string[]
 >;
@@ -51,15 +51,13 @@ export function checkTable(
   const unix = table.path !== undefined;
   const udp =
     checkChoice("protocol", table.protocol ?? "tcp", ["tcp", "udp"]) === "udp";
-  checkOptions("options", table, [
-    ...unix
-      ? ["path", ...udp ? extra.unixDatagram : extra.unixStream]
-      : ["host", "port", ...extra.internet],
-    ...udp ? [] : unix ? extra.stream : [...extra.stream, "tcpNodelay"],
-    "protocol",
-    "family",
-    ...WAIT_OPTIONS,
-  ]);
+  const keys = unix
+    ? ["path", ...udp ? extra.unixDatagram : extra.unixStream]
+    : ["host", "port", ...extra.internet];
+  if (!udp) keys.push(...extra.stream);
+  if (!udp && !unix) keys.push("tcpNodelay");
+  keys.push("protocol", "family", ...WAIT_OPTIONS);
+  checkOptions("options", table, keys);
   if (!unix && table.port === undefined) {
     throw new TypeError("options needs a port or a path");
   }
@@ -73,7 +71,7 @@ export function checkTable(
 }
 
 /** The host or path of a table, and its port as a number. */
-export async function placeOf(
+export async function hostAndPort(
   table: Table,
   defaultHost: string,
 ): Promise<[host: string, port: number]> {
@@ -110,15 +108,11 @@ function checkMode(mode: number | string): number {
       mode,
     );
   }
-  return checkInteger(
-    "socketMode",
-    typeof mode === "string" ? parseInt(mode, 8) : mode,
-    0,
-    0o777,
-  );
+  const bits = typeof mode === "string" ? parseInt(mode, 8) : mode;
+  return checkInteger("socketMode", bits, 0, 0o777);
 }
 
-/** Reaches a unix socket as a client would. A live server sees a client that leaves at once. */
+/** Connects to a unix socket, to find out whether anyone listens. A live server sees a client that leaves at once. */
 async function probe(address: Address): Promise<void> {
   const socket = new Stream("unix");
   try {
@@ -128,7 +122,7 @@ async function probe(address: Address): Promise<void> {
   }
 }
 
-/** Makes way for a unix socket's file as the table asks, and gives the mode to create it with. */
+/** Removes a stale socket file if the table asks for that, and gives the mode for the new one. */
 export async function prepareFile(
   path: string | undefined,
   table: SocketFileOptions,
@@ -155,17 +149,15 @@ export async function prepareFile(
       "socketMode needs a file, and a named pipe has none",
     );
   }
-  if (!path.startsWith("\0")) {
-    if (removes) {
-      await attempt(
-        `bind ${show(address)}`,
-        () => removeStaleSocket(path, () => probe(address)),
-      );
-    }
-  } else if (mode !== undefined) {
+  const isAbstract = path.startsWith("\0");
+  if (isAbstract && mode !== undefined) {
     throw new TypeError(
       "socketMode needs a path: an abstract name has no file",
     );
+  }
+  if (removes && !isAbstract) {
+    const remove = () => removeStaleSocket(path, () => probe(address));
+    await attempt(`bind ${show(address)}`, remove);
   }
   return mode;
 }

@@ -45,6 +45,7 @@ export async function bind(
     typeof third === "function" ? 3 : 4,
     "for options, use serve({ host, port, hook, timeout })",
   );
+  // `serve` would take a missing host and a service's name, which `bind` refuses.
   localTarget(undefined, host, port);
   return await serve(
     typeof third === "function"

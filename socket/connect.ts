@@ -2,7 +2,7 @@ import { checkSurplus } from "../internal/check.ts";
 import {
   checkTable,
   FILE_OPTIONS,
-  placeOf,
+  hostAndPort,
   prepareFile,
   setUp,
   type Table,
@@ -98,15 +98,12 @@ export async function connect(
   localAddress?: string,
   localPort?: number | string,
 ): Promise<Client | UdpSocket | UnixDatagramSocket> {
-  const most = typeof first === "object"
-    ? 1
-    : typeof localAddress === "object"
-    ? 2
-    : 4;
+  // An object in place of `localAddress` is a misplaced option table.
+  const positional = typeof localAddress === "object" ? 2 : 4;
   checkSurplus(
     "connect()",
     arguments,
-    most,
+    typeof first === "object" ? 1 : positional,
     "with options, it takes one table: connect({ host, port, timeout })",
   );
   const table: ConnectTable = typeof first === "object" && first !== null
@@ -125,34 +122,29 @@ export async function connect(
   });
   const tls = table.tls === true ? {} : table.tls;
   if (tls !== undefined && tls !== false) checkTls(tls, CLIENT_TLS);
-  const target = remoteTarget(family, ...await placeOf(table, "localhost"));
-  const from = originOf(table, target);
+  const target = remoteTarget(family, ...await hostAndPort(table, "localhost"));
+  const from = localTargetOf(table, target);
 
-  return await withDeadline<Stream | Datagrams>(
-    `connect to ${show(target)}`,
-    table,
-    (signal) => {
-      if (udp) {
-        return setUp(new Datagrams(family), table, async (socket) => {
-          const mode = await prepareFile(table.localPath, table);
-          if (from) await socket.bindTo(from, mode, { signal });
-          await socket.setpeername(
-            target.address,
-            ...family === "unix" ? [] : [target.port],
-            { signal },
-          );
-        });
-      }
-      return setUp(new Stream(family), table, async (socket) => {
-        await socket.connectTo(target, from, { signal });
-        if (tls) await socket.starttls({ ...tls, signal });
+  const open = (signal: AbortSignal): Promise<Stream | Datagrams> => {
+    if (udp) {
+      return setUp(new Datagrams(family), table, async (socket) => {
+        const mode = await prepareFile(table.localPath, table);
+        if (from) await socket.bindTo(from, mode, { signal });
+        const port = family === "unix" ? [] : [target.port];
+        await socket.setpeername(target.address, ...port, { signal });
       });
-    },
-    (late) => late.close(),
-  );
+    }
+    return setUp(new Stream(family), table, async (socket) => {
+      await socket.connectTo(target, from, { signal });
+      if (tls) await socket.starttls({ ...tls, signal });
+    });
+  };
+  const what = `connect to ${show(target)}`;
+  return await withDeadline(what, table, open, (late) => late.close());
 }
 
-function originOf(
+/** The address to connect from, if the table names one. */
+function localTargetOf(
   { localAddress, localPort, localPath }: ConnectTable,
   target: Target,
 ): Target | undefined {

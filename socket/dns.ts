@@ -4,7 +4,7 @@ import { hostname, portOf, resolve, reverse } from "./driver/mod.ts";
 import { attempt, fail } from "./model/_fail.ts";
 import { toSocketError } from "./model/_system_errors.ts";
 import { checkHost } from "./model/_target.ts";
-import type { Address } from "./model/address.ts";
+import type { Address, Family } from "./model/address.ts";
 import { checkWait } from "./waiting/call_queue.ts";
 import { withDeadline } from "./waiting/deadline.ts";
 
@@ -26,21 +26,15 @@ async function lookUp<T>(
   const address = checkHost("host", host);
   checkWait(options);
   const what = `look up ${address}`;
-  return await withDeadline(
-    what,
-    options,
-    () =>
-      attempt(
-        what,
-        async () => use(await resolve({ address, port: 0, family: undefined })),
-      ),
-  );
+  const target = { address, port: 0, family: undefined };
+  const run = async () => use(await resolve(target));
+  return await withDeadline(what, options, () => attempt(what, run));
 }
 
 function ipv4First(addresses: Address[]): string[] {
-  return addresses.toSorted((a, b) => a.family.length - b.family.length).map((
-    { address },
-  ) => address);
+  const of = (wanted: Family) =>
+    addresses.filter(({ family }) => family === wanted);
+  return [...of("inet"), ...of("inet6")].map(({ address }) => address);
 }
 
 /**
@@ -135,15 +129,13 @@ export async function getnameinfo(
 ): Promise<{ hosts: string[]; service: string | undefined }> {
   checkSurplus("getnameinfo()", arguments, 3);
   const number = checkInteger("port", await portOf(port ?? 0, "tcp"), 0, 65535);
+  const namesOf = ({ address }: Address) =>
+    reverse(address, number).catch((error) => {
+      if (toSocketError(error).code !== "not-found") throw error;
+      return { hostname: address, service: String(port) };
+    });
   return await lookUp(host, options, async (addresses) => {
-    const found = await Promise.all(
-      addresses.map(({ address }) =>
-        reverse(address, number).catch((error) => {
-          if (toSocketError(error).code !== "not-found") throw error;
-          return { hostname: address, service: String(port) };
-        })
-      ),
-    );
+    const found = await Promise.all(addresses.map(namesOf));
     return {
       hosts: found.map(({ hostname }) => hostname),
       service: port === undefined ? undefined : found[0]!.service,

@@ -38,11 +38,8 @@ export function interruptOn(...signals: SignalName[]): Disposable {
         throw new SocketError("unsupported", `This system has no ${name}`);
       }
       undo.push(onSignal(signal, () => {
-        const why = new SocketError(
-          "signal",
-          `interrupted by ${name}`,
-          { signal, signo },
-        );
+        const message = `interrupted by ${name}`;
+        const why = new SocketError("signal", message, { signal, signo });
         for (const waiting of interrupts.waiting.list()) waiting.interrupt(why);
       }));
     }

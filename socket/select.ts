@@ -1,9 +1,8 @@
 import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
 import { deferred } from "../internal/deferred.ts";
-import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import type { Selectable } from "./loop/selectable.ts";
-import { afterIo } from "./waiting/after_io.ts";
+import { afterIo, afterTimeout } from "./waiting/after_io.ts";
 import { checkWait } from "./waiting/call_queue.ts";
 import { withDeadline } from "./waiting/deadline.ts";
 import { onAbort } from "./waiting/interrupts.ts";
@@ -29,13 +28,11 @@ function pollables<T>(
   name: string,
   list: Iterable<T> | null | undefined,
 ): (T & Pollable)[] {
-  if (
-    list !== null && list !== undefined &&
-    typeof list[Symbol.iterator] !== "function"
-  ) {
+  const items = list ?? [];
+  if (typeof items[Symbol.iterator] !== "function") {
     throw wrongType(name, "an array of sockets", list);
   }
-  return [...list ?? []].filter((item): item is T & Pollable =>
+  return [...items].filter((item): item is T & Pollable =>
     isPollable(item) && !item.closed
   );
 }
@@ -59,9 +56,8 @@ async function nextEvent(
     afterIo(polled.resolve),
     onAbort(signal, () => aborted.reject(signal.reason)),
   ];
-  if (seconds > 0) {
-    undo.push(after(seconds, () => undo.push(afterIo(event.resolve))));
-  } else event.resolve();
+  if (seconds > 0) undo.push(afterTimeout(seconds, event.resolve));
+  else event.resolve();
   try {
     await Promise.race([
       Promise.all([event.promise, polled.promise]),
@@ -107,38 +103,30 @@ export async function select<
   const readers = pollables("recvt", recvt);
   const writers = pollables("sendt", sendt);
 
-  const all = [...readers, ...writers];
   const end = performance.now() + seconds * 1000;
   return await withDeadline(
     "select",
     { signal: options.signal },
-    async (signal) => {
-      for (;;) {
-        await nextEvent(
-          readers,
-          writers,
-          (end - performance.now()) / 1000,
-          signal,
-        );
-        const readable = readers.filter((socket) => isReady(socket, "read"));
-        const writable = writers.filter((socket) => isReady(socket, "write"));
-        if (readable.length + writable.length > 0) {
-          return {
-            readable,
-            writable,
-            timedOut: false,
-          };
-        }
-        const timedOut = performance.now() >= end;
-        // Otherwise one was closed, or another call took what was ready.
-        if (timedOut || all.every(({ closed }) => closed)) {
-          return {
-            readable,
-            writable,
-            timedOut,
-          };
-        }
-      }
-    },
+    (signal) => selectUntil(readers, writers, end, signal),
   );
+}
+
+async function selectUntil<Reader extends Pollable, Writer extends Pollable>(
+  readers: Reader[],
+  writers: Writer[],
+  end: number,
+  signal: AbortSignal,
+): Promise<Selection<Reader, Writer>> {
+  const all = [...readers, ...writers];
+  for (;;) {
+    await nextEvent(readers, writers, (end - performance.now()) / 1000, signal);
+    const readable = readers.filter((socket) => isReady(socket, "read"));
+    const writable = writers.filter((socket) => isReady(socket, "write"));
+    const found = readable.length + writable.length > 0;
+    const timedOut = !found && performance.now() >= end;
+    if (found || timedOut || all.every(({ closed }) => closed)) {
+      return { readable, writable, timedOut };
+    }
+    // One socket was closed, or another call took what was ready.
+  }
 }

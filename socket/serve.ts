@@ -3,7 +3,7 @@ import { ignore } from "../internal/error.ts";
 import {
   checkTable,
   FILE_OPTIONS,
-  placeOf,
+  hostAndPort,
   prepareFile,
   setUp,
   type Table,
@@ -90,26 +90,27 @@ export async function serve(
   if (tls !== undefined) checkTls(tls, LISTENER_TLS);
   if (hook !== undefined) checkFunction("hook", hook);
   if (onError !== undefined) checkFunction("onError", onError);
-  const target = localTarget(family, ...await placeOf(table, "*"));
+  const target = localTarget(family, ...await hostAndPort(table, "*"));
   const what = `listen on ${show(target)}`;
 
-  return await withDeadline<Stream | Datagrams>(what, table, async (signal) => {
+  const open = async (signal: AbortSignal): Promise<Stream | Datagrams> => {
     if (tls) await attempt(what, () => checkKeyPairs(tls));
     const mode = await prepareFile(table.path, table);
     if (udp) {
+      const socket = new Datagrams(family);
       return setUp(
-        new Datagrams(family),
+        socket,
         table,
-        (socket) => socket.bindTo(target, mode, { signal }),
+        () => socket.bindTo(target, mode, { signal }),
       );
     }
     return setUp(new Stream(family), table, async (server) => {
-      await server.listenOn(target, { backlog, mode, tls, onError }, {
-        signal,
-      });
+      const setup = { backlog, mode, tls, onError };
+      await server.listenOn(target, setup, { signal });
       if (hook) runHook(server, hook, onError);
     });
-  }, (late) => late.close());
+  };
+  return await withDeadline(what, table, open, (late) => late.close());
 }
 
 /** Gives each client of a server to a hook, until the server is closed. */

@@ -32,7 +32,7 @@ export function sink(
 ): Sink {
   checkSurplus("sink()", arguments, 2);
   checkChoice("mode", mode, ["keep-open", "close-when-done", "http-chunked"]);
-  receiverOf(client);
+  receiverOf(client); // Throws unless it is a connected socket.
   if (mode === "keep-open") {
     const stop = new AbortController();
     return toSink({

@@ -1,4 +1,5 @@
-import { checkSurplus, checkTimeout, wrongType } from "../internal/check.ts";
+import { checkDelay, checkSurplus } from "../internal/check.ts";
+import { deferred } from "../internal/deferred.ts";
 import { after } from "../internal/timer.ts";
 import type { WaitOptions } from "../internal/wait_options.ts";
 import { checkWait } from "./waiting/call_queue.ts";
@@ -20,15 +21,12 @@ export async function sleep(
   options: WaitOptions = {},
 ): Promise<void> {
   checkSurplus("sleep()", arguments, 2);
-  if (typeof seconds !== "number") {
-    throw wrongType("seconds", "a number", seconds);
-  }
-  const time = checkTimeout("seconds", Math.max(seconds, 0));
+  const time = checkDelay("seconds", seconds);
   checkWait(options);
-  await withDeadline(
-    "sleep",
-    options,
-    (signal) =>
-      new Promise<void>((resolve) => onAbort(signal, after(time, resolve))),
-  );
+  await withDeadline("sleep", options, (signal) => {
+    const { promise, resolve } = deferred();
+    const cancel = after(time, resolve);
+    onAbort(signal, cancel);
+    return promise;
+  });
 }

@@ -1,5 +1,5 @@
 import { checkFunction, checkSurplus } from "../internal/check.ts";
-import { MoonsockError } from "../internal/error.ts";
+import { ignore, MoonsockError } from "../internal/error.ts";
 
 /**
  * Awaits a step and gives its value. If the step rejects, it throws that error;
@@ -40,7 +40,7 @@ export function newtry(finalizer?: () => unknown): Try {
       }
       return value as Exclude<T, null | false>;
     } catch (error) {
-      await Promise.resolve().then(finalizer).catch(() => {});
+      await Promise.resolve().then(finalizer).catch(ignore);
       throw error;
     }
   };

@@ -3,6 +3,7 @@ import {
   checkInteger,
   checkSurplus,
   checkTimeout,
+  INT_MAX,
 } from "../../internal/check.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { descriptorOf, type Handle } from "../driver/mod.ts";
@@ -141,9 +142,9 @@ export abstract class BaseSocket implements Pollable {
     if (this.#closed) throw closedHere();
   }
 
-  /** Checks the argument of `setfd`, and tells whether it leaves the socket without a descriptor. */
-  protected keepsNoDescriptor(fd: number): boolean {
-    checkInteger("fd", fd, _SOCKETINVALID, 2 ** 31 - 1);
+  /** Checks the argument of `setfd`, and tells whether it is `_SOCKETINVALID`, which only a socket that isn't open takes. */
+  protected isNoDescriptor(fd: number): boolean {
+    checkInteger("fd", fd, _SOCKETINVALID, INT_MAX);
     if (fd !== _SOCKETINVALID) return false;
     if (!this.handle || this.#closed) return true;
     throw new SocketError(
@@ -158,7 +159,7 @@ export abstract class BaseSocket implements Pollable {
   }
 
   /** The options of a call that waits for the peer: without a timeout of its own, it has the socket's. */
-  protected timed(options: WaitOptions | undefined): WaitOptions {
+  protected withTimeouts(options: WaitOptions | undefined): WaitOptions {
     checkWait(options);
     if (options?.timeout !== undefined) return options;
     return {
@@ -175,10 +176,9 @@ export abstract class BaseSocket implements Pollable {
     discard?: (late: T) => void,
   ): Promise<T> {
     checkWait(options);
-    const timeout = options?.timeout;
+    const { timeout, signal } = options ?? {};
     if (this.#closed) throw fail(what, closedHere());
     const stop = new AbortController();
-    const signal = options?.signal;
     if (signal?.aborted) stop.abort(signal.reason);
     const undo = [
       this.onClose(() => stop.abort(closedHere())),
@@ -196,7 +196,10 @@ export abstract class BaseSocket implements Pollable {
     }
   }
 
-  /** Splits the arguments of a call that names an address: a host and a port, or only a path. `rest` follows `before` others. */
+  /**
+   * Splits the arguments that follow a host into its port and the options. A path
+   * has no port. `before` counts the call's arguments ahead of `rest`.
+   */
   protected splitPort(
     call: string,
     rest: unknown[],
@@ -206,9 +209,7 @@ export abstract class BaseSocket implements Pollable {
     if (rest.length > most) {
       checkSurplus(call, [...Array(before), ...rest], before + most);
     }
-    return (this.family === "unix" ? [0, rest[0]] : rest) as [
-      unknown,
-      WaitOptions | undefined,
-    ];
+    const split = this.family === "unix" ? [0, rest[0]] : rest;
+    return split as [unknown, WaitOptions | undefined];
   }
 }

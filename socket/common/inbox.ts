@@ -1,26 +1,25 @@
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { abortedBy, fail } from "../model/_fail.ts";
-import { toSocketError } from "../model/_system_errors.ts";
 import { SocketError } from "../model/error.ts";
 import { CallQueue, type Timeouts } from "../waiting/call_queue.ts";
 import { type Readiness, Watchers } from "../waiting/readiness.ts";
 
 /** Whoever fills an {@linkcode Inbox}. */
-export interface Supplier {
+interface Supplier {
   /** What a call does, for its error: `"accept on h:1"`. */
   what(): string;
-  /** Is told, again and again, whether a call or a watcher waits for an item. */
+  /** Is told after every change whether a call or a watcher waits for an item. */
   demand(wanted: boolean): void;
 }
 
 /**
- * Whole things that arrive one by one, clients or datagrams, and the calls that
- * wait for them. An item whose call has timed out is kept for the next call.
- * A failure takes its place in line like an item, and fails one call.
+ * The accepted clients or received datagrams that no call has taken, and the calls
+ * that wait for one. An item whose call has timed out is kept for the next call.
+ * An error is queued like an item, and fails one call.
  */
 export class Inbox<Item> implements Readiness {
   #items: (Item | SocketError)[] = [];
-  /** A call's job says whether it waits through a failure that will pass. */
+  /** A call's job is its `ignoresTransient`. */
   readonly #calls: CallQueue<boolean>;
   readonly #watchers = new Watchers();
   readonly #supplier: Supplier;
@@ -42,7 +41,8 @@ export class Inbox<Item> implements Readiness {
     return this.#watchers.add(listener, () => this.demand());
   }
 
-  take(options?: WaitOptions, patient = false): Promise<Item> {
+  /** The next item. With `ignoresTransient`, the call goes on waiting through {@linkcode offerTransient}. */
+  take(options?: WaitOptions, ignoresTransient = false): Promise<Item> {
     const next = this.#closed ??
       (options?.signal?.aborted
         ? abortedBy(options.signal)
@@ -51,7 +51,7 @@ export class Inbox<Item> implements Readiness {
       return Promise.reject(fail(this.#supplier.what(), next));
     }
     const promise = next === undefined
-      ? this.#calls.add<Item>(patient, options)
+      ? this.#calls.add<Item>(ignoresTransient, options)
       : Promise.resolve(next);
     this.demand();
     return promise;
@@ -65,16 +65,14 @@ export class Inbox<Item> implements Readiness {
       this.#watchers.notify();
     } else if (item instanceof SocketError) {
       this.#calls.reject(call, fail(this.#supplier.what(), item));
-    } else this.#calls.resolve(call, item);
+    } else {
+      this.#calls.resolve(call, item);
+    }
     this.demand();
   }
 
-  putError(error: unknown): void {
-    this.put(toSocketError(error));
-  }
-
-  /** Fails the first call that isn't patient, and tells whether there was one. The failure isn't kept. */
-  offerError(error: SocketError): boolean {
+  /** Fails the first call that doesn't ignore transient errors, and tells whether there was one. The error isn't queued. */
+  offerTransient(error: SocketError): boolean {
     let call = this.#calls.head;
     while (call?.job) call = call.next;
     if (!call) return false;
@@ -94,11 +92,9 @@ export class Inbox<Item> implements Readiness {
 
   /** Tells the supplier whether to go on. */
   demand(): void {
-    if (!this.#closed) {
-      this.#supplier.demand(
-        this.#calls.head !== undefined || this.#watchers.any && !this.ready,
-      );
-    }
+    if (this.#closed) return;
+    const isWatched = this.#watchers.any && !this.ready;
+    this.#supplier.demand(this.#calls.head !== undefined || isWatched);
   }
 
   /** Ends all calls, and gives the items that nobody took. */

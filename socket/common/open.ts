@@ -51,53 +51,56 @@ function isNeedless({ name }: Setting, { role, local }: Request): boolean {
     return role !== "connect" && local.family === "inet";
   }
   if (name !== "reuseaddr" || role === "datagram") return false;
-  // Windows reuses a TCP address unasked. Its own option would let others take the port.
+  // Windows reuses a TCP address by default, and its SO_REUSEADDR would let others take the port.
   if (isWindows) return true;
-  // A client that binds nothing gets a free port, and a list of permitted hosts keeps it from binding.
+  // A client that binds nothing gets a free port anyway. Under --allow-net=HOSTS it couldn't bind to apply the option.
   return !local && !hasSystemCalls() && !isAllowed({ name: "net" });
 }
 
-/** Checks a request's options. An IPv6 socket that may meet IPv4 handles it unless told not to, whatever the host's default. */
-function complete<T extends Request>(given: T): T {
+/**
+ * Drops a request's needless options and checks the others. A socket on a mapped
+ * address, or bound to `::`, handles IPv4 too unless `ipv6-v6only` is on, whatever
+ * the host's default is.
+ */
+function normalize<T extends Request>(given: T): T {
   const settings = given.settings.filter((it) => !isNeedless(it, given));
   const request = { ...given, settings };
   const { address, family = familyOf(address) } = placeOf(request);
   for (const setting of settings) if (family) checkFamily(setting, family);
   if (family !== "inet6" || isOn(request, "ipv6-v6only")) return request;
   const mapped = isMapped(address);
-  if (!mapped && (request.role === "connect" || !isIpv6Wildcard(address))) {
-    return request;
-  }
+  const bindsWildcard = request.role !== "connect" && isIpv6Wildcard(address);
+  if (!mapped && !bindsWildcard) return request;
   const both = { ...request, settings: [...settings, BOTH_FAMILIES] };
   if (!mapped || findDriver(both)) return both;
-  // An IPv4 socket reaches the same address.
+  // No driver has a socket for both families, but an IPv4 socket reaches the same address.
   const local = request.local && toIpv4(request.local);
   return request.role === "connect"
     ? { ...request, local, remote: toIpv4(request.remote) }
     : { ...request, local };
 }
 
-/** The first of the addresses to connect. If all fail, the error is the first one's. */
-function race(
+/** Tries the addresses in order, without waiting for a slow one, and gives the first connection. If all fail, the error is the first one's. */
+function raceAddresses(
   addresses: Address[],
   connect: (address: Address, signal: AbortSignal) => Promise<Connection>,
   signal: AbortSignal,
 ): Promise<Connection> {
   signal.throwIfAborted();
   const { promise, resolve, reject } = deferred<Connection>();
-  const over = new AbortController();
+  const finished = new AbortController();
   const errors: unknown[] = [];
   let started = 0;
   let failed = 0;
   let cancelDelay = ignore;
   const startNext = () => {
     cancelDelay();
-    if (over.signal.aborted || started === addresses.length) return;
+    if (finished.signal.aborted || started === addresses.length) return;
     const index = started++;
     cancelDelay = after(ATTEMPT_DELAY, startNext);
-    connect(addresses[index]!, over.signal).then((connection) => {
-      if (over.signal.aborted) return connection.close();
-      over.abort();
+    connect(addresses[index]!, finished.signal).then((connection) => {
+      if (finished.signal.aborted) return connection.close();
+      finished.abort();
       resolve(connection);
     }, (error) => {
       errors[index] = error;
@@ -106,7 +109,7 @@ function race(
     });
   };
   const unlisten = onAbort(signal, () => {
-    over.abort(signal.reason);
+    finished.abort(signal.reason);
     reject(signal.reason);
   });
   startNext();
@@ -122,7 +125,7 @@ export async function openConnection(
   settings: readonly Setting[],
   signal: AbortSignal,
 ): Promise<Connection> {
-  const request = complete<ConnectRequest>({
+  const request = normalize<ConnectRequest>({
     role: "connect",
     remote,
     local,
@@ -134,7 +137,7 @@ export async function openConnection(
     (isOn(request, "ipv6-v6only") ? "inet6" : undefined);
   const connection = driver.resolvesNames && !family
     ? await driver.connect(request, signal)
-    : await race(
+    : await raceAddresses(
       await resolve({ ...request.remote, family }),
       (remote, signal) => driver.connect({ ...request, remote }, signal),
       signal,
@@ -153,7 +156,7 @@ export interface Binding {
 type Bound = Listener | PacketSocket;
 
 /** Binds `::` and `0.0.0.0` to one port, for want of a socket that handles both. */
-async function bindPair(
+async function bindBothFamilies(
   request: BindRequest,
   tries = PORT_TRIES,
 ): Promise<Bound> {
@@ -161,21 +164,17 @@ async function bindPair(
   const settings = request.settings.filter(({ name }) =>
     name !== "ipv6-v6only"
   );
+  const driver = chooseDriver({ ...request, settings });
   const open = (local: Address) =>
-    chooseDriver({ ...request, settings })[role]({
-      ...request,
-      local,
-      settings,
-    });
+    driver[role]({ ...request, local, settings });
   const six = await open(local);
   try {
     const ipv4 = ipAddress("0.0.0.0", six.local.port);
-    if (!isAllowed({ name: "net", host: show(ipv4) })) {
+    const host = show(ipv4);
+    if (!isAllowed({ name: "net", host })) {
       throw new SocketError(
         "unsupported",
-        `on this host, IPv4 needs a second socket, and that needs --allow-net=${
-          show(ipv4)
-        }`,
+        `on this host, IPv4 needs a second socket, and that needs --allow-net=${host}`,
       );
     }
     const four = await open(ipv4);
@@ -186,7 +185,7 @@ async function bindPair(
     six.close();
     const isTaken = toSocketError(error).code === "in-use";
     if (isTaken && local.port === 0 && tries > 1) {
-      return bindPair(request, tries - 1);
+      return bindBothFamilies(request, tries - 1);
     }
     throw error;
   }
@@ -197,18 +196,19 @@ async function bind<T extends Bound>(
   local: Address,
   { settings, backlog, mode }: Binding,
 ): Promise<T> {
-  const request = complete<BindRequest>({ role, local, settings, backlog });
+  const request = normalize<BindRequest>({ role, local, settings, backlog });
   const found = findDriver(request);
   const needsPair = !found && local.family === "inet6" &&
     isIpv6Wildcard(local.address) && !isOn(request, "ipv6-v6only");
   const driver = needsPair ? undefined : chooseDriver(request, found);
   await lateCloses();
   const open = (guard?: BindRequest["guard"]) =>
-    (driver?.[role]({ ...request, guard }) ?? bindPair(request)) as Promise<T>;
-  return applyLateSettings(
-    await (mode === undefined ? open() : withMode(local.address, mode, open)),
-    settings,
-  );
+    (driver?.[role]({ ...request, guard }) ??
+      bindBothFamilies(request)) as Promise<T>;
+  const opening = mode === undefined
+    ? open()
+    : withMode(local.address, mode, open);
+  return applyLateSettings(await opening, settings);
 }
 
 export function openListener(

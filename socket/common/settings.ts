@@ -18,8 +18,8 @@ import {
 } from "../model/_option_table.ts";
 import { isMapped } from "../model/_target.ts";
 
-/** The options whose value may follow from how a socket was opened. */
-const UNASKED: readonly OptionName[] = ["reuseaddr", "ipv6-v6only"];
+/** The options that may be on though nobody set them, because of how a socket was opened. */
+const IMPLICIT: readonly OptionName[] = ["reuseaddr", "ipv6-v6only"];
 
 /** Whether an option means nothing to a client that has been accepted. */
 function isForListeners(name: OptionName): boolean {
@@ -71,14 +71,13 @@ export class Settings {
   ): Promise<T> {
     const handle = await open([...applied]);
     try {
-      for (
-        let late;
-        (late = this.#list.find((setting) => !applied.has(setting)));
-        applied.add(late)
-      ) {
+      // More may be set while one is being applied.
+      for (;;) {
+        const late = this.#list.find((setting) => !applied.has(setting));
+        if (!late) return handle;
         await applySetting(handle, late, initialValue(late.name, handle));
+        applied.add(late);
       }
-      return handle;
     } catch (error) {
       handle.close();
       throw error;
@@ -98,8 +97,11 @@ export class Settings {
     this.#forClients = undefined;
   }
 
-  /** The options of a listener's client. One that was waiting already gets those that were set since. */
-  handOn(listener: Listener, client: Connection): readonly Setting[] {
+  /**
+   * Gives the options that an accepted client inherits. It may have been in the
+   * kernel's queue before some were set, so those are applied to it here.
+   */
+  passToClient(listener: Listener, client: Connection): readonly Setting[] {
     for (const setting of this.#late.values()) {
       // It fails only for a client that has gone, and its next call says so.
       if (!isForListeners(setting.name)) {
@@ -107,35 +109,31 @@ export class Settings {
       }
     }
     return this.#forClients ??= [
-      ...this.#list.filter(({ name }) => !UNASKED.includes(name)),
-      ...UNASKED.map((
-        name,
-      ) => ({ name, value: this.#known(name, listener) } as Setting)),
+      ...this.#list.filter(({ name }) => !IMPLICIT.includes(name)),
+      ...IMPLICIT.map((name) => {
+        return { name, value: this.#known(name, listener) } as Setting;
+      }),
     ];
   }
 
   /** The kernel's value where it can be asked, and else the one that was set or that a socket starts with. */
   get(name: OptionName, handle: Handle | undefined): unknown {
-    const value =
-      (handle && !isMembership(name) ? readSetting(handle, name) : undefined) ??
-        this.#known(name, handle);
+    const isInKernel = handle !== undefined && !isMembership(name);
+    const value = (isInKernel ? readSetting(handle, name) : undefined) ??
+      this.#known(name, handle);
     if (name === "ip-multicast-if" && value === "*") {
-      const isSix = handle
+      const isIpv6 = handle
         ? handle.local.family === "inet6"
         : this.#known("ipv6-v6only", handle);
-      return isSix ? "0" : "0.0.0.0";
+      return isIpv6 ? "0" : "0.0.0.0";
     }
     if (value !== undefined) return structuredClone(value);
-    if (handle && !isMembership(name)) {
-      throw needsFfi("reading it from the kernel");
-    }
-    throw new TypeError(
-      `${name} has no value before it is set${
-        handle ? "" : " or the socket is opened"
-      }`,
-    );
+    if (isInKernel) throw needsFfi("reading it from the kernel");
+    const until = handle ? "it is set" : "it is set or the socket is opened";
+    throw new TypeError(`${name} has no value before ${until}`);
   }
 
+  /** An option's value as far as it is known without asking the kernel. */
   #known(name: OptionName, handle: Handle | undefined): unknown {
     if (name === "ipv6-v6only" && handle) {
       if (handle.local.family === "inet") return false;

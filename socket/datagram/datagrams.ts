@@ -50,19 +50,27 @@ const LARGEST = { inet: 65507, inet6: 65527, unix: Infinity };
 
 const ALWAYS_READY: Readiness = { ready: true, watch: () => () => {} };
 
-/** A UDP or unix datagram socket. */
+/**
+ * A UDP or unix datagram socket.
+ *
+ * The runtime's socket is opened by the first call that needs one. A send to a known
+ * address goes straight to it. A send that must first look up a name or open the
+ * socket is queued with a copy of its data, and so are those behind it, which keeps
+ * datagrams in order.
+ */
 export class Datagrams extends BaseSocket
   implements UdpSocket, UnixDatagramSocket {
   #socket: PacketSocket | undefined;
   #opening: Promise<PacketSocket> | undefined;
+  /** Connects the kernel's socket where the runtime can't, so that refusals are reported. */
   #kernelPeer: UdpPeer | undefined;
-  /** The last destination that was an address, checked already. */
-  #last: { host: string; port: unknown; to: Address } | undefined;
-  /** How many sends couldn't go out at once, and their end. Later ones wait for it. */
+  /** The last IP address or path that `sendto` was given, which needs no second check. */
+  #lastDestination: { host: string; port: unknown; to: Address } | undefined;
+  /** How many sends are queued, and a promise that settles after the last of them. */
   #queued = 0;
-  #backlog: Promise<unknown> | undefined;
+  #queueEnd: Promise<unknown> | undefined;
   /** Whether the socket is known to take a datagram within the call that sends it. */
-  #flowing = false;
+  #sendsAtOnce = false;
   readonly #receiver = new PacketReceiver(
     this.timeouts,
     () => this.getsockname(),
@@ -113,19 +121,17 @@ export class Datagrams extends BaseSocket
 
   async setfd(fd: number): Promise<this> {
     checkSurplus("setfd()", arguments, 1);
-    if (this.keepsNoDescriptor(fd)) return this;
+    if (this.isNoDescriptor(fd)) return this;
     this.#checkUnbound("adopt a descriptor");
+    const adopt = () => {
+      const { socket, peer } = adoptPackets(fd);
+      this.#receiver.setPeer(peer);
+      return socket;
+    };
     await this.bounded(
       `adopt descriptor ${fd}`,
       undefined,
-      () =>
-        this.#open(() =>
-          this.settings.adopt(() => {
-            const { socket, peer } = adoptPackets(fd);
-            this.#receiver.setPeer(peer);
-            return socket;
-          })
-        ),
+      () => this.#open(() => this.settings.adopt(adopt)),
     );
     return this;
   }
@@ -170,7 +176,7 @@ export class Datagrams extends BaseSocket
       }
       const [port, options] = this.splitPort("sendto()", rest, 2);
       const bytes = toBytes(data);
-      const last = this.#last;
+      const last = this.#lastDestination;
       if (last && last.host === host && last.port === port) {
         return this.#send(bytes, last.to, options);
       }
@@ -179,8 +185,8 @@ export class Datagrams extends BaseSocket
         ? "unix"
         : familyOf(target.address);
       if (family && family === this.#socket?.local.family) {
-        this.#last = { host, port, to: { ...target, family } };
-        return this.#send(bytes, this.#last.to, options);
+        this.#lastDestination = { host, port, to: { ...target, family } };
+        return this.#send(bytes, this.#lastDestination.to, options);
       }
       return this.#enqueue(
         bytes,
@@ -211,14 +217,11 @@ export class Datagrams extends BaseSocket
     }
     const most = size === undefined ? Infinity : checkInteger("size", size);
     checkWait(options);
-    const { data, from: { address, port } } = await this.#receiver.inbox.take(
-      options,
-    );
-    return {
-      data: data.length > most ? data.slice(0, most) : data,
-      address,
-      port,
-    };
+    const packet = await this.#receiver.inbox.take(options);
+    const { address, port } = packet.from;
+    const isLong = packet.data.length > most;
+    const data = isLong ? packet.data.slice(0, most) : packet.data;
+    return { data, address, port };
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Datagram> {
@@ -226,10 +229,10 @@ export class Datagrams extends BaseSocket
   }
 
   override close(): void {
-    // A datagram socket never lingers, so it can be closed as a client is cut off.
+    // A datagram socket never lingers, so it takes a client's `close({ linger: 0 })` too.
     const [given] = arguments;
-    const isCut = given?.linger === 0 && Object.keys(given).length === 1;
-    if (!isCut) checkNoOptions("close()", arguments);
+    const isLingerZero = given?.linger === 0 && Object.keys(given).length === 1;
+    if (!isLingerZero) checkNoOptions("close()", arguments);
     super.close();
     this.#receiver.close();
     // node:dgram always has a receive pending.
@@ -261,7 +264,7 @@ export class Datagrams extends BaseSocket
       if (this.closed) socket.close();
       this.checkOpen();
       this.#socket = socket;
-      this.#flowing = !socket.startsBlocked;
+      this.#sendsAtOnce = !socket.startsBlocked;
       this.#receiver.attach(socket);
       return socket;
     }, (error) => {
@@ -286,8 +289,9 @@ export class Datagrams extends BaseSocket
   async #connect(peer: Address | undefined): Promise<void> {
     this.checkOpen();
     const socket = this.#socket;
-    if (socket?.connect) await socket.connect(peer);
-    else if (socket && socket.local.family !== "unix" && hasSystemCalls()) {
+    if (socket?.connect) {
+      await socket.connect(peer);
+    } else if (socket && socket.local.family !== "unix" && hasSystemCalls()) {
       this.#kernelPeer ??= new UdpPeer(
         descriptorOf(socket),
         socket.local,
@@ -303,7 +307,7 @@ export class Datagrams extends BaseSocket
     to: Address,
     options: WaitOptions | undefined,
   ): Promise<number> {
-    if (this.#queued > 0 || !this.#flowing) {
+    if (this.#queued > 0 || !this.#sendsAtOnce) {
       return this.#enqueue(data, to, options, () => to);
     }
     if (options !== undefined || to.family === "unix" || this.closed) {
@@ -325,7 +329,7 @@ export class Datagrams extends BaseSocket
     options: WaitOptions | undefined,
     route: (signal: AbortSignal) => Address | Promise<Address>,
   ): Promise<number> {
-    const earlier = this.#backlog;
+    const earlier = this.#queueEnd;
     const copy = new Uint8Array(data);
     this.#queued++;
     const sending = this.bounded(
@@ -336,17 +340,17 @@ export class Datagrams extends BaseSocket
         await earlier;
         signal.throwIfAborted();
         const length = await this.#transmit(copy, to);
-        this.#flowing = true;
+        this.#sendsAtOnce = true;
         return length;
       },
     ).finally(() => this.#queued--);
-    this.#backlog = sending.catch(ignore).then(() => earlier);
+    this.#queueEnd = sending.catch(ignore).then(() => earlier);
     return sending;
   }
 
   /** UDP never waits for the peer; a unix socket does, when the peer's queue is full. */
   #sendOptions(options: WaitOptions | undefined): WaitOptions | undefined {
-    return this.family === "unix" ? this.timed(options) : options;
+    return this.family === "unix" ? this.withTimeouts(options) : options;
   }
 
   #transmit(
@@ -355,12 +359,11 @@ export class Datagrams extends BaseSocket
     onError?: (error: unknown) => never,
   ): Promise<number> {
     const { length } = data;
-    const failure = length > LARGEST[to.family]
+    const most = LARGEST[to.family];
+    const failure = length > most
       ? new SocketError(
         "limit",
-        `the datagram is too large: ${length} bytes, where ${
-          LARGEST[to.family]
-        } fit`,
+        `the datagram is too large: ${length} bytes, where ${most} fit`,
       )
       : this.#kernelPeer?.takeError();
     const sending = failure

@@ -22,7 +22,7 @@ function isUndelivered({ code, errno }: SocketError): boolean {
   return code === "refused" || code === "reset" || errno === WSAENETRESET;
 }
 
-/** The receiving half of a datagram socket. It asks for one datagram at a time, and drops those of strangers. */
+/** The receiving half of a datagram socket. It asks for one datagram at a time, and if it is connected, drops those of other senders. */
 export class PacketReceiver {
   readonly inbox: Inbox<Packet>;
   #socket: PacketSocket | undefined;
@@ -30,7 +30,7 @@ export class PacketReceiver {
   #kernelPeer: UdpPeer | undefined;
   #receiving = false;
   #holdsProcess = true;
-  #endVainWait: (() => void) | undefined;
+  #cancelKeepAlive: (() => void) | undefined;
 
   constructor(timeouts: Timeouts, local: () => Address) {
     this.inbox = new Inbox(timeouts, {
@@ -55,17 +55,17 @@ export class PacketReceiver {
   setPeer(peer: Address | undefined, kernelPeer?: UdpPeer): void {
     this.#peer = peer;
     this.#kernelPeer = kernelPeer;
-    this.inbox.remove((packet) => this.#isStranger(packet));
+    this.inbox.remove((packet) => this.#isFromOtherSender(packet));
     this.inbox.demand();
   }
 
   close(): void {
     this.inbox.close(closedHere());
-    this.#waitInVain(false);
+    this.#keepAlive(false);
     this.#kernelPeer?.watch(false);
   }
 
-  #isStranger({ from }: Packet): boolean {
+  #isFromOtherSender({ from }: Packet): boolean {
     const peer = this.#peer;
     if (!peer || sameAddress(from, peer)) return false;
     return peer.family !== "unix" || !isSameFile(from.address, peer.address);
@@ -73,43 +73,43 @@ export class PacketReceiver {
 
   #demand(wanted: boolean): void {
     const socket = this.#socket;
-    // Nothing can arrive without an address, so no I/O keeps the process alive for the call's timeout.
-    this.#waitInVain(wanted && !socket?.local.address);
+    // Nothing can arrive for a socket without an address, so a timer keeps the process alive until the call times out.
+    this.#keepAlive(wanted && !socket?.local.address);
     if (!socket) return;
     this.#kernelPeer?.watch(wanted);
     if (wanted !== this.#holdsProcess && (wanted || this.#receiving)) {
-      socket.hold(this.#holdsProcess = wanted);
+      this.#holdsProcess = wanted;
+      socket.hold(wanted);
     }
     if (!wanted || this.#receiving) return;
     this.#receiving = true;
     socket.receive().then(this.#onPacket, this.#onError);
   }
 
-  #waitInVain(waits: boolean): void {
-    if (waits) this.#endVainWait ??= after(Infinity, ignore);
-    else {
-      this.#endVainWait?.();
-      this.#endVainWait = undefined;
+  #keepAlive(on: boolean): void {
+    if (on) {
+      this.#cancelKeepAlive ??= after(Infinity, ignore);
+    } else {
+      this.#cancelKeepAlive?.();
+      this.#cancelKeepAlive = undefined;
     }
   }
 
   readonly #onPacket = (packet: Packet): void => {
     this.#receiving = false;
-    if (this.#isStranger(packet)) this.inbox.demand();
+    if (this.#isFromOtherSender(packet)) this.inbox.demand();
     else this.inbox.put(packet);
   };
 
   readonly #onError = (error: unknown): void => {
     this.#receiving = false;
     const failure = toSocketError(error);
-    if (!isUndelivered(failure)) this.inbox.put(failure);
-    // Only a connected socket can tell whom the notice is about.
-    else if (!this.#peer) this.inbox.demand();
-    else {
-      const { cause, errno } = failure;
-      this.inbox.put(
-        new SocketError("refused", "connection refused", { cause, errno }),
-      );
-    }
+    if (!isUndelivered(failure)) return this.inbox.put(failure);
+    // Only a connected socket can tell which peer the datagram was for.
+    if (!this.#peer) return this.inbox.demand();
+    const { cause, errno } = failure;
+    this.inbox.put(
+      new SocketError("refused", "connection refused", { cause, errno }),
+    );
   };
 }

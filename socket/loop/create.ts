@@ -1,8 +1,8 @@
 import {
+  checkDelay,
   checkFunction,
   checkNoOptions,
   checkSurplus,
-  checkTimeout,
   wrongType,
 } from "../../internal/check.ts";
 import { type Deferred, deferred } from "../../internal/deferred.ts";
@@ -48,6 +48,7 @@ class DescriptorLoop implements Loop {
   readonly #due = new Set<Entry>();
   #running = 0;
   #cancelTurn: (() => void) | undefined;
+  /** The outcome of `start`, while the loop runs. */
   #run: Deferred<void> | undefined;
 
   async start(options: { signal?: AbortSignal } = {}): Promise<void> {
@@ -93,11 +94,7 @@ class DescriptorLoop implements Loop {
 
   delay(seconds: number, handler: () => unknown): () => void {
     checkSurplus("delay()", arguments, 2);
-    if (typeof seconds !== "number") {
-      throw wrongType("seconds", "a number", seconds);
-    }
-    const due = performance.now() +
-      checkTimeout("seconds", Math.max(seconds, 0)) * 1000;
+    const due = performance.now() + checkDelay("seconds", seconds) * 1000;
     checkFunction("handler", handler);
     const entry: Entry = {
       wait: (onDue) =>
@@ -128,7 +125,7 @@ class DescriptorLoop implements Loop {
     }
     if (handler !== undefined) checkFunction("handler", handler);
     const watches = this.#watches[direction];
-    // A watch outlives its handler while that runs, so that one set anew can't overlap it.
+    // A cleared watch is kept while its handler runs, so that a new handler can't overlap that one.
     const watch: Watch = watches.get(socket) ?? {
       handler,
       wait: (onDue) => whenReady(socket, direction, onDue),
@@ -168,9 +165,8 @@ class DescriptorLoop implements Loop {
   }
 
   #wait(entry: Entry): void {
-    if (
-      !this.#run || entry.running || entry.endWait || !this.#entries.has(entry)
-    ) return;
+    if (!this.#run || !this.#entries.has(entry)) return;
+    if (entry.running || entry.endWait) return;
     entry.endWait = entry.wait(() => {
       this.#due.add(entry);
       this.#cancelTurn ??= nextTurn(() => this.#turn());
@@ -197,11 +193,10 @@ class DescriptorLoop implements Loop {
     try {
       await entry.run();
     } catch (error) {
-      if (this.#run) this.#run.reject(error);
       // Nobody awaits a loop that has stopped, and closing its sockets is the usual next step.
-      else if (!(error instanceof SocketError && error.code === "closed")) {
-        console.error(error);
-      }
+      const isClosed = error instanceof SocketError && error.code === "closed";
+      if (this.#run) this.#run.reject(error);
+      else if (!isClosed) console.error(error);
       this.stop();
     } finally {
       entry.running = false;

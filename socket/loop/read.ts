@@ -3,6 +3,8 @@ import { checkSurplus } from "../../internal/check.ts";
 import type { Client, ReceiveOptions } from "../model/client.ts";
 import { SocketError } from "../model/error.ts";
 
+const ENDS_SHORT = ["timeout", "closed", "reset", "unreachable"];
+
 /**
  * As `client.receive`, but if the call times out or the stream ends after some
  * bytes, it gives those bytes instead of failing. An ended stream then fails the
@@ -42,12 +44,9 @@ export async function read(
   try {
     return await client.receive(pattern as "*l", options);
   } catch (error) {
-    if (
-      !(error instanceof SocketError) ||
-      !["timeout", "closed", "reset", "unreachable"].includes(error.code)
-    ) throw error;
-    if (client.getstats().received > before && error.partial?.length) {
-      return error.partial;
+    if (error instanceof SocketError && ENDS_SHORT.includes(error.code)) {
+      const hasNewBytes = client.getstats().received > before;
+      if (hasNewBytes && error.partial?.length) return error.partial;
     }
     throw error;
   }

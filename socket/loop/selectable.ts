@@ -1,4 +1,4 @@
-import { checkInteger, checkSurplus } from "../../internal/check.ts";
+import { checkInteger, checkSurplus, INT_MAX } from "../../internal/check.ts";
 import {
   hasSystemCalls,
   isClosedDescriptor,
@@ -57,7 +57,7 @@ class Descriptor implements Selectable, Pollable {
  */
 export function selectable(fd: number): Selectable {
   checkSurplus("selectable()", arguments, 1);
-  checkInteger("fd", fd, 0, 2 ** 31 - 1);
+  checkInteger("fd", fd, 0, INT_MAX);
   if (!hasSystemCalls()) {
     throw fail(`watch descriptor ${fd}`, needsFfi("a descriptor's readiness"));
   }

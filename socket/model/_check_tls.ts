@@ -62,10 +62,10 @@ export function checkTls(
 ): void {
   checkOptions("tls", options, keys);
   const { hostname, verify, requireClientCert, maxHandshakes } = options;
-  if (
-    keys.includes("sni") || options.cert !== undefined ||
-    options.key !== undefined
-  ) checkKeyPair("", options);
+  const isServer = keys.includes("sni");
+  if (isServer || options.cert !== undefined || options.key !== undefined) {
+    checkKeyPair("", options);
+  }
   for (const [name, pair] of Object.entries(options.sni ?? {})) {
     checkKeyPair(`sni["${name}"].`, pair);
   }
@@ -84,11 +84,10 @@ export function checkTls(
     checkInteger("maxHandshakes", maxHandshakes, 1);
   }
   checkTimeout("handshakeTimeout", options.handshakeTimeout);
-  if (
-    requireClientCert !== undefined &&
-    checkBoolean("requireClientCert", requireClientCert) &&
-    !options.caCerts?.length
-  ) {
+  if (requireClientCert !== undefined) {
+    checkBoolean("requireClientCert", requireClientCert);
+  }
+  if (requireClientCert && !options.caCerts?.length) {
     throw new TypeError("requireClientCert needs caCerts");
   }
 }

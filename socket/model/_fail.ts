@@ -30,6 +30,7 @@ export async function attempt<T>(
   }
 }
 
+/** Why a call fails on a socket that this end has closed. */
 export function closedHere(): SocketError {
   return new SocketError("closed", "the socket is closed");
 }
@@ -38,7 +39,7 @@ export function timedOut(seconds: number): SocketError {
   return new SocketError("timeout", `timed out after ${seconds} s`);
 }
 
-/** Why a call ends when its signal aborts. An outer deadline keeps its code. */
+/** Why a call ends when its signal aborts. If an outer deadline aborted it, that is the deadline's own error. */
 export function abortedBy({ reason }: AbortSignal): SocketError {
   if (reason instanceof SocketError) return reason;
   return new SocketError("aborted", `aborted (${messageOf(reason)})`, {

@@ -1,9 +1,11 @@
+// The options of `setoption`: which sockets have them, and their checks and defaults.
 import {
   checkBoolean,
   checkChoice,
   checkInteger,
   checkOptions,
   checkString,
+  INT_MAX,
 } from "../../internal/check.ts";
 import { checkHost, familyOf } from "./_target.ts";
 import type { Family } from "./address.ts";
@@ -15,7 +17,7 @@ import type {
   StreamOptions,
 } from "./options.ts";
 
-export type OptionValues = StreamOptions & DatagramOptions;
+type OptionValues = StreamOptions & DatagramOptions;
 export type OptionName = keyof OptionValues;
 
 /** An option with a value of its type. */
@@ -37,7 +39,6 @@ interface Row<Value> {
 
 const integer = (min: number, max: number) => (name: string, value: unknown) =>
   checkInteger(name, value, min, max);
-const INT_MAX = 2 ** 31 - 1;
 const flag = { check: checkBoolean, initial: false };
 
 function checkLinger(name: string, value: unknown): Linger {
@@ -151,9 +152,8 @@ export function checkFamily({ name, value }: Setting, family: Family): void {
   const where = name === "ip-multicast-if"
     ? value
     : membership?.interface ?? "*";
-  if (where === "*" || (familyOf(where) === "inet") === (family === "inet")) {
-    return;
-  }
+  const isByAddress = familyOf(where) === "inet";
+  if (where === "*" || isByAddress === (family === "inet")) return;
   throw new SocketError(
     "unsupported",
     family === "inet"

@@ -1,3 +1,4 @@
+// Turns the errors of Deno, Node, Bun and libc into SocketErrors with the same codes and words.
 import { messageOf } from "../../internal/error.ts";
 import { isWindows } from "../../internal/runtime.ts";
 import { SocketError, type SocketErrorCode } from "./error.ts";
@@ -40,7 +41,7 @@ const LOOKUP_FAILED =
   /failed to lookup address|^invalid host|^getaddrinfo|^getnameinfo|\(os error 1100[1-4]\)/;
 const LOOKUP_UNANSWERED = /EAI_AGAIN|Temporary failure|\(os error 11002\)/;
 
-/** libuv numbers the errors that it makes up from here, and on Windows all of them. */
+/** libuv's own error numbers start here. On Windows, all of its numbers are its own. */
 const FIRST_OF_LIBUV = 3000;
 
 /** The system's own number for an error, if the runtime tells it. */
@@ -77,9 +78,8 @@ export function toSocketError(
   }
 
   if (LOOKUP_FAILED.test(message)) {
-    const [, text] =
-      SYSTEM[LOOKUP_UNANSWERED.test(message) ? "EAI_AGAIN" : "ENOTFOUND"]!;
-    return new SocketError("not-found", text, { cause });
+    const key = LOOKUP_UNANSWERED.test(message) ? "EAI_AGAIN" : "ENOTFOUND";
+    return new SocketError("not-found", SYSTEM[key]![1], { cause });
   }
   const known = SYSTEM[code ?? ""];
   return new SocketError(known?.[0] ?? fallback, known?.[1] ?? message, {
@@ -89,7 +89,7 @@ export function toSocketError(
 }
 
 /** A TLS stream ended without its closing alert, so nothing proves that the end was the peer's own. */
-export class Truncation extends Error {}
+class Truncation extends Error {}
 
 export function truncated(): SocketError {
   const text =

@@ -1,3 +1,4 @@
+// Checks, compares and shows the addresses that callers give.
 import { toBytes } from "../../internal/bytes.ts";
 import { checkInteger, checkString } from "../../internal/check.ts";
 import type { Address, Family } from "./address.ts";

@@ -45,8 +45,7 @@ export class Acceptor {
   readonly #handshakes = new Set<AbortController>();
   #accepting = false;
   #cancelPause: (() => void) | undefined;
-  /** When accepting last failed for a shortage. */
-  #shortAt = -Infinity;
+  #lastShortage = -Infinity;
 
   constructor(
     listener: Listener,
@@ -74,38 +73,40 @@ export class Acceptor {
   #demand(wanted: boolean): void {
     this.#listener.hold(wanted);
     if (!wanted || this.#accepting || this.#cancelPause) return;
-    if (
-      this.#handshakes.size >=
-        (this.#options.tls?.maxHandshakes ?? MAX_HANDSHAKES)
-    ) return;
+    const most = this.#options.tls?.maxHandshakes ?? MAX_HANDSHAKES;
+    if (this.#handshakes.size >= most) return;
     this.#accepting = true;
-    this.#listener.accept().then((connection) => {
-      this.#accepting = false;
-      if (this.#closed) connection.close();
-      else if (this.#options.tls) this.#secure(connection, this.#options.tls);
-      else this.inbox.put(connection);
-    }, (error) => {
-      this.#accepting = false;
-      const why = toSocketError(error);
-      // A client that was lost while it was in the kernel's queue is no fault of the server's.
-      if (why.code === "reset" || why.code === "unreachable") {
-        this.inbox.demand();
-      } else if (isShortage(why) && !this.#closed) this.#pause(why);
-      else this.inbox.putError(why);
-    });
+    this.#listener.accept().then(this.#onAccepted, this.#onError);
   }
 
-  /** Only a plain `accept` fails of a shortage. Hooks, iterators and watchers wait for it to pass. */
+  readonly #onAccepted = (connection: Connection): void => {
+    this.#accepting = false;
+    if (this.#closed) connection.close();
+    else if (this.#options.tls) this.#secure(connection, this.#options.tls);
+    else this.inbox.put(connection);
+  };
+
+  readonly #onError = (error: unknown): void => {
+    this.#accepting = false;
+    const why = toSocketError(error);
+    // A client that was lost while it was in the kernel's queue is no fault of the server's.
+    const isLostClient = why.code === "reset" || why.code === "unreachable";
+    if (isLostClient) this.inbox.demand();
+    else if (isShortage(why) && !this.#closed) this.#pause(why);
+    else this.inbox.put(why);
+  };
+
+  /** Stops accepting for a moment. A shortage fails only a plain `accept`. Hooks, iterators and watchers wait for it to pass. */
   #pause(why: SocketError): void {
     this.#cancelPause = after(RETRY_TIME, () => {
       this.#cancelPause = undefined;
       this.inbox.demand();
     });
-    if (this.inbox.offerError(why)) return;
+    if (this.inbox.offerTransient(why)) return;
     const now = performance.now();
-    const isNews = now - this.#shortAt > QUIET_TIME * 1000;
-    this.#shortAt = now;
-    if (!isNews) return;
+    const isNew = now - this.#lastShortage > QUIET_TIME * 1000;
+    this.#lastShortage = now;
+    if (!isNew) return;
     const error = fail(`accept on ${show(this.#listener.local)}`, why);
     if (this.#options.onError) this.#options.onError(error);
     else console.error(error.message);

@@ -49,8 +49,10 @@ export function until(
 
 /** Up to `max` bytes, and then `null`. */
 export function someOrEnd(max: number): Pattern<Block | null> {
-  return (buffer, ended) =>
-    buffer.length > 0 ? buffer.take(max) : ended ? null : undefined;
+  return (buffer, ended) => {
+    if (buffer.length > 0) return buffer.take(max);
+    return ended ? null : undefined;
+  };
 }
 
 export function some(max: number): Pattern<Block> {

@@ -1,10 +1,10 @@
 import { CR, EMPTY, LF, toText } from "../../internal/bytes.ts";
 import { copyOut } from "./copy_out.ts";
 
-// An idle socket holds a small read; a busy one earns a large one.
+// The size of a read grows while reads come back full, so an idle socket holds little memory.
 const SMALLEST_READ = 2 * 1024;
 const LARGEST_READ = 256 * 1024;
-/** The most bytes decoded ahead. A line that the caller keeps also keeps its run. */
+/** The most bytes decoded ahead. A line is a slice of its run, and keeps all of it in memory. */
 const LONGEST_RUN = 8 * 1024;
 
 /** Thrown when what was asked for is longer than its limit. */
@@ -19,6 +19,9 @@ export class TooLong {
 /**
  * Bytes that have arrived and that no call has taken. Each `take` method gives
  * `undefined` until it has enough, and resumes its search where it stopped.
+ *
+ * The data lies in one block of memory, and a read fills the room behind it. If the
+ * data has moved by the time that read is done, `commit` copies the new bytes.
  */
 export class ReceiveBuffer {
   #memory = EMPTY;
@@ -34,9 +37,10 @@ export class ReceiveBuffer {
   #room: Uint8Array | undefined;
 
   // Decoding costs much per call and little per byte, so a caller who takes line
-  // after line gets them from a run that was decoded at once. The run grows with
-  // the streak, so little is wasted when binary data follows.
-  #streak = 0;
+  // after line gets them from a run of lines that was decoded at once. The run grows
+  // with the lines taken so far, so little is wasted when binary data follows.
+  /** The bytes taken as lines since anything else was taken. */
+  #lineBytes = 0;
   #run = "";
   #runAt = 0;
   #runIsAscii = false;
@@ -50,11 +54,8 @@ export class ReceiveBuffer {
     const { length } = this;
     const size = this.#memory.length;
     if (length === 0) {
-      this.#moveTo(
-        size < this.#readSize || size > 4 * this.#readSize
-          ? new Uint8Array(this.#readSize)
-          : this.#memory,
-      );
+      const fits = size >= this.#readSize && size <= 4 * this.#readSize;
+      this.#moveTo(fits ? this.#memory : new Uint8Array(this.#readSize));
       return this.#room = this.#memory;
     }
     if (size - this.#data.length < this.#readSize / 2) {
@@ -95,11 +96,8 @@ export class ReceiveBuffer {
   }
 
   take(count: number): Uint8Array<ArrayBuffer> {
-    const bytes = copyOut(
-      this.#data,
-      this.#start,
-      Math.min(this.#start + count, this.#data.length),
-    );
+    const end = Math.min(this.#start + count, this.#data.length);
+    const bytes = copyOut(this.#data, this.#start, end);
     this.skip(bytes.length);
     return bytes;
   }
@@ -124,7 +122,7 @@ export class ReceiveBuffer {
       this.#scanned = this.length;
       return undefined;
     }
-    const ahead = start + Math.min(2 * this.#streak, LONGEST_RUN);
+    const ahead = start + Math.min(2 * this.#lineBytes, LONGEST_RUN);
     const runEnd = ahead > lf ? data.lastIndexOf(LF, ahead) + 1 : 0;
     if (runEnd > lf + 1) {
       this.#run = toText(data.subarray(start, runEnd));
@@ -132,10 +130,10 @@ export class ReceiveBuffer {
       this.#runIsAscii = this.#run.length === runEnd - start;
       return this.#takeFromRun(limit);
     }
-    const streak = this.#streak + lf + 1 - start;
+    const lineBytes = this.#lineBytes + lf + 1 - start;
     const line = toText(data.subarray(start, end));
     this.skip(lf + 1 - start);
-    this.#streak = Math.min(streak, LONGEST_RUN);
+    this.#lineBytes = Math.min(lineBytes, LONGEST_RUN);
     return line;
   }
 
@@ -150,10 +148,13 @@ export class ReceiveBuffer {
       Math.max(this.#scanned, this.prefixed - delimiter.length + 1);
     let matched = 0;
     for (; (at = data.indexOf(delimiter[0]!, at)) >= 0; at++) {
-      for (
-        matched = 1;
-        matched < delimiter.length && data[at + matched] === delimiter[matched];
-      ) matched++;
+      matched = 1;
+      while (
+        matched < delimiter.length && data[at + matched] === delimiter[matched]
+      ) {
+        matched++;
+      }
+      // If the data ends within a match, the rest of it may yet come.
       if (matched === delimiter.length || at + matched === data.length) break;
     }
     const length = (at < 0 ? data.length : at) - start;
@@ -178,17 +179,15 @@ export class ReceiveBuffer {
     if (bytes - cr > limit) throw new TooLong(limit);
     this.#start += bytes + 1;
     this.#runAt = lf + 1;
-    if (this.#streak < LONGEST_RUN) this.#streak += bytes + 1;
+    if (this.#lineBytes < LONGEST_RUN) this.#lineBytes += bytes + 1;
     return run.slice(at, lf - cr);
   }
 
+  /** Consumes bytes, and forgets the prefix, the search and the run. */
   skip(count: number): void {
     this.#start += count;
-    this.prefixed =
-      this.#scanned =
-      this.#streak =
-      this.#runAt =
-        0;
+    this.prefixed = this.#scanned = 0;
+    this.#lineBytes = this.#runAt = 0;
     this.#run = "";
     if (this.length === 0 && this.#memory.length > 4 * LARGEST_READ) {
       this.#moveTo(EMPTY);

@@ -16,11 +16,15 @@ interface Job {
   prefix: Uint8Array | undefined;
   /** The caller's memory, which a read may fill directly. */
   readonly target: Uint8Array | undefined;
+  /** Is given the result at once, ahead of the promise. */
   readonly deliver?: (result: never) => void;
 }
 
-/** Gives the error that the sending half has had from the kernel, if any. */
-type ConfirmEnd = (verdict: (error: SocketError | null) => void) => void;
+/** Asks the sending half whether an end of the stream is clean: a write may have had the kernel's error. */
+type ConfirmEnd = (onEnd: (error: SocketError | null) => void) => void;
+
+/** The first byte of a TLS handshake record. */
+const HANDSHAKE = 0x16;
 
 function peerClosed(): SocketError {
   return new SocketError("closed", "the peer closed the connection");
@@ -36,6 +40,10 @@ function overLimit(limit: number): SocketError {
 /**
  * The receiving half of a connection.
  *
+ * Each call brings a pattern. If the buffer satisfies it, the call is over at once.
+ * Otherwise it is queued, and `#serve` tries the first call's pattern again after
+ * every read. A call that fails takes what has arrived with it, as `partial`.
+ *
  * It reads only when a call or a watcher wants data, and one read at a time. A
  * read can't be cancelled, so when its call ends early it stays pending, and
  * its bytes go to the buffer for the next call.
@@ -47,14 +55,14 @@ export class Receiver implements Readiness {
   readonly #watchers = new Watchers();
   /** Where the pending read puts its bytes. */
   #reading: Uint8Array | undefined;
-  /** `null` after a clean end, or why nothing more will come. */
+  /** Why nothing more will come: `null` for a clean end. It is `undefined` until then. */
   #end: SocketError | null | undefined;
   #arrived = 0;
   #holdsProcess = true;
+  /** Whether a TLS handshake has the connection. */
   #suspended = false;
   #closed = false;
   #onReady: (() => void) | undefined;
-  /** Says whether an end of stream is clean, which only the sending half may know. */
   readonly #confirmEnd: ConfirmEnd;
 
   constructor(
@@ -143,8 +151,8 @@ export class Receiver implements Readiness {
 
   /**
    * As {@linkcode receive}, but calls `deliver` in the very moment that the result
-   * leaves the buffer, so that no other call can come between. Aborted at
-   * once, it takes nothing.
+   * leaves the buffer, so that no other call can come between. It starts in a
+   * microtask, so it takes nothing if the caller aborts it at once.
    */
   feed<T>(
     pattern: Pattern<T>,
@@ -180,12 +188,9 @@ export class Receiver implements Readiness {
     if (this.#calls.head || this.#suspended) {
       throw new TypeError("Cannot start TLS while a receive is waiting");
     }
+    if (this.#buffer.length === 0) return;
     // Only a server can have read the first record of the handshake by now.
-    const HANDSHAKE = 0x16;
-    if (
-      this.#buffer.length === 0 ||
-      asServer && this.#buffer.view()[0] === HANDSHAKE
-    ) return;
+    if (asServer && this.#buffer.view()[0] === HANDSHAKE) return;
     throw fail(
       `start TLS with ${show(this.#connection.remote)}`,
       new SocketError(
@@ -221,8 +226,10 @@ export class Receiver implements Readiness {
     this.#serve();
   }
 
+  /** Settles as many calls as the buffer allows, and reads for the next. */
   readonly #serve = (): void => {
-    for (let call; !this.#suspended && (call = this.#calls.head);) {
+    while (!this.#suspended && this.#calls.head) {
+      const call = this.#calls.head;
       const { job } = call;
       if (job.prefix) {
         this.#buffer.unread(job.prefix);
@@ -242,7 +249,7 @@ export class Receiver implements Readiness {
     }
   };
 
-  /** Settles the first call, and gives its result if it has one. Otherwise it may have to wait on. */
+  /** Tries the first call's pattern, and gives its result. Without one, the call has failed or stays queued. */
   #attempt(call: Call<Job>): unknown {
     const end = this.#end;
     try {
@@ -255,7 +262,9 @@ export class Receiver implements Readiness {
     } catch (error) {
       if (error instanceof TooLong) {
         this.#fail(call, overLimit(error.limit), error.limit);
-      } else this.#fail(call, toSocketError(error));
+      } else {
+        this.#fail(call, toSocketError(error));
+      }
       return undefined;
     }
   }
@@ -270,23 +279,21 @@ export class Receiver implements Readiness {
     if (!wanted) return;
     this.#hold(true);
     // A read that outlived its call would write into memory that the caller has
-    // taken back, so only a call that can't end early lends its own.
+    // taken back, so only a call that can't end early is read into directly.
     const direct = call && !call.interruptible ? call.job.target : undefined;
-    if (direct) call!.lent = true;
+    if (direct) call!.zeroCopy = true;
     this.#read(direct ?? this.#buffer.room());
   }
 
   #read(room: Uint8Array): void {
-    this.#connection.read(this.#reading = room).then(
-      this.#onRead,
-      this.#onError,
-    );
+    this.#reading = room;
+    this.#connection.read(room).then(this.#onRead, this.#onError);
   }
 
   #hold(holdsProcess: boolean): void {
-    if (holdsProcess !== this.#holdsProcess) {
-      this.#connection.hold(this.#holdsProcess = holdsProcess);
-    }
+    if (holdsProcess === this.#holdsProcess) return;
+    this.#holdsProcess = holdsProcess;
+    this.#connection.hold(holdsProcess);
   }
 
   readonly #onRead = (count: number | null): void => {
@@ -296,7 +303,7 @@ export class Receiver implements Readiness {
     if (this.#end) return;
     this.#arrived += count;
     const call = this.#calls.head;
-    if (call?.lent) this.#calls.resolve(call, count);
+    if (call?.zeroCopy) this.#calls.resolve(call, count);
     else this.#buffer.commit(room, count);
     this.#serve();
     this.#calls.progress();
@@ -305,7 +312,7 @@ export class Receiver implements Readiness {
   readonly #onError = (error: unknown): void => {
     const why = toSocketError(error);
     if (!isTruncation(why)) return this.#onEnd(why);
-    // To TLS, an end that a write has had the reason for is only a missing alert.
+    // If a write got the kernel's error, TLS sees only that the closing alert is missing.
     this.#confirmEnd((reason) => this.#onEnd(reason ?? why));
   };
 
@@ -315,14 +322,14 @@ export class Receiver implements Readiness {
     this.#serve();
   };
 
-  /** Rejects a call. The one being served takes what has arrived, up to `limit`, with it. */
+  /** Rejects a call. If it is being served, what has arrived becomes its `partial`, up to `limit` bytes. */
   #fail(call: Call<Job>, why: SocketError, limit = Infinity): void {
     const buffer = this.#buffer;
     const served = call === this.#calls.head && !call.job.prefix &&
       !this.#suspended;
-    // A feed takes no prefix, so while more may come it leaves the bytes for the next call.
-    const leaves = call.job.deliver && this.#end === undefined;
-    const partial = served && !leaves
+    // `feed` can't be resumed with a prefix, so while more may come its bytes stay in the buffer.
+    const keepsBytes = call.job.deliver && this.#end === undefined;
+    const partial = served && !keepsBytes
       ? buffer.take(Math.max(limit, buffer.prefixed))
       : call.job.prefix;
     this.#calls.reject(call, this.#error(why, partial));

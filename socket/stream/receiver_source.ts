@@ -9,7 +9,7 @@ import type { Pattern } from "./patterns.ts";
 import type { Receiver } from "./receiver.ts";
 
 /** The bytes that a read has room for. */
-interface Room {
+interface ReadSize {
   least: number;
   most: number;
   /** The size of an element of the reader's view. */
@@ -17,14 +17,14 @@ interface Room {
 }
 
 /** The pattern for the next chunk, which gives `null` at the end. */
-type NextChunk = (room: Room) => Pattern<Uint8Array | null>;
+type NextChunk = (size: ReadSize) => Pattern<Uint8Array | null>;
 
 type Controller = ReadableStreamDefaultController<Uint8Array> & {
   byobRequest?: ReadableStreamBYOBRequest | null;
 };
 
 interface SourceOptions {
-  /** Whether the chunks keep to their {@linkcode Room}, as BYOB readers need. */
+  /** Whether the chunks keep to their {@linkcode ReadSize}, as BYOB readers need. */
   bytes?: boolean;
   /** Whether the last chunk has been taken, where that is known without a read. */
   isComplete?: () => boolean;
@@ -33,7 +33,7 @@ interface SourceOptions {
 }
 
 /** Serves the reads of a stream's present reader, each with one receive. */
-class Reads {
+class SourceReads {
   readonly source: Source;
   /** The signal of the pipe that is reading. It goes on reading for a while after an abort, and may drop what it gets. */
   pipeSignal: AbortSignal | undefined;
@@ -41,8 +41,8 @@ class Reads {
   readonly #next: NextChunk;
   readonly #options: SourceOptions;
   #controller!: Controller;
-  /** The rooms of the pending BYOB reads, in order. */
-  #rooms: Room[] = [];
+  /** The sizes of the pending BYOB reads, in order. */
+  #sizes: ReadSize[] = [];
   #stop = new AbortController();
   #receiving = false;
   #ended = false;
@@ -60,16 +60,16 @@ class Reads {
   }
 
   /** Starts a BYOB read. After one that was given up, the stream doesn't pull for the next. */
-  readInto<T>(room: Room, read: () => T): T {
-    this.#rooms.push(room);
+  readInto<T>(size: ReadSize, read: () => T): T {
+    this.#sizes.push(size);
     const result = read();
     this.#pull();
     return result;
   }
 
-  /** Withdraws the pending receive, which has taken nothing. */
-  readonly withdraw = (): void => {
-    this.#rooms = [];
+  /** Cancels the pending receive, which has taken nothing. */
+  readonly cancelReceive = (): void => {
+    this.#sizes = [];
     if (!this.#receiving) return;
     const stop = this.#stop;
     this.#stop = new AbortController();
@@ -81,16 +81,15 @@ class Reads {
     if (this.#receiving || this.#ended || this.pipeSignal?.aborted) return;
     if (this.#options.isComplete?.()) return this.#close();
     const { signal } = this.#stop;
-    const pattern = this.#next(
-      this.#rooms[0] ?? {
-        least: 1,
-        most: this.#controller.byobRequest?.view?.byteLength ?? Infinity,
-        unit: 1,
-      },
-    );
+    const size = this.#sizes[0] ?? {
+      least: 1,
+      most: this.#controller.byobRequest?.view?.byteLength ?? Infinity,
+      unit: 1,
+    };
+    const pattern = this.#next(size);
     this.#receiving = true;
     this.#receiver.feed(
-      // A reader that was made by its constructor leaves unnoticed.
+      // A reader made by its constructor isn't watched, and may have let go. `false` then ends the receive.
       (buffer, ended) => this.source.locked && pattern(buffer, ended),
       this.#deliver,
       { signal },
@@ -104,8 +103,8 @@ class Reads {
   readonly #deliver = (chunk: Uint8Array | null | false): void => {
     this.#receiving = false;
     if (chunk === false) return;
-    const room = this.#rooms.shift();
-    const isLast = !chunk || chunk.length < (room?.least ?? 0);
+    const size = this.#sizes.shift();
+    const isLast = !chunk || chunk.length < (size?.least ?? 0);
     this.#ended = isLast;
     if (chunk) this.#controller.enqueue(chunk);
     if (isLast) this.#close();
@@ -119,7 +118,7 @@ class Reads {
 
   #end(): void {
     this.#ended = true;
-    this.withdraw();
+    this.cancelReceive();
     this.#options.onEnd?.();
   }
 }
@@ -130,34 +129,34 @@ export function receiverSource(
   next: NextChunk,
   options: SourceOptions = {},
 ): Source {
-  const reads = new Reads(receiver, next, options);
+  const reads = new SourceReads(receiver, next, options);
   watchReaders(reads);
   watchPipes(reads);
   return reads.source;
 }
 
-// These replace methods of the one stream. A subclass would make every importer load the runtime's streams.
+// The next two replace methods on the stream object itself. A subclass would make every importer load the runtime's streams.
 
-function watchReaders(reads: Reads): void {
+function watchReaders(reads: SourceReads): void {
   const { source } = reads;
   const getReader = source.getReader.bind(source);
   source.getReader = ((options?: ReadableStreamGetReaderOptions) => {
     const reader = getReader(options);
     const release = reader.releaseLock.bind(reader);
     let holdsLock = true;
-    reads.withdraw();
+    reads.cancelReceive();
     reader.releaseLock = () => {
       release();
-      if (holdsLock) reads.withdraw();
+      if (holdsLock) reads.cancelReceive();
       holdsLock = false;
     };
     if (options?.mode === "byob") {
       const byob = reader as ReadableStreamBYOBReader;
       const read = byob.read.bind(byob);
       byob.read = (view, options) => {
-        const room = roomOf(view, options?.min);
-        return holdsLock && room
-          ? reads.readInto(room, () => read(view, options))
+        const size = sizeOf(view, options?.min);
+        return holdsLock && size
+          ? reads.readInto(size, () => read(view, options))
           : read(view, options);
       };
     }
@@ -165,42 +164,40 @@ function watchReaders(reads: Reads): void {
   }) as Source["getReader"];
 }
 
-function watchPipes(reads: Reads): void {
+function watchPipes(reads: SourceReads): void {
   const { source } = reads;
   const pipeTo = source.pipeTo.bind(source);
   const pipeThrough = source.pipeThrough.bind(source);
   // What can't start a pipe is left to the runtime to refuse.
-  const starts = (sink: unknown, { signal }: StreamPipeOptions) =>
+  const canPipe = (sink: unknown, { signal }: StreamPipeOptions) =>
     !source.locked && sink instanceof WritableStream && !sink.locked &&
     (signal === undefined || signal instanceof AbortSignal);
 
   source.pipeTo = async (sink, options) => {
-    if (!starts(sink, options ?? {})) return await pipeTo(sink, options);
+    if (!canPipe(sink, options ?? {})) return await pipeTo(sink, options);
     const signal = reads.pipeSignal = options?.signal;
-    reads.withdraw();
-    signal?.addEventListener("abort", reads.withdraw);
+    reads.cancelReceive();
+    signal?.addEventListener("abort", reads.cancelReceive);
     try {
       await pipeTo(sink, options);
     } finally {
-      signal?.removeEventListener("abort", reads.withdraw);
+      signal?.removeEventListener("abort", reads.cancelReceive);
       if (reads.pipeSignal === signal) reads.pipeSignal = undefined;
-      if (!source.locked) reads.withdraw();
+      if (!source.locked) reads.cancelReceive();
     }
   };
   source.pipeThrough = (pair, options) => {
     const { readable, writable } = pair;
-    if (
-      !(readable instanceof ReadableStream && starts(writable, options ?? {}))
-    ) {
-      return pipeThrough(pair, options);
-    }
+    const isValid = readable instanceof ReadableStream &&
+      canPipe(writable, options ?? {});
+    if (!isValid) return pipeThrough(pair, options);
     source.pipeTo(writable, options).catch(ignore);
     return readable;
   };
 }
 
-/** The room of a BYOB read, unless the stream is going to refuse the read. */
-function roomOf(view: ArrayBufferView, min = 1): Room | undefined {
+/** The size of a BYOB read, unless the stream is going to refuse the read. */
+function sizeOf(view: ArrayBufferView, min = 1): ReadSize | undefined {
   if (!ArrayBuffer.isView(view)) return undefined;
   const unit = (view as Partial<Uint8Array>).BYTES_PER_ELEMENT ?? 1;
   const least = Math.trunc(min) * unit;

@@ -14,11 +14,13 @@ import { type Readiness, Watchers } from "../waiting/readiness.ts";
  * The most that an interruptible send gives to one write. It is odd, so that the
  * kernel's buffer fills in the middle of a write, where a short count shows it.
  */
-const SLICE = 256 * 1024 - 1;
+const MAX_SLICE = 256 * 1024 - 1;
 
 /** Memory for slices, shared by all sockets: a fresh buffer for each write costs more than the copy. */
-const spares: Uint8Array[] = [];
-const MOST_SPARES = 4;
+const spareBuffers: Uint8Array[] = [];
+const MAX_SPARE_BUFFERS = 4;
+
+const SHUT_DOWN = new SocketError("closed", "sending has been shut down");
 
 interface Send {
   readonly data: Uint8Array;
@@ -29,14 +31,14 @@ interface Send {
   offset: number;
 }
 
-/** Something that needs every earlier byte written, and no write pending. */
+/** A shutdown or a TLS handshake, which needs every earlier byte written and no write pending. */
 interface Step {
   readonly what: string;
   readonly run: () => Promise<void>;
 }
 
-/** What the receiving half knows of the connection's fate. */
-interface OtherHalf {
+/** Whether a read has had the kernel's error, or may be about to. */
+interface ReceivingHalf {
   readonly reading: boolean;
   readonly failure: SocketError | undefined;
 }
@@ -55,27 +57,29 @@ export class Sender implements Readiness {
   sent = 0;
   readonly #calls: CallQueue<Send | Step>;
   readonly #watchers = new Watchers();
+  /** Whether a write, a step or a wait for room is pending. */
   #busy = false;
   /** The bytes of the pending write, and the call that they belong to unless they are owed. */
   #slice: Uint8Array | undefined;
-  #writer: Call<Send | Step> | undefined;
+  #sliceCall: Call<Send | Step> | undefined;
+  /** The memory that holds `#slice`, if that is a copy. */
   #staging: Uint8Array | undefined;
-  /** Whether the owed bytes end a send, whose caller may take it for done. */
+  /** Whether the owed bytes are the last of a send. Its caller may think it complete, so `close` lingers. */
   #owesEnd = false;
   #kernelFull = false;
   #failure: SocketError | undefined;
   #onIdle: (() => void) | undefined;
-  #cancelVerdict = ignore;
-  #cancelInquiry = ignore;
-  readonly #otherHalf: () => OtherHalf;
+  #cancelEndCheck = ignore;
+  #cancelErrorCheck = ignore;
+  readonly #receivingHalf: () => ReceivingHalf;
 
   constructor(
     connection: Connection,
     timeouts: Timeouts,
-    otherHalf: () => OtherHalf,
+    receivingHalf: () => ReceivingHalf,
   ) {
     this.connection = connection;
-    this.#otherHalf = otherHalf;
+    this.#receivingHalf = receivingHalf;
     this.#calls = new CallQueue(timeouts, (call, why) => {
       this.#stop(call, why);
       this.#pump();
@@ -122,14 +126,17 @@ export class Sender implements Readiness {
    * The kernel reports an error once, and if a write got that report, a read sees
    * an ordinary end. This gives the error, if there was one.
    */
-  confirmEnd(verdict: (error: SocketError | null) => void): void {
+  confirmEnd(onEnd: (error: SocketError | null) => void): void {
     const decide = () =>
-      verdict(this.#failure?.code === "closed" ? null : this.#failure ?? null);
-    if (this.#busy) this.#cancelVerdict = afterIo(decide);
+      onEnd(this.#failure?.code === "closed" ? null : this.#failure ?? null);
+    if (this.#busy) this.#cancelEndCheck = afterIo(decide);
     else decide();
   }
 
-  /** Ends all calls. Runs `release` at once, or within `linger` seconds if the end of a send is owed, and tells it whether a write was cut off. */
+  /**
+   * Ends all calls, and runs `release`: at once, or within `linger` seconds if the
+   * end of a send is owed. `cut` says whether a write was still pending.
+   */
   close(
     why: SocketError,
     linger: number,
@@ -138,8 +145,8 @@ export class Sender implements Readiness {
     const lingers = linger > 0 && this.#owesEnd && !this.#failure;
     this.#failure = why;
     this.#calls.close(why);
-    this.#cancelVerdict();
-    this.#cancelInquiry();
+    this.#cancelEndCheck();
+    this.#cancelErrorCheck();
     this.#watchers.notify();
     const finish = () => {
       const cut = this.#busy;
@@ -161,6 +168,7 @@ export class Sender implements Readiness {
     return this.#calls.add<T>(job, options, this.#pump);
   }
 
+  /** Starts the next write or step, unless one is pending. Owed bytes go first. */
   readonly #pump = (): void => {
     while (!this.#busy) {
       const call = this.#calls.head;
@@ -172,13 +180,17 @@ export class Sender implements Readiness {
       const { job } = call;
       if (this.#failure) {
         this.#calls.reject(call, this.#error(job, this.#failure));
-      } else if ("run" in job) this.#run(call, job.run());
-      else if (job.offset === job.end) this.#calls.resolve(call, job.end);
-      else if (call.interruptible && this.#kernelFull && this.connection.room) {
+      } else if ("run" in job) {
+        this.#run(call, job.run());
+      } else if (job.offset === job.end) {
+        this.#calls.resolve(call, job.end);
+      } else if (
+        call.interruptible && this.#kernelFull && this.connection.room
+      ) {
         this.#run(undefined, this.connection.room());
       } else {
-        this.#writer = call;
-        call.lent = !call.interruptible;
+        this.#sliceCall = call;
+        call.zeroCopy = !call.interruptible;
         this.#write(this.#nextSlice(job, call.interruptible));
       }
     }
@@ -188,25 +200,24 @@ export class Sender implements Readiness {
     { data, offset, end, owned }: Send,
     interruptible: boolean,
   ): Uint8Array {
-    const length = interruptible ? Math.min(end - offset, SLICE) : end - offset;
+    const length = interruptible
+      ? Math.min(end - offset, MAX_SLICE)
+      : end - offset;
     const slice = length === data.length
       ? data
       : data.subarray(offset, offset + length);
     if (owned || !interruptible) return slice;
-    const spare = spares.pop();
-    const staging = this.#staging = spare && spare.length >= length
-      ? spare
-      : new Uint8Array(length);
+    const spare = spareBuffers.pop();
+    const fits = spare !== undefined && spare.length >= length;
+    const staging = this.#staging = fits ? spare : new Uint8Array(length);
     staging.set(slice);
     return staging.length === length ? staging : staging.subarray(0, length);
   }
 
   #write(slice: Uint8Array): void {
     this.#busy = true;
-    this.connection.write(this.#slice = slice).then(
-      this.#onWritten,
-      this.#onError,
-    );
+    this.#slice = slice;
+    this.connection.write(slice).then(this.#onWritten, this.#onError);
   }
 
   #run(call: Call<Send | Step> | undefined, step: Promise<unknown>): void {
@@ -223,23 +234,23 @@ export class Sender implements Readiness {
 
   readonly #onWritten = (count: number): void => {
     const slice = this.#slice;
-    const writer = this.#writer;
+    const sliceCall = this.#sliceCall;
     this.#busy = false;
     if (!slice) return;
     this.#kernelFull = count < slice.length;
-    this.#writer = undefined;
-    if (writer) {
-      (writer.job as Send).offset += count;
+    this.#sliceCall = undefined;
+    if (sliceCall) {
+      (sliceCall.job as Send).offset += count;
       this.sent += count;
     }
-    this.#slice = !writer && this.#kernelFull
-      ? slice.subarray(count)
-      : undefined;
-    if (!this.#slice) {
-      if (this.#staging && spares.length < MOST_SPARES) {
-        spares.push(this.#staging);
+    if (!sliceCall && this.#kernelFull) {
+      // The rest is still owed.
+      this.#slice = slice.subarray(count);
+    } else {
+      if (this.#staging && spareBuffers.length < MAX_SPARE_BUFFERS) {
+        spareBuffers.push(this.#staging);
       }
-      this.#staging = undefined;
+      this.#slice = this.#staging = undefined;
       this.#owesEnd = false;
     }
     this.#pump();
@@ -249,23 +260,25 @@ export class Sender implements Readiness {
   /** If a read got the kernel's one report of an error, a write sees only a closed connection. */
   readonly #onError = (error: unknown): void => {
     const why = toSocketError(error);
-    const vague = why.code === "closed" && !this.#failure;
-    const other = this.#otherHalf();
+    const lacksReason = why.code === "closed" && !this.#failure;
+    const receiver = this.#receivingHalf();
     const decide = () => {
-      this.#failure ??= vague && other.failure || why;
+      this.#failure ??= lacksReason && receiver.failure || why;
       this.#busy = false;
       this.#pump();
     };
     this.#owesEnd = false;
-    this.#slice = this.#writer = undefined;
-    if (vague && other.reading) this.#cancelInquiry = afterIo(decide);
+    this.#slice = this.#sliceCall = undefined;
+    const mayLearnReason = lacksReason && receiver.reading;
+    if (mayLearnReason) this.#cancelErrorCheck = afterIo(decide);
     else decide();
   };
 
+  /** Ends a call early. Its pending write counts as sent, and is owed from then on. */
   #stop(call: Call<Send | Step>, why: SocketError): void {
     const { job } = call;
-    if (call === this.#writer && !("run" in job)) {
-      this.#writer = undefined;
+    if (call === this.#sliceCall && !("run" in job)) {
+      this.#sliceCall = undefined;
       if (!this.#failure) {
         job.offset += this.#slice!.length;
         this.sent += this.#slice!.length;
@@ -273,9 +286,9 @@ export class Sender implements Readiness {
       }
     }
     // Sends that wait behind an unfinished one would land in the middle of it.
-    const torn = !("run" in job) && job.offset > job.start &&
+    const isPartlySent = !("run" in job) && job.offset > job.start &&
       job.offset < job.end;
-    while (torn && call.next) {
+    while (isPartlySent && call.next) {
       this.#calls.reject(call.next, this.#error(call.next.job, why));
     }
     this.#calls.reject(call, this.#error(job, why));
@@ -288,5 +301,3 @@ export class Sender implements Readiness {
       : fail(`send to ${peer}`, why, { sent: job.offset });
   }
 }
-
-const SHUT_DOWN = new SocketError("closed", "sending has been shut down");

@@ -1,4 +1,7 @@
-import { checkInteger, checkSurplus } from "../../internal/check.ts";
+// As in LuaSocket, one object is a master first and then a client or a server, so one
+// class has all three roles. BaseSocket has the timeouts and options, StreamClient adds
+// the calls of a client, and Stream adds the calls that open a socket, and `accept`.
+import { checkInteger, checkSurplus, INT_MAX } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { untilClosed } from "../common/inbox.ts";
@@ -46,7 +49,7 @@ interface Dial {
 export function checkBacklog(backlog: unknown): number | undefined {
   return backlog === undefined
     ? undefined
-    : checkInteger("backlog", backlog, 0, 2 ** 31 - 1);
+    : checkInteger("backlog", backlog, 0, INT_MAX);
 }
 
 /** A TCP or unix stream socket: a master at first, and then a client or a server. */
@@ -58,8 +61,8 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   #listener: Listener | undefined;
   #acceptor: Acceptor | undefined;
   #opening = false;
-  /** Watchers that wait for this master to get its role. */
-  readonly #early = new Watchers();
+  /** They are told when this master becomes a client or a server, fails to connect, or is closed. */
+  readonly #masterWatchers = new Watchers();
 
   constructor(family: Family | undefined, inherited?: readonly Setting[]) {
     super("stream", family, inherited);
@@ -89,9 +92,9 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
       `bind ${show(target)}`,
       options,
       async () => openListener(await resolveOne(target), { settings }),
-      (held) => {
-        this.#reservation = held;
-        this.#bound = held.local;
+      (listener) => {
+        this.#reservation = listener;
+        this.#bound = listener.local;
       },
     );
   }
@@ -127,18 +130,15 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
       `listen on ${show(target)}`,
       options,
       open,
-      (listener) => this.#serve(listener, setup),
+      (listener) => this.#becomeServer(listener, setup),
     );
     return this;
   }
 
   async connect(host: string, ...rest: unknown[]): Promise<Client> {
     const [port, options] = this.splitPort("connect()", rest);
-    return await this.connectTo(
-      remoteTarget(this.family, host, port),
-      undefined,
-      options,
-    );
+    const target = remoteTarget(this.family, host, port);
+    return await this.connectTo(target, undefined, options);
   }
 
   setpeername(host: string, ...rest: unknown[]): Promise<Client> {
@@ -153,26 +153,11 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
   ): Promise<this> {
     const what = `connect to ${show(target)}`;
     if (this.#dial?.target !== show(target)) this.#checkMaster(what);
-    await this.bounded(what, this.timed(options), async (signal) => {
-      if (this.#dial?.target !== show(target)) {
-        this.#dial?.cancel.abort(closedHere());
-      }
-      const dial = this.#dial = this.#dial?.cancel.signal.aborted === false
-        ? this.#dial
-        : this.#startDial(target, from);
-      const unlisten = onAbort(
-        signal,
-        () =>
-          signal.reason.code === "timeout" || dial.cancel.abort(signal.reason),
-      );
-      try {
-        await dial.outcome;
-      } finally {
-        unlisten();
-        // An outcome is reported once, and only a call that is still waiting reports it.
-        if (!signal.aborted && this.#dial === dial) this.#dial = undefined;
-      }
-    });
+    await this.bounded(
+      what,
+      this.withTimeouts(options),
+      (signal) => this.#awaitDial(target, from, signal),
+    );
     return this;
   }
 
@@ -180,18 +165,13 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     fd: number,
   ): Promise<Role> {
     checkSurplus("setfd()", arguments, 1);
-    if (this.keepsNoDescriptor(fd)) return this as unknown as Role;
+    if (this.isNoDescriptor(fd)) return this as unknown as Role;
     const adopt = () => this.settings.adopt(() => adoptStream(fd));
-    await this.#open(
-      `adopt descriptor ${fd}`,
-      undefined,
-      adopt,
-      (handle) => {
-        this.#reservation?.close();
-        if ("accept" in handle) this.#serve(handle, {});
-        else this.#attach(handle);
-      },
-    );
+    await this.#open(`adopt descriptor ${fd}`, undefined, adopt, (handle) => {
+      this.#reservation?.close();
+      if ("accept" in handle) this.#becomeServer(handle, {});
+      else this.#becomeClient(handle);
+    });
     return this as unknown as Role;
   }
 
@@ -204,22 +184,25 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     }
   }
 
-  /** Accepts. With `patient`, it waits while the system is short of descriptors. */
+  /** Accepts. With `waitsOutShortage`, it waits while the system is short of descriptors. */
   async nextClient(
     options: WaitOptions | undefined,
-    patient: boolean,
+    waitsOutShortage: boolean,
   ): Promise<Client> {
     checkWait(options);
     if (!this.#acceptor) {
       await attempt("accept", () => this.checkOpen());
       throw new TypeError("Cannot accept: the socket is not listening");
     }
-    const connection = await this.#acceptor.inbox.take(options, patient);
+    const connection = await this.#acceptor.inbox.take(
+      options,
+      waitsOutShortage,
+    );
     const client = new Stream(
       connection.local.family,
-      this.settings.handOn(this.#listener!, connection),
+      this.settings.passToClient(this.#listener!, connection),
     );
-    client.#attach(connection);
+    client.#becomeClient(connection);
     return client;
   }
 
@@ -233,36 +216,29 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     this.#dial?.cancel.abort(closedHere());
     this.#reservation?.close();
     this.#acceptor?.close();
-    this.#early.notify();
+    this.#masterWatchers.notify();
   }
 
   [READINESS](direction: Direction): Readiness {
     if (this.transport) {
-      return direction === "read"
-        ? this.transport.receiver
-        : this.transport.sender;
+      const { receiver, sender } = this.transport;
+      return direction === "read" ? receiver : sender;
     }
     if (this.#acceptor && direction === "read") return this.#acceptor.inbox;
-    const dial = this.#dial;
     return {
-      ready: direction === "write" && !!dial?.settled,
-      watch: (listener) => this.#early.add(listener),
+      ready: direction === "write" && !!this.#dial?.settled,
+      watch: (listener) => this.#masterWatchers.add(listener),
     };
   }
 
   #checkMaster(what: string): void {
     if (this.closed || !this.handle && !this.#opening) return;
-    throw new TypeError(
-      `Cannot ${what}: the socket is ${
-        this.transport
-          ? "connected"
-          : this.#listener
-          ? "listening"
-          : "being opened"
-      } already`,
-    );
+    const role = this.transport ? "connected" : "listening";
+    const state = this.handle ? role : "being opened";
+    throw new TypeError(`Cannot ${what}: the socket is ${state} already`);
   }
 
+  /** Runs `open` as a call of this master, and gives the result to `keep` unless the socket was closed meanwhile. */
   async #open<T extends Handle>(
     what: string,
     options: WaitOptions | undefined,
@@ -289,6 +265,29 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     }
   }
 
+  /** Waits for the dial to this target, which an earlier call may have started. */
+  async #awaitDial(
+    target: Target,
+    from: Target | undefined,
+    signal: AbortSignal,
+  ): Promise<void> {
+    let dial = this.#dial;
+    if (dial?.target !== show(target) || dial.cancel.signal.aborted) {
+      dial?.cancel.abort(closedHere());
+      dial = this.#dial = this.#startDial(target, from);
+    }
+    const unlisten = onAbort(signal, () => {
+      if (signal.reason.code !== "timeout") dial.cancel.abort(signal.reason);
+    });
+    try {
+      await dial.outcome;
+    } finally {
+      unlisten();
+      // An outcome is reported once, and only a call that is still waiting reports it.
+      if (!signal.aborted && this.#dial === dial) this.#dial = undefined;
+    }
+  }
+
   #startDial(target: Target, from: Target | undefined): Dial {
     const cancel = new AbortController();
     const connect = async () => {
@@ -299,7 +298,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
       );
       if (cancel.signal.aborted) connection.close();
       cancel.signal.throwIfAborted();
-      this.#attach(connection, target.address);
+      this.#becomeClient(connection, target.address);
     };
     const dial: Dial = {
       target: show(target),
@@ -309,19 +308,19 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     };
     dial.outcome.catch(ignore).then(() => {
       dial.settled = true;
-      this.#early.notify();
+      this.#masterWatchers.notify();
     });
     return dial;
   }
 
-  #attach(connection: Connection, hostname?: string): void {
+  #becomeClient(connection: Connection, hostname?: string): void {
     this.transport = new Transport(connection, this.timeouts, hostname);
-    this.#early.notify();
+    this.#masterWatchers.notify();
   }
 
-  #serve(listener: Listener, options: AcceptorOptions): void {
+  #becomeServer(listener: Listener, options: AcceptorOptions): void {
     this.#listener = listener;
     this.#acceptor = new Acceptor(listener, this.timeouts, options);
-    this.#early.notify();
+    this.#masterWatchers.notify();
   }
 }

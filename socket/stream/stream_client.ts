@@ -29,10 +29,12 @@ import type { Receiver } from "./receiver.ts";
 import { rawSource } from "./receiver_source.ts";
 import type { Transport } from "./transport.ts";
 
-const LINGER = 5;
+const DEFAULT_LINGER = 5;
+const RESUMABLE = ["timeout", "aborted", "signal"];
 const LIMIT_OPTIONS = [...WAIT_OPTIONS, "limit"];
 const RECEIVE_OPTIONS = [...LIMIT_OPTIONS, "prefix"];
-const ONE_TABLE = "a prefix and options go together, as { prefix, ...options }";
+const PREFIX_ADVICE =
+  "a prefix and options go together, as { prefix, ...options }";
 
 /** The key of the method that gives the receiving half, for this library's own readers. */
 const RECEIVER: unique symbol = Symbol("receiver");
@@ -57,7 +59,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
   protected transport: Transport | undefined;
   #readable: ReadableStream<Uint8Array> | undefined;
   #writable: WritableStream<Uint8Array> | undefined;
-  #born = performance.now();
+  #createdAt = performance.now();
+  /** What `setstats` has added to the counts. */
   #receivedBase = 0;
   #sentBase = 0;
 
@@ -75,23 +78,21 @@ export abstract class StreamClient extends BaseSocket implements Client {
     return {
       received: this.#receivedBase + (this.transport?.receiver.consumed ?? 0),
       sent: this.#sentBase + (this.transport?.sender.sent ?? 0),
-      age: (performance.now() - this.#born) / 1000,
+      age: (performance.now() - this.#createdAt) / 1000,
     };
   }
 
   setstats(received?: number, sent?: number, age?: number): void {
     checkSurplus("setstats()", arguments, 3);
     const now = this.getstats();
-    const counts = [
-      checkInteger("received", received ?? now.received),
-      checkInteger("sent", sent ?? now.sent),
-    ];
+    received = checkInteger("received", received ?? now.received);
+    sent = checkInteger("sent", sent ?? now.sent);
     if (age !== undefined && !(Number.isFinite(age) && age >= 0)) {
       throw wrongType("age", "a number of seconds", age);
     }
-    this.#receivedBase += counts[0]! - now.received;
-    this.#sentBase += counts[1]! - now.sent;
-    this.#born = performance.now() - (age ?? now.age) * 1000;
+    this.#receivedBase += received - now.received;
+    this.#sentBase += sent - now.sent;
+    this.#createdAt = performance.now() - (age ?? now.age) * 1000;
   }
 
   override dirty(): boolean {
@@ -100,8 +101,9 @@ export abstract class StreamClient extends BaseSocket implements Client {
   }
 
   // The hot calls aren't async functions, which would cost each of them a second promise.
+  // They gather surplus arguments in `more`, which costs less than `arguments`.
 
-  // The hot calls gather a surplus in `more`, which costs less than `arguments`.
+  /** `a` and `b` are the start and the end, and the options follow whichever are given. */
   send(
     data: Bytes,
     a?: number | WaitOptions,
@@ -123,13 +125,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
       const start = a === undefined || a === options
         ? 0
         : checkInteger("start", a, 0, end);
-      return this.#connected("send").sender.send(
-        bytes,
-        start,
-        end,
-        bytes !== data,
-        options,
-      );
+      const { sender } = this.#connected("send");
+      return sender.send(bytes, start, end, bytes !== data, options);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -147,7 +144,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
   ): Promise<unknown> {
     try {
       if (more.length > 0) {
-        checkSurplus("receive()", [pattern, given, ...more], 2, ONE_TABLE);
+        checkSurplus("receive()", [pattern, given, ...more], 2, PREFIX_ADVICE);
       }
       const options = receiveOptions(given);
       return this.#receive(patterns.named(pattern, options?.limit), options);
@@ -163,18 +160,12 @@ export abstract class StreamClient extends BaseSocket implements Client {
   ): Promise<Uint8Array<ArrayBuffer>> {
     try {
       if (more.length > 0) {
-        checkSurplus(
-          "receiveuntil()",
-          [delimiter, given, ...more],
-          2,
-          ONE_TABLE,
-        );
+        const all = [delimiter, given, ...more];
+        checkSurplus("receiveuntil()", all, 2, PREFIX_ADVICE);
       }
       const options = receiveOptions(given);
-      return this.#receive(
-        patterns.until(toBytes(delimiter, "delimiter"), options?.limit),
-        options,
-      );
+      const bytes = toBytes(delimiter, "delimiter");
+      return this.#receive(patterns.until(bytes, options?.limit), options);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -190,10 +181,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
         checkSurplus("receiveany()", [max, options, ...more], 2);
       }
       checkWait(options);
-      return this.#receive(
-        patterns.some(max === Infinity ? max : checkInteger("max", max, 1)),
-        options,
-      );
+      if (max !== Infinity) checkInteger("max", max, 1);
+      return this.#receive(patterns.some(max), options);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -212,12 +201,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
         throw wrongType("buffer", "a Uint8Array", buffer);
       }
       checkWait(options);
-      return this[RECEIVER]().receive(
-        patterns.into(buffer),
-        options,
-        undefined,
-        buffer,
-      );
+      const pattern = patterns.into(buffer);
+      return this[RECEIVER]().receive(pattern, options, undefined, buffer);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -228,15 +213,13 @@ export abstract class StreamClient extends BaseSocket implements Client {
     checkWait(options, LIMIT_OPTIONS);
     const receiver = this[RECEIVER]();
     const pattern = patterns.lineOrEnd(options?.limit);
-    const step = (line: string | null): IteratorResult<string> =>
+    const toResult = (line: string | null): IteratorResult<string> =>
       line === null
         ? { done: true, value: undefined }
         : { done: false, value: line };
-    // A new iteration takes no prefix, so the start of a line stays in the buffer.
-    const keepPartial = (error: SocketError): never => {
-      if (
-        this.closed || !["timeout", "aborted", "signal"].includes(error.code)
-      ) throw error;
+    // An iteration can't be resumed with a prefix, so the start of a line goes back to the buffer.
+    const putBackPartial = (error: SocketError): never => {
+      if (this.closed || !RESUMABLE.includes(error.code)) throw error;
       receiver.unread(error.partial!);
       const { code, message, cause, signal, signo } = error;
       throw new SocketError(code, message, {
@@ -255,8 +238,8 @@ export abstract class StreamClient extends BaseSocket implements Client {
           ? undefined
           : receiver.poll(pattern);
         return line !== undefined
-          ? Promise.resolve(step(line))
-          : receiver.receive(pattern, options).then(step, keepPartial);
+          ? Promise.resolve(toResult(line))
+          : receiver.receive(pattern, options).then(toResult, putBackPartial);
       },
     };
   }
@@ -298,7 +281,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
 
   override close(options: CloseOptions = {}): void {
     checkOptions("options", options, ["linger"]);
-    const linger = checkTimeout("linger", options.linger ?? LINGER);
+    const linger = checkTimeout("linger", options.linger ?? DEFAULT_LINGER);
     if (this.closed) return;
     super.close();
     this.transport?.close(linger);
@@ -326,7 +309,7 @@ export abstract class StreamClient extends BaseSocket implements Client {
       const what = `start TLS with ${show(transport.connection.remote)}`;
       await this.bounded(
         what,
-        this.timed({ timeout, signal }),
+        this.withTimeouts({ timeout, signal }),
         (signal) => transport.upgrade(options, signal),
       );
     } catch (error) {

@@ -1,4 +1,4 @@
-import { ignore } from "../../internal/error.ts";
+import { deferred } from "../../internal/deferred.ts";
 import { type Connection, startTls } from "../driver/mod.ts";
 import { closedHere } from "../model/_fail.ts";
 import type { StartTlsOptions } from "../model/tls_options.ts";
@@ -6,7 +6,10 @@ import type { Timeouts } from "../waiting/call_queue.ts";
 import { Receiver } from "./receiver.ts";
 import { Sender } from "./sender.ts";
 
-/** Both halves of a connection. They outlast an upgrade to TLS, and so do their calls and watchers. */
+/**
+ * A driver's connection with its receiving and its sending half. An upgrade to TLS
+ * replaces the connection and keeps the halves, with their calls and watchers.
+ */
 export class Transport {
   readonly receiver: Receiver;
   readonly sender: Sender;
@@ -23,7 +26,7 @@ export class Transport {
     this.receiver = new Receiver(
       connection,
       timeouts,
-      (verdict) => this.sender.confirmEnd(verdict),
+      (onEnd) => this.sender.confirmEnd(onEnd),
     );
   }
 
@@ -37,29 +40,27 @@ export class Transport {
     const named = options.server
       ? options
       : { ...options, hostname: options.hostname ?? this.hostname };
-    await new Promise<void>((resolve, reject) => {
-      const handshake = async () => {
-        const secured = await startTls(
-          this.connection,
-          named,
-          readAhead,
-          signal,
-        );
-        if (signal.aborted) return secured.close(true);
-        this.sender.connection = secured;
-        this.receiver.resume(secured);
-      };
-      // The handshake's own error is the one to report, without the step's wording around it.
-      const step = () => {
-        const running = handshake();
-        running.then(resolve, reject);
-        return running;
-      };
-      this.sender.step("start TLS with", step, { timeout: null }).then(
-        ignore,
-        reject,
-      );
-    });
+    // The handshake's own error is the one to report, without the step's wording around it.
+    const outcome = deferred();
+    const step = () => {
+      const handshake = this.#handshake(named, readAhead, signal);
+      handshake.then(outcome.resolve, outcome.reject);
+      return handshake;
+    };
+    this.sender.step("start TLS with", step, { timeout: null })
+      .catch(outcome.reject);
+    await outcome.promise;
+  }
+
+  async #handshake(
+    options: StartTlsOptions,
+    readAhead: Promise<Uint8Array> | undefined,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const secured = await startTls(this.connection, options, readAhead, signal);
+    if (signal.aborted) return secured.close(true);
+    this.sender.connection = secured;
+    this.receiver.resume(secured);
   }
 
   close(linger: number): void {

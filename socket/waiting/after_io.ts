@@ -1,7 +1,10 @@
-// The least waiting that lets the runtime report I/O which has already happened.
+// The shortest wait in which the runtime reports the I/O that has already happened.
+// A timeout waits so before it fails a call: data that came in time counts, even if
+// the event loop was too busy to see it.
 import { isDeno, isDenoBefore } from "../../internal/runtime.ts";
+import { after } from "../../internal/timer.ts";
 
-// In those releases, setImmediate is missing, or a timer, or may never call back.
+// In older releases, setImmediate is missing, or a timer, or may never call back.
 const byTimer = isDenoBefore("2.7.0");
 
 /** Calls back in the next turn of the event loop. Returns the function that cancels it. */
@@ -16,13 +19,18 @@ export function nextTurn(callback: () => void): () => void {
 
 /**
  * Node and Bun ask the kernel in every turn, and need two more to deliver its
- * answer through TLS. While Deno has work, it asks in every 61st. Those turns
- * take a tenth of the time of the shortest timer.
+ * answer through TLS. While Deno has work, it asks only in every 61st turn.
+ * Those turns take a tenth of the time of the shortest timer.
  */
 const TURNS = isDeno && !byTimer ? 70 : 3;
 
+interface Waiter {
+  readonly due: number;
+  readonly callback: () => void;
+}
+
 // All waiters share one chain of turns. They are due in the order in which they came.
-const waiters = new Set<{ due: number; callback: () => void }>();
+const waiters = new Set<Waiter>();
 let turn = 0;
 let cancelChain: (() => void) | undefined;
 
@@ -36,7 +44,7 @@ function advance(): void {
   }
 }
 
-function remove(waiter: { due: number; callback: () => void }): void {
+function remove(waiter: Waiter): void {
   if (!waiters.delete(waiter) || waiters.size > 0) return;
   cancelChain!();
   cancelChain = undefined;
@@ -48,4 +56,13 @@ export function afterIo(callback: () => void): () => void {
   waiters.add(waiter);
   cancelChain ??= nextTurn(advance);
   return () => remove(waiter);
+}
+
+/** Calls back after some seconds and then {@linkcode afterIo}. Returns the function that cancels it. */
+export function afterTimeout(
+  seconds: number,
+  callback: () => void,
+): () => void {
+  let cancel = after(seconds, () => cancel = afterIo(callback));
+  return () => cancel();
 }

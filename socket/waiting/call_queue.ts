@@ -1,7 +1,6 @@
+import { Alarm } from "../../internal/alarm.ts";
 import { checkOptions, checkTimeout } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
-import { ignore } from "../../internal/error.ts";
-import { after } from "../../internal/timer.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import { abortedBy, timedOut } from "../model/_fail.ts";
 import type { SocketError } from "../model/error.ts";
@@ -22,10 +21,11 @@ export interface Timeouts {
 /** A call that waits its turn. */
 export interface Call<Job> extends Timeouts {
   readonly job: Job;
-  /** Whether anything but the socket's own fate can end the call. */
+  /** Whether a timeout, a signal or `interruptOn` can end the call early. */
   readonly interruptible: boolean;
-  /** Set while the runtime holds the caller's memory, which a later `interruptOn` can't get back. */
-  lent: boolean;
+  /** Whether the runtime reads or writes the caller's own memory. A later `interruptOn` can't end such a call. */
+  zeroCopy: boolean;
+  /** When a call with a timeout was queued, by `performance.now()`. */
   started: number;
   readonly resolve: (value: never) => void;
   readonly reject: (error: Error) => void;
@@ -49,9 +49,10 @@ export function checkWait(
  * The calls that wait on one direction of a socket, in order, with their
  * timeouts and signals.
  *
- * There is one timer, which a call that finishes in time leaves running: setting
- * and clearing one for each call would cost more than the call. It doesn't keep
- * the process alive; the I/O that a call waits for does.
+ * The owner does the I/O for `head`, and settles it with `resolve` or `reject`.
+ * All calls share one alarm. It doesn't keep the process alive; the I/O that a
+ * call waits for does. A call whose time is up gets the grace of `afterIo` before
+ * it is stopped.
  */
 export class CallQueue<Job> implements Interruptible {
   place = -1;
@@ -60,8 +61,8 @@ export class CallQueue<Job> implements Interruptible {
   readonly #timeouts: Timeouts;
   readonly #onStop: (call: Call<Job>, why: SocketError) => void;
   #progressAt = 0;
-  #timerDue = Infinity;
-  #cancelTimer = ignore;
+  readonly #alarm = new Alarm((now) => this.#reschedule(now));
+  #cancelGrace: (() => void) | undefined;
 
   /** `onStop` must reject the call, which a timeout or a signal has ended. */
   constructor(
@@ -73,8 +74,8 @@ export class CallQueue<Job> implements Interruptible {
   }
 
   /**
-   * Queues a call. Its own `timeout` replaces both of the socket's. `begin` runs as
-   * soon as it is queued: the peer can then be at work while the clock is read.
+   * Queues a call. Its own `timeout` replaces both of the socket's. `begin` starts
+   * the I/O. It runs before the clock is read, so that the peer works meanwhile.
    */
   add<T>(
     job: Job,
@@ -94,7 +95,7 @@ export class CallQueue<Job> implements Interruptible {
       block,
       total,
       interruptible: timed || signal !== undefined || interrupts.scopes > 0,
-      lent: false,
+      zeroCopy: false,
       started: 0,
       resolve,
       reject,
@@ -102,8 +103,9 @@ export class CallQueue<Job> implements Interruptible {
       previous: this.#tail,
       next: undefined,
     };
-    if (this.#tail) this.#tail.next = call;
-    else {
+    if (this.#tail) {
+      this.#tail.next = call;
+    } else {
       this.head = call;
       interrupts.waiting.add(this);
     }
@@ -117,7 +119,7 @@ export class CallQueue<Job> implements Interruptible {
     begin?.();
     if (timed && this.#isQueued(call)) {
       call.started = performance.now();
-      this.#arm(this.#due(call));
+      this.#schedule(this.#due(call), call.started);
     }
     return promise;
   }
@@ -138,14 +140,15 @@ export class CallQueue<Job> implements Interruptible {
   }
 
   interrupt(why: SocketError): void {
-    for (const call of this.#calls()) if (!call.lent) this.#stop(call, why);
+    for (const call of this.#calls()) if (!call.zeroCopy) this.#stop(call, why);
   }
 
-  /** Ends every call, and stops the timer. */
+  /** Ends every call, and clears the alarm. */
   close(why: SocketError): void {
     for (const call of this.#calls()) this.#stop(call, why);
-    this.#cancelTimer();
-    this.#timerDue = Infinity;
+    this.#alarm.clear();
+    this.#cancelGrace?.();
+    this.#cancelGrace = undefined;
   }
 
   /** The last call comes first, so that ending one never starts one that is to end too. */
@@ -181,39 +184,27 @@ export class CallQueue<Job> implements Interruptible {
     );
   }
 
-  #arm(due: number): void {
-    if (due >= this.#timerDue) return;
-    this.#cancelTimer();
-    this.#timerDue = due;
-    const now = performance.now();
-    // Data that came in time counts, even if the event loop was too busy to see it.
-    this.#cancelTimer = due <= now
-      ? afterIo(() => this.#expire(now))
-      : after((due - now) / 1000, () => this.#rearm(), {
-        keepAlive: false,
-      });
+  #schedule(due: number, now: number): void {
+    // The end of the grace schedules all calls anew.
+    if (this.#cancelGrace) return;
+    if (due > now) this.#alarm.set(due);
+    else this.#cancelGrace = afterIo(() => this.#expire(now));
   }
 
+  #reschedule(now: number): void {
+    let due = Infinity;
+    for (const call of this.#calls()) due = Math.min(due, this.#due(call));
+    this.#schedule(due, now);
+  }
+
+  /** Stops the calls that were due at `time`, and that the grace didn't help. */
   #expire(time: number): void {
     for (const call of this.#calls()) {
       if (this.#due(call) > time) continue;
-      this.#stop(
-        call,
-        timedOut(
-          call.started + call.total * 1000 <= time ? call.total : call.block,
-        ),
-      );
+      const isTotal = call.started + call.total * 1000 <= time;
+      this.#stop(call, timedOut(isTotal ? call.total : call.block));
     }
-    this.#rearm();
-  }
-
-  #rearm(): void {
-    this.#timerDue = Infinity;
-    this.#arm(
-      this.#calls().reduce(
-        (due, call) => Math.min(due, this.#due(call)),
-        Infinity,
-      ),
-    );
+    this.#cancelGrace = undefined;
+    this.#reschedule(performance.now());
   }
 }

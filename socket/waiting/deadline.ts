@@ -1,19 +1,18 @@
 import { checkTimeout } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
-import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { abortedBy, fail, timedOut } from "../model/_fail.ts";
 import type { SocketError } from "../model/error.ts";
-import { afterIo } from "./after_io.ts";
+import { afterTimeout } from "./after_io.ts";
 import { checkSignal, interrupts, onAbort } from "./interrupts.ts";
 
 /**
  * Bounds a call of several steps by its `timeout`, its `signal` and
- * `interruptOn`. When one of them strikes, the call rejects at once with
- * "Cannot `what`: ...", and the signal given to `run` aborts with a
- * `SocketError` whose code any socket call under that signal takes over. A
- * result that comes too late goes to `discard`.
+ * `interruptOn`. When one of them ends the call, it rejects at once with
+ * "Cannot `what`: ...", and the signal given to `run` aborts with a `SocketError`.
+ * Socket calls under that signal fail with the same code. A result that comes too
+ * late goes to `discard`.
  */
 export async function withDeadline<T>(
   what: string,
@@ -36,9 +35,9 @@ export async function withDeadline<T>(
   };
   const unlisten = signal &&
     onAbort(signal, () => call.interrupt(abortedBy(signal)));
-  let cancelTimer = seconds === Infinity ? ignore : after(seconds, () => {
-    cancelTimer = afterIo(() => call.interrupt(timedOut(seconds)));
-  });
+  const cancelTimer = seconds === Infinity
+    ? ignore
+    : afterTimeout(seconds, () => call.interrupt(timedOut(seconds)));
   interrupts.waiting.add(call);
   try {
     run(inner.signal).then(

@@ -39,11 +39,10 @@ export interface Interruptible extends Member {
   interrupt(why: SocketError): void;
 }
 
+/** What `interruptOn` shares with the calls that it ends. */
 export const interrupts: {
+  /** Everything that has a call waiting. */
   waiting: IndexedSet<Interruptible>;
+  /** How many results of `interruptOn` have yet to be disposed of. */
   scopes: number;
-} = {
-  waiting: new IndexedSet(),
-  /** How many results of `interruptOn` are in force. */
-  scopes: 0,
-};
+} = { waiting: new IndexedSet(), scopes: 0 };

@@ -40,18 +40,18 @@ export function whenReady(
   listener: () => void,
 ): () => void {
   let unwatch = ignore;
-  const look = () => {
+  const check = () => {
     unwatch();
-    // Asked for each time, because a master's readiness changes with its role.
+    // A master gets another `Readiness` when it becomes a client or a server.
     const readiness = socket[READINESS](direction);
     if (socket.closed || readiness.ready) listener();
-    else unwatch = readiness.watch(look);
+    else unwatch = readiness.watch(check);
   };
-  look();
+  check();
   return () => unwatch();
 }
 
-/** The listeners of one {@linkcode Readiness}. There are few, and the list is replaced, so it can change while it is walked. */
+/** The listeners of one {@linkcode Readiness}. Each change copies the short list, so a listener may add or remove others. */
 export class Watchers {
   #entries: readonly { listener: () => void }[] = [];
 
