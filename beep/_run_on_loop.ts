@@ -1,3 +1,5 @@
+// What `connect` and `listen` share: a core on a connection, whose reads and
+// writes are handlers of the descriptor loop, as in Swirl.
 import { wrongType } from "../internal/check.ts";
 import type { MoonsockError } from "../internal/error.ts";
 import * as defaultLoop from "../socket/loop/default_loop.ts";
@@ -7,9 +9,9 @@ import { EngineCore, engineOf } from "./kernel/_core.ts";
 import type { CoreOptions } from "./kernel/options.ts";
 import { isSignal, linger, receiveBorrowed } from "./session/transport.ts";
 
-export type LoopMethods = Pick<Loop, "receive" | "send" | "delay">;
+type LoopMethods = Pick<Loop, "receive" | "send" | "delay">;
 
-/** The seconds of silence after which a peer that is still reading is left alone. */
+/** The seconds of silence after which a lingering connection is closed. */
 const LINGER = 60;
 
 /** Checks the options before a socket is opened, and splits the loop from the core's. */
@@ -22,7 +24,7 @@ export function readLoopOptions(
     throw wrongType("loop", "a loop", loop);
   }
   if ((rest.il ?? il) !== il) throw wrongType("il", `"${il}" here`, rest.il);
-  new EngineCore({ ...rest, il });
+  new EngineCore({ ...rest, il }); // Throws if an option is wrong.
   return { loop, options: { ...rest, il } };
 }
 
@@ -43,9 +45,9 @@ export function runOnLoop(
     onFatal(error, core) {
       const expected = client.closed;
       close();
-      if (options.onFatal) options.onFatal(error, core);
+      if (options.onFatal) return void options.onFatal(error, core);
       // One client's failure must not stop a listener's loop.
-      else if (core.il === "I" && !expected) throw error;
+      if (core.il === "I" && !expected) throw error;
     },
   }, true);
   const engine = engineOf(core);
@@ -57,7 +59,7 @@ export function runOnLoop(
     else client.close();
   }
 
-  /** Runs a step that calls back, and closes the connection if it was the last. */
+  /** Runs a step that may call the callbacks, and closes the connection if the session is then over. */
   function step(run: () => void): void {
     try {
       run();
@@ -69,9 +71,8 @@ export function runOnLoop(
   }
 
   async function read(): Promise<void> {
-    const bytes = await receiveBorrowed(client).catch((
-      error: MoonsockError,
-    ) => error);
+    const bytes = await receiveBorrowed(client)
+      .catch((error: MoonsockError) => error);
     step(() => {
       if (bytes instanceof Uint8Array) engine.push(bytes);
       else if (!isSignal(bytes)) engine.fail(bytes);
@@ -81,7 +82,7 @@ export function runOnLoop(
   async function write(): Promise<void> {
     const bytes = engine.pull();
     const sent = bytes && await client.send(bytes).catch((error) => {
-      // The reader reports any other failure, after the peer's last words.
+      // A failure is reported only after what the peer sent last has been read.
       if (!isSignal(error)) writeError = error;
       return error.sent ?? 0;
     });

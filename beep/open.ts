@@ -50,9 +50,8 @@ export async function open(options: OpenOptions): Promise<Session> {
   checkOptions("options", options, OPTIONS);
   const { host = "localhost", port, servername, sasl, signal } = options;
   const config = toConfig(options);
-  const what = `open a BEEP session with ${
-    show(remoteTarget(undefined, host, port))
-  }`;
+  const target = remoteTarget(undefined, host, port);
+  const what = `open a BEEP session with ${show(target)}`;
   const tls = typeof options.tls === "object"
     ? options.tls
     : checkBoolean("tls", options.tls ?? false) && {};
@@ -67,7 +66,7 @@ export async function open(options: OpenOptions): Promise<Session> {
       session?.abort();
       client.close();
     };
-    // A mechanism's own callback may never return.
+    // The deadline must drop the connection even if a SASL mechanism's callback never returns.
     signal.addEventListener("abort", drop);
     try {
       if (tls) {
@@ -83,10 +82,6 @@ export async function open(options: OpenOptions): Promise<Session> {
       throw failure(what, error as Error);
     }
   };
-  return await withDeadline(
-    what,
-    { timeout: config.timeout, signal },
-    setUp,
-    (late) => late.abort(),
-  );
+  const deadline = { timeout: config.timeout, signal };
+  return await withDeadline(what, deadline, setUp, (late) => late.abort());
 }

@@ -6,7 +6,7 @@ interface NodeFiles {
   stat(path: string | URL): Promise<{ size: number }>;
 }
 
-// Asked of the process, not imported, so that bundlers for browsers pass it by.
+// An import of node:fs would break bundlers for browsers, so the process is asked for it.
 function nodeFiles(): NodeFiles {
   const { process } = globalThis as {
     process?: { getBuiltinModule?(name: string): unknown };
@@ -36,7 +36,7 @@ export function openFile(
   });
 }
 
-/** Unknown for an empty file too: pipes and `/proc` report a size of 0. */
+/** A file's size, if that is known. A size of 0 counts as unknown, since pipes and `/proc` report it. */
 export async function fileSize(
   path: string | URL,
 ): Promise<number | undefined> {
@@ -51,7 +51,7 @@ export function isRegular(file: OpenFile): boolean {
     file.statSync().isFile;
 }
 
-/** Checks the arguments of `file`. As in LuaSocket, they may be no file and the reason for that, which is returned. */
+/** Checks the arguments of `file`. As in LuaSocket, they may be `null` and the reason why an open failed, which is returned. */
 export function checkFileArguments(
   given: IArguments,
   most: number,

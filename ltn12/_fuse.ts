@@ -1,8 +1,13 @@
 import { concat, EMPTY } from "../internal/bytes.ts";
 import { wrongType } from "../internal/check.ts";
-import { fusions } from "./_shortcuts.ts";
 import { toFilter } from "./_to_filter.ts";
 import type { Converter, Filter, Stage, Transform } from "./types.ts";
+
+/** Given the next filter, gives one converter that does the work of both, if there is one. */
+type Fusion = (next: Filter) => Converter | undefined;
+
+/** The filters that are faster together with certain others, as base64 is with `wrap`. */
+export const fusions: WeakMap<Filter, Fusion> = new WeakMap();
 
 export function isConverter(stage: Stage): stage is Converter {
   const { push, end } = (stage ?? {}) as Partial<Converter>;

@@ -1,15 +1,15 @@
 import { ignore } from "../internal/error.ts";
 import { after } from "../internal/timer.ts";
 
-/** Milliseconds for which work that never waits may keep timers and I/O out. */
+/** The milliseconds for which a loop may run before it lets timers and I/O run. */
 const SLICE_LENGTH = 100;
 
-/** Lets timers and I/O run now and then, in a loop whose steps may never wait. */
+/** Makes a loop yield to the event loop now and then. If its steps never wait for I/O, no timer would fire otherwise. */
 export class TimeSlice {
   #start = performance.now();
   #resume = ignore;
 
-  /** A pause, if one is due. */
+  /** If the slice is used up, gives a promise that resolves in a later turn of the event loop. */
   yieldIfUsedUp(): Promise<void> | undefined {
     if (performance.now() - this.#start < SLICE_LENGTH) return undefined;
     return new Promise((resolve) => {
@@ -22,7 +22,7 @@ export class TimeSlice {
     });
   }
 
-  /** Cuts a pause short. */
+  /** Resolves that promise at once, so that no timer is left behind. */
   resume(): void {
     this.#resume();
   }

@@ -2,6 +2,10 @@ import { type Bytes, toBytes } from "../internal/bytes.ts";
 import { checkSurplus } from "../internal/check.ts";
 import type { Converter, Filter, Sink, Source } from "./types.ts";
 
+function emit(output: Uint8Array, to: TransformStreamDefaultController): void {
+  if (output.length > 0) to.enqueue(output);
+}
+
 class ConverterFilter implements Filter {
   readonly #converter: Converter;
   #ended = false;
@@ -34,21 +38,12 @@ class ConverterFilter implements Filter {
   }
 
   #checkOpen(): void {
-    if (this.#ended) {
-      throw new TypeError(
-        "The filter has ended: make a new one for each stream",
-      );
-    }
+    if (!this.#ended) return;
+    throw new TypeError("The filter has ended: make a new one for each stream");
   }
 
   // Made on demand: the chain functions never need it.
   #open(): TransformStream<Uint8Array, Uint8Array> {
-    const emit = (
-      output: Uint8Array,
-      to: TransformStreamDefaultController<Uint8Array>,
-    ) => {
-      if (output.length > 0) to.enqueue(output);
-    };
     return this.#stream ??= new TransformStream({
       transform: (chunk, controller) => emit(this.push(chunk), controller),
       flush: (controller) => emit(this.end(), controller),

@@ -4,7 +4,7 @@ import { ignore } from "../internal/error.ts";
 import type { Sink } from "./types.ts";
 
 /** What a sink is made from. */
-export interface Consumer {
+interface Consumer {
   /** Takes a chunk, never an empty one. */
   write(chunk: Uint8Array): unknown;
   /** Runs at a clean end. */
@@ -33,10 +33,8 @@ export function toSink(consumer: Consumer): Sink {
   return new WritableStream<Uint8Array>({
     start(controller) {
       const { signal } = controller;
-      signal?.addEventListener(
-        "abort",
-        () => consumer.interrupt?.(signal.reason),
-      );
+      const interrupt = () => consumer.interrupt?.(signal.reason);
+      signal?.addEventListener("abort", interrupt);
       consumer.failed?.catch((error) => {
         controller.error(error);
         release(error).catch(ignore);

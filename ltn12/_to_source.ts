@@ -4,15 +4,14 @@ import { ignore } from "../internal/error.ts";
 import { TimeSlice } from "./_time_slice.ts";
 import type { Source } from "./types.ts";
 
+type Outcome = "ended" | "failed" | "cancelled";
+
 /** What a source is made from. */
-export interface Producer {
+interface Producer {
   /** The next chunk, or nothing at the end. */
   read(): Bytes | null | undefined | Promise<Bytes | null | undefined>;
   /** Runs once, when the source ends, fails or is cancelled. */
-  release?(
-    outcome: "ended" | "failed" | "cancelled",
-    reason?: unknown,
-  ): unknown;
+  release?(outcome: Outcome, reason?: unknown): unknown;
   /** The bytes still to come, if that can be told without reading them. */
   size?(): number | undefined | Promise<number | undefined>;
 }
@@ -23,10 +22,7 @@ const producers = new WeakMap<Source, Producer>();
 export function toSource(producer: Producer): Source {
   let released = false;
   let timeSlice: TimeSlice | undefined;
-  const release = async (
-    outcome: "ended" | "failed" | "cancelled",
-    reason?: unknown,
-  ) => {
+  const release = async (outcome: Outcome, reason?: unknown) => {
     if (released) return;
     released = true;
     timeSlice?.resume();

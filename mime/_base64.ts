@@ -1,5 +1,12 @@
-import { concat, EMPTY, toBytes, toText } from "../internal/bytes.ts";
-import { type Codec, copyFrom, EQUALS, isSpace, showByte } from "./_codec.ts";
+import { toBytes, toText } from "../internal/bytes.ts";
+import {
+  type Codec,
+  copyFrom,
+  EQUALS,
+  isSpace,
+  LookaheadCodec,
+  showByte,
+} from "./_codec.ts";
 import { scratch } from "./_scratch.ts";
 import { DecodeError } from "./error.ts";
 
@@ -57,7 +64,7 @@ function encodeWithoutBuiltIn(input: Uint8Array, output: Uint8Array): void {
   output.fill(EQUALS, Math.ceil(input.length * 4 / 3), to);
 }
 
-/** Decodes the whole groups of `input`, if it can and they are all regular. */
+/** Decodes the whole groups of `input`. Gives nothing if the built-in codec is missing, or refuses the input. */
 function decodeWithBuiltIn(
   input: Uint8Array,
   output: BuiltIn,
@@ -71,23 +78,19 @@ function decodeWithBuiltIn(
   }
 }
 
-export class Base64Encoder implements Codec {
-  held: Uint8Array = EMPTY;
-
-  push(chunk: Uint8Array): Uint8Array {
-    const input = this.held.length > 0 ? concat([this.held, chunk]) : chunk;
-    const end = input.length - input.length % 3;
+export class Base64Encoder extends LookaheadCodec {
+  protected convert(input: Uint8Array, last: boolean): Uint8Array {
+    const end = last ? input.length : input.length - input.length % 3;
     this.held = copyFrom(input, end);
     return encodeBase64(input.subarray(0, end));
   }
-
-  end(): Uint8Array {
-    const output = encodeBase64(this.held);
-    this.held = EMPTY;
-    return output;
-  }
 }
 
+/**
+ * Whole groups go to the built-in codec, a piece at a time. `#take` decodes byte
+ * by byte what is left: a group that spans chunks, and pieces with stray padding
+ * or a byte to report.
+ */
 export class Base64Decoder implements Codec {
   /** The digits of the open group: six bits each, and how many. */
   #bits = 0;

@@ -1,7 +1,7 @@
 // Base64 followed by `wrap`, in one pass. That saves a buffer for each chunk,
 // and the search for line ends where there can be none.
 import { concat } from "../internal/bytes.ts";
-import { fusions } from "../ltn12/_shortcuts.ts";
+import { fusions } from "../ltn12/_fuse.ts";
 import { toFilter } from "../ltn12/_to_filter.ts";
 import type { Filter } from "../ltn12/types.ts";
 import { Base64Encoder, encodePiece, PIECE } from "./_base64.ts";
@@ -9,12 +9,12 @@ import { viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 
 /** The length of a line, and the room left on the current one. */
-export interface LineState {
+interface LineState {
   readonly length: number;
   left: number;
 }
 
-/** The filters that make hard breaks. */
+/** The state of each `wrap` filter, but those that make soft breaks. */
 export const lineStates: WeakMap<Filter, LineState> = new WeakMap();
 
 export function base64Filter(): Filter {
@@ -27,8 +27,8 @@ export function base64Filter(): Filter {
     const perLine = line.length / 4 * 3;
     return {
       push(chunk) {
-        // The two filters fill the open line and take the last part. The whole
-        // lines between those leave their states as they are.
+        // The two filters take the bytes that complete the current line, and those
+        // after the last whole line. The whole lines between don't change their state.
         const start = line.left / 4 * 3 + perLine - encoder.held.length;
         const lines = Math.floor((chunk.length - start) / perLine);
         if (line.left % 4 !== 0 || lines < 1) return viaBoth(chunk);
@@ -75,7 +75,10 @@ function encodeLines(
   }
 }
 
-/** Copies lines with a CRLF before each. ASCII never reads as a NaN, which could change. */
+/**
+ * Copies lines with a CRLF before each, eight bytes at a time as a float. That is
+ * safe because ASCII never reads as a NaN, whose bits a copy might change.
+ */
 function copyWithLineBreaks(
   digits: DataView,
   end: number,

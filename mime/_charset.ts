@@ -2,7 +2,7 @@ import { concat } from "../internal/bytes.ts";
 
 const ESCAPE = 27;
 
-/** Windows' code pages whose number is not in a name that the platform knows. */
+/** The Windows code pages that the platform knows only by another name. */
 const CODE_PAGES: Readonly<Record<string, string>> = {
   866: "ibm866",
   932: "shift_jis",

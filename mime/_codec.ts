@@ -22,6 +22,23 @@ export interface Codec {
   end(): Uint8Array;
 }
 
+/** A codec that holds back input until it has seen enough of what follows. */
+export abstract class LookaheadCodec implements Codec {
+  held: Uint8Array = EMPTY;
+
+  /** Converts a start of `input`, or all if it is the `last`, and holds the rest. */
+  protected abstract convert(input: Uint8Array, last: boolean): Uint8Array;
+
+  push(chunk: Uint8Array): Uint8Array {
+    const input = this.held.length > 0 ? concat([this.held, chunk]) : chunk;
+    return this.convert(input, false);
+  }
+
+  end(): Uint8Array {
+    return this.convert(this.held, true);
+  }
+}
+
 /** Runs a new codec as a low-level filter, whose context is the held input. */
 export function step(
   codec: Codec,

@@ -32,8 +32,7 @@ export function toWords(text: string, column: number, spare = 0): string {
       return useQ ? room : (room >> 2) * 3;
     },
   );
-  return (fits ? "" : FOLD) +
-    pieces.map((piece) =>
-      useQ ? `=?UTF-8?Q?${q(piece)}?=` : `=?UTF-8?B?${b(piece)}?=`
-    ).join(FOLD);
+  const toWord = (piece: string) =>
+    useQ ? `=?UTF-8?Q?${q(piece)}?=` : `=?UTF-8?B?${b(piece)}?=`;
+  return (fits ? "" : FOLD) + pieces.map(toWord).join(FOLD);
 }

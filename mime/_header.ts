@@ -25,7 +25,7 @@ export function checkColumn(
   return checkInteger("column", options.column ?? 0);
 }
 
-/** Whether a reader would take `text` for just what it is. */
+/** Whether `text` is printable ASCII in which nothing looks like an encoded word. */
 export function isPlain(text: string): boolean {
   return !/[^\t -~]|=\?/.test(text);
 }

@@ -1,6 +1,6 @@
-import { concat, CR, EMPTY, LF, toBytes } from "../internal/bytes.ts";
+import { CR, LF, toBytes } from "../internal/bytes.ts";
 import { hexPair } from "../internal/hex.ts";
-import { type Codec, copyFrom, EQUALS, isBlank, SPACE } from "./_codec.ts";
+import { copyFrom, EQUALS, isBlank, LookaheadCodec, SPACE } from "./_codec.ts";
 import { copyPrintable, copyUnescaped, viewOf } from "./_copy_runs.ts";
 import { scratch } from "./_scratch.ts";
 
@@ -12,26 +12,9 @@ const HEX_DIGITS = toBytes("0123456789ABCDEF");
  */
 const LONGEST_PADDING = 998;
 
-/** A codec that holds back input until it has seen enough of what follows. */
-abstract class Lookahead implements Codec {
-  held: Uint8Array = EMPTY;
-
-  /** Converts a start of `input`, or all if it is the `last`, and holds the rest. */
-  protected abstract convert(input: Uint8Array, last: boolean): Uint8Array;
-
-  push(chunk: Uint8Array): Uint8Array {
-    return this.convert(
-      this.held.length > 0 ? concat([this.held, chunk]) : chunk,
-      false,
-    );
-  }
-
-  end(): Uint8Array {
-    return this.convert(this.held, true);
-  }
-}
-
-export class QuotedPrintableEncoder extends Lookahead {
+/** It holds back a last blank or CR, since what follows decides whether that ends a line. */
+export class QuotedPrintableEncoder extends LookaheadCodec {
+  /** What is written for each CRLF. */
   readonly #marker: Uint8Array;
 
   constructor(marker: Uint8Array) {
@@ -75,7 +58,7 @@ export class QuotedPrintableEncoder extends Lookahead {
   }
 }
 
-export class QuotedPrintableDecoder extends Lookahead {
+export class QuotedPrintableDecoder extends LookaheadCodec {
   protected convert(input: Uint8Array, last: boolean): Uint8Array {
     const output = scratch(input.length);
     const [source, target] = [viewOf(input), viewOf(output)];

@@ -6,7 +6,7 @@ const LARGEST_KEPT = 4 * 1024 * 1024;
 
 let kept = new Uint8Array(0);
 
-/** Room for what the functions of _runs.ts write past a run. */
+/** Room for what the functions of _copy_runs.ts write past a run. */
 const SLACK = 8;
 
 /** At least `size` bytes of any content, good until the next call. */

@@ -51,7 +51,9 @@ export function splitParameters(
   }
 
   function skipComments(): void {
-    do skipBlanks(); while (skipComment());
+    do {
+      skipBlanks();
+    } while (skipComment());
   }
 
   function readToken(stops: string): string {

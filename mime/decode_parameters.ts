@@ -45,9 +45,8 @@ interface Section {
  */
 export function decodeParameters(header: string): ParsedParameters {
   checkSurplusButIndex("decodeParameters()", arguments);
-  const { value, pairs } = splitParameters(
-    unfold(checkString("header", header)),
-  );
+  const unfolded = unfold(checkString("header", header));
+  const { value, pairs } = splitParameters(unfolded);
   const found = new Map<string, Forms>();
   for (const [key, text] of pairs) {
     const suffix = /\*(?:(\d+)\*?)?$/.exec(key);
@@ -55,24 +54,23 @@ export function decodeParameters(header: string): ParsedParameters {
     const forms: Forms = found.get(name) ?? { sections: new Map() };
     found.set(name, forms);
     const index = Number(suffix?.[1] ?? 0);
-    if (!suffix) forms.plain ??= text;
-    else if (!forms.sections.has(index)) {
+    if (!suffix) {
+      forms.plain ??= text;
+    } else if (!forms.sections.has(index)) {
       forms.sections.set(index, { text, escaped: key.endsWith("*") });
     }
   }
-  const entries = Array.from(
-    found,
-    ([name, forms]) => [name, decodeForms(name, forms)],
-  );
+  const entries = [...found]
+    .map(([name, forms]) => [name, decodeForms(name, forms)]);
   return { value, parameters: Object.fromEntries(entries) };
 }
 
 function decodeForms(name: string, { plain, sections }: Forms): string {
   const decodePlain = (text: string) =>
     name === "boundary" ? text : decodeWords(text);
-  const ordered = [...sections].sort(([a], [b]) => a - b).map(([, section]) =>
-    section
-  );
+  const ordered = [...sections]
+    .sort(([a], [b]) => a - b)
+    .map(([, section]) => section);
   const written = ordered.map(({ text }) => text).join("");
   if (!ordered.some(({ escaped }) => escaped)) {
     return decodePlain(ordered.length > 0 ? written : plain!);
@@ -85,11 +83,9 @@ function decodeSections(sections: Section[]): string | null {
   const first = sections[0]!;
   const prefix = first.escaped ? /^([^']*)'[^']*'/.exec(first.text) : null;
   const charset = charsetOf(prefix?.[1] || "utf-8");
-  return charset && decodePieces(
-    charset,
-    sections.map(({ text, escaped }, index) => {
-      if (index === 0 && prefix) text = text.slice(prefix[0].length);
-      return escaped ? unescapeBytes(text) : toBytes(text);
-    }),
-  );
+  const pieces = sections.map(({ text, escaped }, index) => {
+    if (index === 0 && prefix) text = text.slice(prefix[0].length);
+    return escaped ? unescapeBytes(text) : toBytes(text);
+  });
+  return charset && decodePieces(charset, pieces);
 }

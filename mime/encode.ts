@@ -75,9 +75,6 @@ export function qp(
   marker: Bytes = "\r\n",
 ): Step<Uint8Array> {
   checkSurplus("qp()", arguments, 3);
-  return step(
-    new QuotedPrintableEncoder(toBytes(marker, "marker")),
-    context,
-    chunk,
-  );
+  const encoder = new QuotedPrintableEncoder(toBytes(marker, "marker"));
+  return step(encoder, context, chunk);
 }

@@ -59,11 +59,8 @@ export function encodeParameters(
   const fold = checkBoolean("fold", options.fold ?? true);
   const words = checkBoolean("words", options.words ?? false);
   if (!/^[\w!#$%&'*+./^`{|}~-]+$/.test(checkText("value", value))) {
-    throw wrongType(
-      "value",
-      'a token or a media type, such as "text/plain"',
-      value,
-    );
+    const wanted = 'a token or a media type, such as "text/plain"';
+    throw wrongType("value", wanted, value);
   }
   if (Object.prototype.toString.call(parameters) !== "[object Object]") {
     throw wrongType("parameters", "a plain object", parameters);

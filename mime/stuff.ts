@@ -98,11 +98,11 @@ function unstuffStep(context: number, input: Uint8Array | null): Step<number> {
   let to = 0;
   for (let at = 0; at < input.length; at++) {
     const byte = input[at]!;
-    if (
-      context === LINE_START
-        ? byte === DOT
-        : context === AFTER_DOT && byte === CR
-    ) {
+    // A dot at the start of a line, and a CR after it, may be the terminator.
+    const isHeld = context === LINE_START
+      ? byte === DOT
+      : context === AFTER_DOT && byte === CR;
+    if (isHeld) {
       context++;
       continue;
     }

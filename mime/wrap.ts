@@ -96,7 +96,7 @@ function checkLength(length: number, soft: boolean): number {
   return checkInteger("length", length, soft ? "=XX=".length : 1, 2 ** 30);
 }
 
-/** The columns for what `byte` starts: a character, or an escape and a "=". */
+/** The columns that must be free for `byte`: those of its UTF-8 character or, with `soft`, of its escape and a closing "=". */
 function roomFor(byte: number, soft: boolean): number {
   if (soft) return byte === EQUALS ? 4 : 2;
   return byte < 0xc2 || byte > 0xf4 ? 1 : Math.clz32(~byte << 24);

@@ -29,7 +29,7 @@ export function checkParts(name: string, parts: UrlParts): ParsedUrl {
   return checked;
 }
 
-/** The index of the `:` that ends a leading scheme, or -1. */
+/** The index of the `:` that ends a leading scheme, or -1. A scheme is a letter, and then letters, digits, `+`, `-` and `.`. */
 export function schemeEnd(text: string): number {
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);

@@ -34,9 +34,8 @@ export function absolute(base: string | UrlParts, relative: string): string {
       path = removeDots(path);
     } else {
       const folder = basePath.slice(0, basePath.lastIndexOf("/") + 1);
-      path = removeDots(
-        (folder || (authority === undefined ? "" : "/")) + path,
-      );
+      const root = authority === undefined ? "" : "/";
+      path = removeDots((folder || root) + path);
     }
   }
   scheme ??= from.scheme;

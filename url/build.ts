@@ -25,14 +25,17 @@ export function build(parts: UrlParts): string {
     throw wrongType("parts.scheme", 'a name such as "http"', scheme);
   }
   const authority = buildAuthority(url);
-  let path = buildPart("", wholePath(url), /[?#]/g);
+  let path = part("", wholePath(url), /[?#]/g);
   // A path must not read as more of the authority, as an authority or as a scheme.
   if (authority) {
     if (/^[^/]/.test(path)) path = `/${path}`;
-  } else if (path.startsWith("//")) path = `/.${path}`;
-  else if (!scheme && schemeEnd(path) > 0) path = `./${path}`;
+  } else if (path.startsWith("//")) {
+    path = `/.${path}`;
+  } else if (!scheme && schemeEnd(path) > 0) {
+    path = `./${path}`;
+  }
   return (scheme ? `${scheme}:` : "") + authority + path +
-    buildPart("?", url.query, /#/g) +
+    part("?", url.query, /#/g) +
     (url.fragment === undefined ? "" : `#${url.fragment}`);
 }
 
@@ -44,27 +47,25 @@ function buildAuthority(url: ParsedUrl): string {
     url = { ...inner, ...url };
   }
   const { host, port } = url;
-  let address = buildPart("", host, /[/?#@]/g);
+  let address = part("", host, /[/?#@]/g);
   if (address.includes(":") && !/^\[.*\]$/s.test(address)) {
     address = `[${address}]`;
   }
-  const text = buildUserinfo(url) + address + buildPart(":", port, /[/?#@]/g);
+  const text = buildUserinfo(url) + address + part(":", port, /[/?#@]/g);
   return text || (host ?? url.authority) !== undefined ? `//${text}` : "";
 }
 
 /** The userinfo with its `@`, or nothing. */
 function buildUserinfo({ userinfo, user, password }: ParsedUrl): string {
   if (user === undefined && password === undefined) {
-    return userinfo === undefined
-      ? ""
-      : `${buildPart("", userinfo, /[/?#]/g)}@`;
+    return userinfo === undefined ? "" : `${part("", userinfo, /[/?#]/g)}@`;
   }
-  return `${buildPart("", user ?? userinfo?.split(":")[0], /[/?#:]/g)}${
-    buildPart(":", password, /[/?#]/g)
-  }@`;
+  const name = part("", user ?? userinfo?.split(":")[0], /[/?#:]/g);
+  return `${name}${part(":", password, /[/?#]/g)}@`;
 }
 
-function buildPart(
+/** A part behind its `mark`, with its delimiters escaped. An absent part gives nothing. */
+function part(
   mark: string,
   text: string | undefined,
   delimiters: RegExp,

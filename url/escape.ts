@@ -4,7 +4,7 @@ import { escapeWith, spellings, unescapeWith } from "../internal/hex.ts";
 
 const SPELLINGS = spellings(/[\w.~-]/, (hex) => `%${hex}`);
 
-/** A run of escapes that is well-formed UTF-8 (RFC 3629 section 4). */
+// CHARACTERS matches a run of escapes that is well-formed UTF-8 (RFC 3629 section 4).
 const TAIL = "%[89ab][\\da-f]";
 const CHARACTER = [
   "%[0-7][\\da-f]",

@@ -1,11 +1,26 @@
-import { ControlRequest } from "./_chan0.ts";
-import { writeError } from "./_elements.ts";
+// Turns an engine's events into the callbacks of a core, which are Swirl's.
+import type { Bytes } from "../../internal/bytes.ts";
+import {
+  checkChoice,
+  checkNoOptions,
+  checkSurplus,
+} from "../../internal/check.ts";
+import { describeReason, writeError } from "./_elements.ts";
 import type { Ending, Engine, EngineEvent } from "./_engine.ts";
-import { DataFrame } from "./_frame.ts";
+import { formatHeader } from "./_frame_header.ts";
+import type { Request } from "./_manager.ts";
+import type { IncomingFrame } from "./_multiplexer.ts";
 import { xmlPayload } from "./_xml.ts";
 import { ecodes } from "./ecodes.ts";
 import type { CoreOptions } from "./options.ts";
-import type { Chan0, Core } from "./types.ts";
+import type {
+  Chan0,
+  Core,
+  Frame,
+  FrameType,
+  Profile,
+  Reason,
+} from "./types.ts";
 
 const FRAME_CALLBACKS = {
   msg: "onMsg",
@@ -30,7 +45,136 @@ export const CALLBACKS: readonly (keyof CoreOptions)[] = [
   "onFatal",
 ];
 
-function startAny(ch0: Chan0, served: readonly string[] = []): void {
+/** The `Frame` that a callback is given. */
+class DataFrame implements Frame {
+  readonly type: FrameType;
+  readonly channelno: number;
+  readonly messageno: number;
+  readonly answerno: number | undefined;
+  readonly more: boolean;
+  readonly payload: Uint8Array;
+  readonly #core: Core;
+  readonly #engine: Engine;
+  readonly #incoming: IncomingFrame;
+  #destroyed = false;
+
+  constructor(core: Core, engine: Engine, incoming: IncomingFrame) {
+    const { header } = incoming;
+    this.type = header.type;
+    this.channelno = header.chno;
+    this.messageno = header.msgno;
+    this.answerno = header.ansno;
+    this.more = header.more;
+    this.payload = incoming.payload;
+    this.#core = core;
+    this.#engine = engine;
+    this.#incoming = incoming;
+  }
+
+  get core(): Core {
+    return this.#core;
+  }
+
+  destroy(): void {
+    checkNoOptions("destroy()", arguments);
+    if (this.#destroyed) return;
+    this.#destroyed = true;
+    const { channel, header } = this.#incoming;
+    this.#engine.mux.release(channel, header.size);
+    this.#engine.flush();
+  }
+
+  [Symbol.dispose](): void {
+    this.destroy();
+  }
+
+  toString(): string {
+    checkSurplus("toString()", arguments, 0);
+    return `frame{${formatHeader(this.#incoming.header).trim()}}`;
+  }
+}
+
+/** The `Chan0` that `onStart` and `onClose` are given. */
+class ControlRequest implements Chan0 {
+  readonly channelno: number;
+  readonly messageno: number;
+  readonly profiles: readonly Profile[] = [];
+  readonly servername: string | undefined;
+  readonly error: Reason | undefined;
+  readonly features: string | undefined;
+  readonly localize: string | undefined;
+  readonly #core: Core;
+  readonly #engine: Engine;
+  readonly #request: Request;
+  #answered = false;
+
+  constructor(core: Core, engine: Engine, request: Request) {
+    this.channelno = request.chno;
+    this.messageno = request.msgno;
+    if (request.kind === "start") {
+      this.profiles = request.profiles;
+      this.servername = request.servername;
+    } else {
+      this.error = request.reason;
+    }
+    this.features = core.greeting?.features;
+    this.localize = core.greeting?.localize;
+    this.#core = core;
+    this.#engine = engine;
+    this.#request = request;
+  }
+
+  get core(): Core {
+    return this.#core;
+  }
+
+  accept(uri?: string, content?: Bytes): void {
+    checkSurplus("accept()", arguments, 2);
+    const { manager } = this.#engine;
+    const request = this.#request;
+    if (request.kind === "close") {
+      if (uri !== undefined || content !== undefined) {
+        throw new TypeError("accept() takes no arguments for a close");
+      }
+      return this.#answer(() => manager.acceptClose(request));
+    }
+    const offered = request.profiles.map((profile) => profile.uri);
+    const chosen = checkChoice("uri", uri ?? offered[0], offered);
+    this.#answer(() => manager.acceptStart(request, { uri: chosen, content }));
+  }
+
+  reject(ecode: number = ecodes.notTaken, emsg?: string, elang?: string): void {
+    checkSurplus("reject()", arguments, 3);
+    const reason = { ecode, emsg, elang };
+    this.#answer(() => this.#engine.manager.reject(this.#request, reason));
+  }
+
+  destroy(): void {
+    checkNoOptions("destroy()", arguments);
+    if (!this.#answered) this.reject();
+  }
+
+  toString(): string {
+    checkSurplus("toString()", arguments, 0);
+    const detail = this.error
+      ? describeReason(this.error)
+      : this.profiles.map(({ uri }) => uri).join(" ");
+    return `chan0{${this.#request.kind} ${this.channelno}: ${detail}}`;
+  }
+
+  #answer(send: () => void): void {
+    if (this.#answered) {
+      throw new TypeError(`${this} has been answered already`);
+    }
+    // An answer that comes after the session's end has nobody to tell.
+    if (!this.#engine.ending) send();
+    this.#answered = true;
+    this.#engine.flush();
+  }
+}
+
+/** Accepts the first of the profiles asked for that is served. */
+function acceptServed(ch0: Chan0, served: readonly string[] = []): void {
   const profile = ch0.profiles.find(({ uri }) => served.includes(uri));
   if (profile) ch0.accept(profile.uri);
   else ch0.reject(ecodes.notTaken, "no acceptable profile");
@@ -73,7 +217,7 @@ export function deliver(
       const ch0 = new ControlRequest(core, engine, event.request);
       const callback = ch0.error ? options.onClose : options.onStart;
       if (callback) return callback(ch0);
-      return ch0.error ? ch0.accept() : startAny(ch0, options.profiles);
+      return ch0.error ? ch0.accept() : acceptServed(ch0, options.profiles);
     }
     case "connected": {
       const { profiles, features, localize } = event.greeting;

@@ -19,9 +19,9 @@ export class Channel {
   announced = false;
   /** How far our request to close it has come. */
   ourClose: "waiting" | "sent" | undefined;
-  /** How far the peer's has. */
+  /** How far the peer's request to close it has come. */
   peerClose: "asked" | "accepted" | undefined;
-  /** Whether it is in the line of channels that have data to send. */
+  /** Whether it is in the queue of channels that have data to send. */
   scheduled = false;
   /** Whether the rest of the arriving message is dropped, as it was refused. */
   dropping = false;

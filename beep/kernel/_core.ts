@@ -10,9 +10,15 @@ import {
 } from "../../internal/check.ts";
 import { CALLBACKS, deliver } from "./_callbacks.ts";
 import type { Channel } from "./_channel.ts";
-import { describeReason, Engine } from "./_engine.ts";
-import { checkSize, PROTOCOL_OPTIONS, toSettings } from "./_settings.ts";
-import { checkNewNumber, toProfiles } from "./_start_request.ts";
+import { describeReason } from "./_elements.ts";
+import { Engine } from "./_engine.ts";
+import { MAX_NUMBER } from "./_frame_header.ts";
+import {
+  checkSize,
+  PROTOCOL_OPTIONS,
+  toProfiles,
+  toSettings,
+} from "./_settings.ts";
 import { overLimit } from "./_violation.ts";
 import { ecodes } from "./ecodes.ts";
 import { BeepError } from "./error.ts";
@@ -53,20 +59,17 @@ function copy(data: Bytes): Uint8Array {
   return data instanceof Uint8Array ? new Uint8Array(data) : toBytes(data);
 }
 
-let reachEngine: (core: EngineCore) => Engine;
+/** Gives the code that runs a core on a socket its engine, which is hidden from users. */
+export let engineOf: (core: EngineCore) => Engine;
 
-/** For the code that runs a core on a socket. */
-export function engineOf(core: EngineCore): Engine {
-  return reachEngine(core);
-}
-
+/** The public face of an `Engine`: it checks arguments, and turns events into callbacks. */
 export class EngineCore implements Core {
   readonly il: "I" | "L";
   readonly #engine: Engine;
   readonly #maxQueued: number;
 
   static {
-    reachEngine = (core) => core.#engine;
+    engineOf = (core) => core.#engine;
   }
 
   constructor(options: CoreOptions, reuseOutput = false) {
@@ -123,14 +126,11 @@ export class EngineCore implements Core {
       throw new TypeError("content belongs in the request's profiles");
     }
     this.#checkAlive();
-    const { number } = this.#engine.manager.start(
-      toProfiles(request.profiles),
-      {
-        servername: request.servername,
-        chno: checkNewNumber(request.chno),
-      },
-    );
-    return this.#flush(number);
+    const profiles = toProfiles(request.profiles);
+    const { servername, chno } = request;
+    if (chno !== undefined) checkInteger("chno", chno, 1, MAX_NUMBER);
+    const channel = this.#engine.manager.start(profiles, servername, chno);
+    return this.#flush(channel.number);
   }
 
   close(
@@ -195,18 +195,15 @@ export class EngineCore implements Core {
 
   setFrameSize(size: number): void {
     checkSurplus("setFrameSize()", arguments, 1);
-    this.#engine.mux.frameSize = checkSize("size", size);
+    this.#engine.mux.output.frameSize = checkSize("size", size);
   }
 
   status(): Status {
     checkSurplus("status()", arguments, 0);
     const { ending, mux } = this.#engine;
     if (ending?.status === "failed") {
-      return {
-        status: "failed",
-        text: ending.error.message,
-        chno: ending.chno,
-      };
+      const { status, error, chno } = ending;
+      return { status, text: error.message, chno };
     }
     const status = ending?.status ??
       (mux.zero.closing ? "closing" : this.greeting ? "open" : "greeting");
@@ -238,11 +235,8 @@ export class EngineCore implements Core {
     more: boolean,
   ): number {
     const channel = this.#channel(chno);
-    const part = {
-      type,
-      chunks: [copy(data)],
-      more: checkBoolean("more", more),
-    };
+    const chunks = [copy(data)];
+    const part = { type, chunks, more: checkBoolean("more", more) };
     checkInteger("msgno", msgno);
     return this.#flush(this.#engine.reply(channel, msgno, part));
   }
@@ -259,6 +253,7 @@ export class EngineCore implements Core {
     throw new RangeError(`channel ${chno} isn't open`);
   }
 
+  /** Delivers the events that a call has caused, and passes its result on. */
   #flush<T>(result: T): T {
     this.#engine.flush();
     return result;

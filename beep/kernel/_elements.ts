@@ -1,5 +1,5 @@
 // The elements of channel 0 (RFC 3080, section 7.1), read and written.
-import { type Bytes, toBytes, toText } from "../../internal/bytes.ts";
+import { toBytes, toText } from "../../internal/bytes.ts";
 import { checkInteger, checkString } from "../../internal/check.ts";
 import { base64, unbase64 } from "../../mime/code/mod.ts";
 import { MAX_NUMBER } from "./_frame_header.ts";
@@ -13,6 +13,7 @@ import {
   invalid,
   textOf,
 } from "./_xml.ts";
+import { ecodes } from "./ecodes.ts";
 import type { Greeting, Profile, Reason } from "./types.ts";
 
 export const LONGEST_CONTENT = 4096;
@@ -42,10 +43,6 @@ export function readBase64(node: Element): Uint8Array {
   const digits = /^[A-Za-z0-9+/]*(?==?=?$)/.exec(text)?.[0];
   if (digits !== undefined && digits.length % 4 !== 1) return unbase64(digits);
   throw invalid(`<${node.name}> has invalid base64`);
-}
-
-export function writeBase64(data: Bytes): string {
-  return base64(data, true);
 }
 
 function readUri({ attributes: { uri } }: Element): string {
@@ -81,6 +78,10 @@ export function isFailure({ ecode }: Reason): boolean {
   return ecode >= 400;
 }
 
+export function describeReason({ ecode, emsg }: Reason): string {
+  return `${ecode} ${emsg ?? ecodes[ecode] ?? ""}`.trim();
+}
+
 export function readReason(node: Element): Reason {
   const { code = "", "xml:lang": elang } = node.attributes;
   if (!/^[1-9]\d\d$/.test(code)) {
@@ -108,11 +109,6 @@ export function readRequest(node: Element): Start | Close {
   return { kind: "start", chno: readNumber(node), profiles, servername };
 }
 
-function checkUri(uri: unknown): string {
-  if (uri === "") throw new TypeError("uri must not be empty");
-  return checkAttribute("uri", uri);
-}
-
 /** Vortex expands no entity, so markup goes in CDATA wherever that can hold it. */
 function writeText(text: string): string {
   const blank = /^[ \t\n]+$/.test(text);
@@ -122,7 +118,7 @@ function writeText(text: string): string {
 
 export function writeProfile({ uri, content = "" }: Profile): string {
   const plain = typeof content === "string" && fitsXml(content);
-  const text = plain ? content : writeBase64(toBytes(content, "content"));
+  const text = plain ? content : base64(toBytes(content, "content"), true);
   const size = toBytes(text).length;
   if (size > LONGEST_CONTENT) {
     throw new RangeError(
@@ -130,7 +126,9 @@ export function writeProfile({ uri, content = "" }: Profile): string {
     );
   }
   const encoding = plain ? undefined : "base64";
-  return element("profile", { uri: checkUri(uri), encoding }, writeText(text));
+  if (uri === "") throw new TypeError("uri must not be empty");
+  checkAttribute("uri", uri);
+  return element("profile", { uri, encoding }, writeText(text));
 }
 
 export function writeGreeting(greeting: Greeting): string {

@@ -10,7 +10,6 @@ import { Queue } from "./_queue.ts";
 import type { Settings } from "./_settings.ts";
 import { overLimit } from "./_violation.ts";
 import { xmlPayload } from "./_xml.ts";
-import { ecodes } from "./ecodes.ts";
 import { BeepError } from "./error.ts";
 import type { Reason } from "./types.ts";
 
@@ -28,7 +27,7 @@ export type EngineEvent =
   /** The last event. Nothing is left to pull. */
   | { type: "ended"; ending: Ending };
 
-export interface EngineOptions {
+interface EngineOptions {
   il: "I" | "L";
   settings: Settings;
   profiles: readonly string[];
@@ -40,13 +39,12 @@ export interface EngineOptions {
   onProgress?(channel: Channel): void;
 }
 
-export function describeReason({ ecode, emsg }: Reason): string {
-  return `${ecode} ${emsg ?? ecodes[ecode] ?? ""}`.trim();
-}
-
 /**
- * One end of a session, without argument checks: what a core and a
- * session both stand on.
+ * One end of a session, without I/O or argument checks. A `Core` and a `Session`
+ * both stand on it.
+ *
+ *     push() -> Parser -> Multiplexer -> an event, or the Manager for channel 0
+ *     a send -> the channel's Outbox -> Output -> pull()
  *
  * The multiplexer and the manager only change state and queue events.
  * {@linkcode flush} delivers those, one at a time and between frames, and never
@@ -85,32 +83,26 @@ export class Engine {
     }, reuseOutput);
     this.manager = new Manager(mux, il, settings, {
       emit: (event) => this.#events.push(event),
-      end: (reason) =>
-        this.end(
-          reason
-            ? { status: "refused", reason, byPeer: true }
-            : { status: "closed" },
-        ),
+      close: () => this.end({ status: "closed" }),
+      refuse: (reason) => this.end({ status: "refused", reason, byPeer: true }),
     });
     this.#parser = new Parser(mux);
 
     const { features, localize } = settings;
-    mux.zero.outbox.addGreeting({
-      type: refusal ? "err" : "rpy",
-      chunks: xmlPayload(
-        refusal
-          ? writeError(refusal)
-          : writeGreeting({ profiles, features, localize }),
-      ),
-      more: false,
-    });
+    const greeting = refusal
+      ? writeError(refusal)
+      : writeGreeting({ profiles, features, localize });
+    const type = refusal ? "err" : "rpy";
+    const chunks = xmlPayload(greeting);
+    mux.zero.outbox.addGreeting({ type, chunks, more: false });
     mux.output.wake(mux.zero);
     if (!refusal) return;
+    // The end stops further frames, so the refusal must be in the output first.
     mux.output.pull();
     this.end({ status: "refused", reason: refusal, byPeer: false });
   }
 
-  /** Whether the session has ended with our `<ok />`, which the peer may be far from reading. */
+  /** Whether the session has ended with our `<ok />` while the peer still has replies to read before it. */
   get mustLinger(): boolean {
     return this.ending?.status === "closed" &&
       this.mux.zero.peerClose === "accepted" && this.mux.peerIsBehind;
@@ -125,7 +117,7 @@ export class Engine {
     this.flush();
   }
 
-  /** Delivers no event, so that what it gives is still current. */
+  /** The bytes to send next. It delivers no event, since a listener could make them out of date. */
   pull(): Uint8Array | null {
     const bytes = this.mux.output.pull();
     this.#signalled = bytes !== null;
@@ -165,7 +157,7 @@ export class Engine {
     for (const channel of this.mux.channels.values()) this.mux.remove(channel);
   }
 
-  /** Delivers events and reads input. It throws last what the listener threw. */
+  /** Delivers events and reads input. What the listener throws is thrown when all that is done. */
   flush(): void {
     if (this.#flushing) return;
     this.#flushing = true;

@@ -27,7 +27,7 @@ export interface SeqHeader {
   readonly window: number;
 }
 
-export type Header = DataHeader | SeqHeader;
+type Header = DataHeader | SeqHeader;
 
 const KEYWORDS = {
   msg: "MSG",

@@ -43,13 +43,15 @@ export type ManagerEvent =
   | { type: "closed"; channel: Channel }
   | { type: "startRefused" | "closeRefused"; channel: Channel; reason: Reason };
 
-export interface ManagerHooks {
+interface ManagerHooks {
   emit(event: ManagerEvent): void;
-  /** The session is over: released, or refused by the peer. */
-  end(refusal?: Reason): void;
+  /** Both ends have agreed to close the session. */
+  close(): void;
+  /** The peer has refused the session instead of greeting. */
+  refuse(reason: Reason): void;
 }
 
-/** Takes the peer's reply to one of our requests. */
+/** Takes the peer's reply to one of our requests: a positive `reply`, or else a `refusal`. */
 type ReplyHandler = (reply: Element | undefined, refusal?: Reason) => void;
 
 export class Manager {
@@ -63,9 +65,9 @@ export class Manager {
   readonly #parity: number;
   readonly #message = new Collector();
   readonly #replyHandlers = new Queue<ReplyHandler>();
-  /** Steps that must wait. Each says whether it is done. */
-  #waiting: (() => boolean)[] = [];
+  #waiting: { ready(): boolean; run(): void }[] = [];
   #nextNumber: number;
+  /** Whether the reply to a start has left, after which the server name can't change. */
   #nameIsFixed = false;
 
   constructor(
@@ -80,7 +82,7 @@ export class Manager {
     this.#nextNumber = il === "I" ? 1 : 2;
     this.#parity = this.#nextNumber % 2;
     this.#replyHandlers.push((reply, refusal) => {
-      if (!reply) return hooks.end(refusal);
+      if (!reply) return hooks.refuse(refusal!);
       const greeting = this.greeting = xml.readGreeting(reply);
       hooks.emit({ type: "connected", greeting });
     });
@@ -89,13 +91,14 @@ export class Manager {
   /** Takes the waiting steps that have become possible. */
   advance(): void {
     if (this.#waiting.length === 0 || !this.#mux.zero.open) return;
-    this.#waiting = this.#waiting.filter((step) => !step());
+    this.#waiting = this.#waiting.filter((step) => {
+      if (!step.ready()) return true;
+      step.run();
+      return false;
+    });
   }
 
-  start(
-    profiles: readonly Profile[],
-    { servername, chno }: { servername?: string; chno?: number },
-  ): Channel {
+  start(profiles: Profile[], servername?: string, chno?: number): Channel {
     const mux = this.#mux;
     const { maxChannels } = this.#settings;
     if (mux.zero.closing) throw new BeepError("BEEP: the session is closing");
@@ -109,51 +112,37 @@ export class Manager {
     }
     if (mux.channels.has(chno)) throw new RangeError(`chno ${chno} is in use`);
     const start = xml.writeStart({ kind: "start", chno, profiles, servername });
-    const offered = profiles.map(({ uri }) => uri);
-    const ready = profiles.some((each) => xml.hasTlsElement(each, "ready"));
+    const wantsTls = profiles.some((each) => xml.hasTlsElement(each, "ready"));
     const channel = mux.add(chno);
-    this.#when(() => this.greeting !== undefined, () => {
-      this.#request(
-        start,
-        () => mux.output.paused ||= ready,
-        (reply, reason) => {
-          if (ready) mux.output.paused = false;
-          if (!reply) {
-            mux.remove(channel);
-            this.#hooks.emit({
-              type: "startRefused",
-              channel,
-              reason: reason!,
-            });
-            return;
-          }
-          const profile = xml.readProfile(reply);
-          if (!offered.includes(profile.uri)) {
-            throw invalid("the profile isn't one of those that were offered");
-          }
-          mux.output.paused ||= xml.hasTlsElement(profile, "proceed");
-          channel.open = channel.announced = true;
-          mux.output.wake(channel);
-          this.#hooks.emit({ type: "started", channel, profile });
-        },
-      );
-    });
+    const offered = profiles.map(({ uri }) => uri);
+    const onSent = (): boolean => mux.output.paused ||= wantsTls;
+    const onReply: ReplyHandler = (reply, refusal) => {
+      if (wantsTls) mux.output.paused = false;
+      if (reply) {
+        return this.#onStarted(channel, xml.readProfile(reply), offered);
+      }
+      mux.remove(channel);
+      this.#hooks.emit({ type: "startRefused", channel, reason: refusal! });
+    };
+    const hasGreeting = (): boolean => this.greeting !== undefined;
+    this.#when(hasGreeting, () => this.#request(start, onSent, onReply));
     return channel;
   }
 
   /**
-   * Asks for a close once our messages have their replies, and the messages that
-   * have arrived have ours. With `onSent`, it doesn't wait for the latter.
+   * Asks for a close once our messages have their replies, and we have replied to
+   * the peer's messages that have arrived by now.
    *
-   * Amid answers, a failure's code means that they were broken off. So without
-   * `onSent`, such a close goes between two replies.
+   * A close with a failure's code in the middle of answers means that they were
+   * broken off. A caller that means this gives `onSent`, and the close then doesn't
+   * wait for our replies. Any other such close is sent between two replies.
    */
   close(channel: Channel, reason: Reason, onSent?: () => void): void {
     const close = xml.writeClose(channel.number, reason);
     if (channel.closing) return;
     channel.ourClose = "waiting";
     const repliesDue = new Map(
-      this.#affectedByClose(channel).map((each) => [
+      this.#affected(channel).map((each) => [
         each,
         onSent ? 0 : each.outbox.repliesSent + each.outbox.owed,
       ]),
@@ -162,32 +151,16 @@ export class Manager {
       !each.hasOwnExchange &&
       each.outbox.repliesSent >= (repliesDue.get(each) ?? 0) &&
       (each === channel || !each.ourClose);
-    const { outbox } = channel;
     const betweenReplies = channel.number > 0 && !onSent &&
       xml.isFailure(reason);
     const ready = (): boolean =>
-      this.#affectedByClose(channel).every(settled) &&
-      !(betweenReplies && outbox.answering);
+      this.#affected(channel).every(settled) &&
+      !(betweenReplies && channel.outbox.answering);
     this.#when(() => !channel.open || ready(), () => {
-      if (!channel.open || (channel.peerClose === "accepted" && !onSent)) {
-        return;
-      }
-      for (const each of this.#affectedByClose(channel)) {
-        each.window.allowOneByte();
-      }
-      outbox.held = betweenReplies;
-      this.#wake(channel);
-      this.#request(close, () => {
-        channel.ourClose = "sent";
-        outbox.held = false;
-        this.#mux.output.wake(channel);
-        onSent?.();
-      }, (reply, refusal) => {
-        if (reply) xml.expect(reply, "ok");
-        if (refusal) this.#stayOpen(channel, refusal);
-        else if (channel.number === 0) this.#hooks.end();
-        else this.#remove(channel);
-      });
+      const isNeedless = channel.peerClose === "accepted" && !onSent;
+      if (!channel.open || isNeedless) return;
+      channel.outbox.held = betweenReplies;
+      this.#sendClose(channel, close, onSent);
     });
   }
 
@@ -225,14 +198,12 @@ export class Manager {
       each === zero
         ? zero.awaited <= (zero.ourClose === "sent" ? 1 : 0)
         : !each.hasOwnExchange && !each.hasPeerExchange;
-    this.#when(
-      () => !channel.open || this.#affectedByClose(channel).every(idle),
-      () => {
-        const end = channel === zero ? () => this.#hooks.end() : undefined;
-        this.#reply(msgno, "rpy", "<ok />", end);
-        if (!end) this.#remove(channel);
-      },
-    );
+    const ready = (): boolean => this.#affected(channel).every(idle);
+    this.#when(() => !channel.open || ready(), () => {
+      const end = channel === zero ? () => this.#hooks.close() : undefined;
+      this.#reply(msgno, "rpy", "<ok />", end);
+      if (!end) this.#remove(channel);
+    });
   }
 
   reject({ kind, channel, msgno }: Request, reason: Reason): void {
@@ -303,7 +274,35 @@ export class Manager {
     this.#hooks.emit({ type: "request", request: passed });
   }
 
-  #stayOpen(channel: Channel, reason: Reason): void {
+  #onStarted(channel: Channel, profile: Profile, offered: string[]): void {
+    if (!offered.includes(profile.uri)) {
+      throw invalid("the profile isn't one of those that were offered");
+    }
+    const { output } = this.#mux;
+    output.paused ||= xml.hasTlsElement(profile, "proceed");
+    channel.open = channel.announced = true;
+    output.wake(channel);
+    this.#hooks.emit({ type: "started", channel, profile });
+  }
+
+  #sendClose(channel: Channel, close: string, onSent?: () => void): void {
+    for (const { window } of this.#affected(channel)) window.allowOneByte();
+    this.#wake(channel);
+    const markSent = (): void => {
+      channel.ourClose = "sent";
+      channel.outbox.held = false;
+      this.#mux.output.wake(channel);
+      onSent?.();
+    };
+    this.#request(close, markSent, (reply, refusal) => {
+      if (reply) xml.expect(reply, "ok");
+      if (refusal) this.#onCloseRefused(channel, refusal);
+      else if (channel.number === 0) this.#hooks.close();
+      else this.#remove(channel);
+    });
+  }
+
+  #onCloseRefused(channel: Channel, reason: Reason): void {
     channel.ourClose = undefined;
     if (!channel.open) return;
     this.#wake(channel);
@@ -316,26 +315,24 @@ export class Manager {
     }
   }
 
-  #affectedByClose(channel: Channel): Channel[] {
+  /** The channel itself or, for channel 0, all of them. */
+  #affected(channel: Channel): Channel[] {
     return channel.number === 0 ? [...this.#mux.channels.values()] : [channel];
   }
 
   #wake(channel: Channel): void {
-    for (const each of this.#affectedByClose(channel)) {
+    for (const each of this.#affected(channel)) {
       this.#mux.output.wake(each);
     }
   }
 
+  /** Runs a step now if it is `ready`, or else at the first `advance` when it is. */
   #when(ready: () => boolean, run: () => void): void {
-    const step = (): boolean => ready() && (run(), true);
-    if (!step()) this.#waiting.push(step);
+    if (ready()) run();
+    else this.#waiting.push({ ready, run });
   }
 
-  #request(
-    text: string,
-    onSent: () => void,
-    onReply: ReplyHandler,
-  ): void {
+  #request(text: string, onSent: () => void, onReply: ReplyHandler): void {
     const chunks = xmlPayload(text);
     const mux = this.#mux;
     mux.sendMessage(mux.zero, { type: "msg", chunks, more: false, onSent });

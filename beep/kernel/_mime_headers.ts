@@ -13,7 +13,8 @@ const TAB = 9;
 const SPACE = 32;
 const COLON = 58;
 
-type State = "line" | "name" | "value" | "cr" | "last" | "headers" | "none";
+/** Where the reader is in the header block. The last two are final. */
+type State = "line" | "name" | "value" | "cr" | "lastCr" | "done" | "noHeaders";
 
 function parseFields(block: Uint8Array): Record<string, string> {
   if (block.length === 2) return {};
@@ -52,14 +53,14 @@ export class HeaderReader {
     if (this.headers) return chunk;
     for (let at = 0; at < chunk.length;) {
       const state = this.#state = this.#step(chunk[at++]!, ++this.size === 1);
-      if (state === "none") {
+      if (state === "noHeaders") {
         this.#held.add(chunk);
         return this.end();
       }
       if (this.size > this.#limit) {
         throw overLimit("MIME headers", "maxHeaderSize", this.#limit);
       }
-      if (state === "headers") {
+      if (state === "done") {
         this.#held.add(chunk.subarray(0, at));
         this.headers = parseFields(join(this.#held.take()));
         return chunk.subarray(at);
@@ -69,7 +70,7 @@ export class HeaderReader {
     return EMPTY;
   }
 
-  /** Gives what had looked like the beginning of headers. */
+  /** Is called at the end of the message. An unfinished header block is body after all, and is given back. */
   end(): Uint8Array {
     if (this.headers) return EMPTY;
     this.headers = {};
@@ -80,22 +81,22 @@ export class HeaderReader {
   #step(byte: number, first: boolean): State {
     switch (this.#state) {
       case "line":
-        if (byte === CR) return "last";
+        if (byte === CR) return "lastCr";
         if (!first && (byte === SPACE || byte === TAB)) return "value";
         this.#nameLength = 1;
-        return IN_NAME[byte] ? "name" : "none";
+        return IN_NAME[byte] ? "name" : "noHeaders";
       case "name":
         if (byte === COLON) return "value";
         return IN_NAME[byte] && ++this.#nameLength <= LONGEST_NAME
           ? "name"
-          : "none";
+          : "noHeaders";
       case "value":
         if (byte === CR) return "cr";
-        return byte >= SPACE || byte === TAB ? "value" : "none";
+        return byte >= SPACE || byte === TAB ? "value" : "noHeaders";
       case "cr":
-        return byte === LF ? "line" : "none";
+        return byte === LF ? "line" : "noHeaders";
       default:
-        return byte === LF ? "headers" : "none";
+        return byte === LF ? "done" : "noHeaders";
     }
   }
 }

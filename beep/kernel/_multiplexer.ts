@@ -16,37 +16,37 @@ export interface IncomingFrame {
   readonly payload: Uint8Array;
 }
 
-export interface MultiplexerHooks {
+interface MultiplexerHooks {
   received(frame: IncomingFrame): void;
   sent(channel: Channel): void;
   acknowledged(channel: Channel): void;
 }
 
-/** The channels of a session, and the frames that travel on them. */
+/**
+ * The channels of a session. It routes each frame from the parser to its channel,
+ * applies the limits that span channels, and wakes `output` whenever a channel may
+ * have something new to send. What channel 0's messages mean is the `Manager`'s job.
+ */
 export class Multiplexer implements FrameSink {
   readonly channels = new Map<number, Channel>();
   readonly zero: Channel;
   readonly backlog = new Backlog();
   readonly output: Output;
-  frameSize: number;
   /** The channel of the frame that is being read. */
   reading: number | undefined;
   readonly #settings: Settings;
   readonly #hooks: MultiplexerHooks;
   #highestOpened = 0;
   #openAnswers = 0;
-  /** What the peer may have left to read of channels that are gone. */
+  /** The bytes of replies on closed channels that the peer may not have read yet. */
   #unread = 0;
 
   constructor(settings: Settings, hooks: MultiplexerHooks, reuse: boolean) {
     this.#settings = settings;
     this.#hooks = hooks;
-    this.frameSize = settings.frameSize;
-    this.output = new Output({
-      frameSize: () => this.frameSize,
-      mayAcknowledge: (channel) => this.#mayAcknowledge(channel),
-      sent: hooks.sent,
-    }, reuse);
+    const mayAcknowledge = this.#mayAcknowledge.bind(this);
+    const outputHooks = { mayAcknowledge, sent: hooks.sent };
+    this.output = new Output(outputHooks, settings.frameSize, reuse);
     this.zero = this.add(0);
     this.zero.open = this.zero.announced = true;
   }
@@ -68,7 +68,7 @@ export class Multiplexer implements FrameSink {
     return channel;
   }
 
-  /** Says whether the channel was still there. */
+  /** Removes a channel, and says whether it was still there. */
   remove(channel: Channel): boolean {
     if (this.channels.get(channel.number) !== channel) return false;
     this.channels.delete(channel.number);
@@ -128,11 +128,8 @@ export class Multiplexer implements FrameSink {
         throw overLimit("requests on channel 0", "maxChannels", maxChannels);
       }
       if (this.backlog.owed >= maxPending) {
-        throw overLimit(
-          "messages that await a reply",
-          "maxPending",
-          maxPending,
-        );
+        const what = "messages that await a reply";
+        throw overLimit(what, "maxPending", maxPending);
       }
     } else if (header.type === "ans" && this.#openAnswers >= maxPending) {
       if (!header.more || channel.openAnswers.has(header.ansno!)) return;
@@ -188,7 +185,7 @@ export class Multiplexer implements FrameSink {
   /**
    * Swirl, Vortex and beepcore-java all end a session on a SEQ for a channel
    * that they have closed. So during a close there is one only while an exchange
-   * keeps the channel alive. The window is left ajar, so that one can begin.
+   * keeps the channel alive. The window keeps room for one byte, so that one can begin.
    */
   #mayAcknowledge(channel: Channel): boolean {
     if (this.backlog.repliesOnly) return false;

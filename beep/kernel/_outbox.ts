@@ -22,7 +22,7 @@ export interface Part {
 class Entry {
   readonly msgno: number;
   readonly parts = new Queue<Part>();
-  /** The last part that was added. */
+  /** The `type` and the `more` of the last part that was added. */
   type: FrameType | undefined;
   more = false;
   answersAdded = 0;
@@ -46,13 +46,13 @@ export class Backlog {
 }
 
 /** A frame to send. */
-export interface Outgoing {
+interface OutgoingFrame {
   readonly header: DataHeader;
   readonly payload: Uint8Array[];
   readonly onSent: (() => void) | undefined;
 }
 
-function sizeOf(chunks: readonly Uint8Array[]): number {
+export function byteLength(chunks: readonly Uint8Array[]): number {
   let size = 0;
   for (const chunk of chunks) size += chunk.length;
   return size;
@@ -73,9 +73,9 @@ function cut(chunks: Uint8Array[], size: number): Uint8Array[] {
 }
 
 /**
- * What a channel has to send. Our messages form one lane, and our replies, in
- * the order of the peer's messages, another. The lanes take turns, but only
- * between messages.
+ * What a channel has to send, in two queues: our messages, and our replies in the
+ * order of the peer's messages. The queues take turns, but only between messages.
+ * `next` cuts a frame to fit the peer's window at the moment when it is sent.
  */
 export class Outbox {
   /** Bytes sent since the channel began. */
@@ -100,7 +100,7 @@ export class Outbox {
   #writing: Entry | undefined;
   /** A message that the peer refused while it was being written. */
   #refused: Entry | undefined;
-  /** The lane of the last frame, and whether its message goes on. */
+  /** The queue of the last frame, and whether its message goes on. */
   #lastQueue = this.#messages;
   #midMessage = false;
 
@@ -145,14 +145,14 @@ export class Outbox {
     this.#backlog.owed++;
   }
 
-  /** Adds the one reply that has no message. */
+  /** Adds the greeting, which is a reply although no message came before it. */
   addGreeting(part: Part): void {
     const entry = new Entry(0);
     this.#replies.push(entry);
     this.#add(entry, part);
   }
 
-  /** Gives the message's number. */
+  /** Adds a part of a message, and gives the message's number. */
   addMessage(part: Part): number {
     let entry = this.#writing;
     if (!entry) {
@@ -165,7 +165,7 @@ export class Outbox {
     return entry.msgno;
   }
 
-  /** Gives the answer's number, for an answer. */
+  /** Adds a part of a reply. For an answer, it gives the answer's number. */
   addReply(msgno: number, part: Part): number {
     const entry = this.#owed.get(msgno);
     if (!entry || (entry.type && entry.type !== "ans" && !entry.more)) {
@@ -190,7 +190,7 @@ export class Outbox {
     const entry = this.#messages.first;
     if (entry?.msgno !== msgno) return;
     for (let part; (part = entry.parts.shift());) {
-      this.#count("msg", -sizeOf(part.chunks));
+      this.#count("msg", -byteLength(part.chunks));
       part.onSent?.();
     }
     entry.parts.push({ type: "msg", chunks: [], more: false });
@@ -214,7 +214,7 @@ export class Outbox {
     return this.#pick() !== undefined;
   }
 
-  next(frameSize: number): Outgoing | undefined {
+  next(frameSize: number): OutgoingFrame | undefined {
     const queue = this.#pick();
     if (!queue) return undefined;
     const entry = queue.first!;
@@ -228,7 +228,7 @@ export class Outbox {
       msgno: entry.msgno,
       more: part.more || !done,
       seqno: this.sent % SEQUENCE_SPACE,
-      size: sizeOf(payload),
+      size: byteLength(payload),
       ansno: entry.answersSent % (MAX_NUMBER + 1),
     };
     this.sent += header.size;
@@ -244,12 +244,12 @@ export class Outbox {
     return { header, payload, onSent: done ? part.onSent : undefined };
   }
 
-  /** Takes what is left out of the session's totals. */
+  /** Drops all that is queued, and takes it out of the session's totals. */
   abandon(): void {
     for (const queue of [this.#messages, this.#replies]) {
       for (let entry; (entry = queue.shift());) {
         for (let part; (part = entry.parts.shift());) {
-          this.#count(part.type, -sizeOf(part.chunks));
+          this.#count(part.type, -byteLength(part.chunks));
         }
         this.#finish(entry);
       }
@@ -266,19 +266,16 @@ export class Outbox {
   #canSend(queue: Queue<Entry>): boolean {
     const part = queue.first?.parts.first;
     if (!part || this.held) return false;
-    if (
-      this.#backlog.repliesOnly && queue === this.#messages && !this.#midMessage
-    ) {
-      return false;
-    }
-    return this.edge > this.sent || sizeOf(part.chunks) === 0;
+    const beginsMessage = queue === this.#messages && !this.#midMessage;
+    if (beginsMessage && this.#backlog.repliesOnly) return false;
+    return this.edge > this.sent || byteLength(part.chunks) === 0;
   }
 
   #add(entry: Entry, part: Part): void {
     entry.type = part.type;
     entry.more = part.more;
     entry.parts.push(part);
-    this.#count(part.type, sizeOf(part.chunks));
+    this.#count(part.type, byteLength(part.chunks));
   }
 
   #finish(entry: Entry): void {

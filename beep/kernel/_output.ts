@@ -6,8 +6,7 @@ import { Queue } from "./_queue.ts";
 /** A batch takes no further frame at this size, so new output never waits long. */
 const BATCH_SIZE = 2 ** 19;
 
-export interface OutputHooks {
-  frameSize(): number;
+interface OutputHooks {
   /** Whether the channel may get a SEQ now. */
   mayAcknowledge(channel: Channel): boolean;
   /** A frame of the channel has its place in the output. */
@@ -21,6 +20,7 @@ export interface OutputHooks {
 export class Output {
   /** While it is set, no further frame is sent. */
   paused = false;
+  frameSize: number;
   /** What is left of the current batch. */
   pending: Uint8Array = EMPTY;
   readonly #hooks: OutputHooks;
@@ -33,7 +33,8 @@ export class Output {
   #size = 0;
 
   /** With `reuse`, a batch is overwritten by the next one. */
-  constructor(hooks: OutputHooks, reuse: boolean) {
+  constructor(hooks: OutputHooks, frameSize: number, reuse: boolean) {
+    this.frameSize = frameSize;
     this.#hooks = hooks;
     this.#reuse = reuse;
   }
@@ -69,7 +70,7 @@ export class Output {
     this.#greeted = true;
     while (this.#size < BATCH_SIZE && this.ready) {
       if (this.#acknowledgements.size > 0) this.#acknowledge();
-      else this.#takeTurn(this.#hooks.frameSize());
+      else this.#takeTurn(this.frameSize);
     }
     this.pending = this.#join();
   }

@@ -1,15 +1,21 @@
-import { checkInteger, checkLimit } from "../../internal/check.ts";
+// Checks of the options and arguments that cores and sessions both take.
+import {
+  checkInteger,
+  checkLimit,
+  checkOptions,
+} from "../../internal/check.ts";
 import { MAX_NUMBER } from "./_frame_header.ts";
 import { INITIAL_WINDOW } from "./_window.ts";
 import { checkAttribute } from "./_xml.ts";
 import type { ProtocolOptions } from "./options.ts";
+import type { Profile, StartRequest } from "./types.ts";
 
-type Words = "features" | "localize";
+type Optional = "features" | "localize";
 
 /** {@linkcode ProtocolOptions}, checked and with the defaults filled in. */
 export type Settings =
-  & Required<Omit<ProtocolOptions, Words>>
-  & Pick<ProtocolOptions, Words>;
+  & Required<Omit<ProtocolOptions, Optional>>
+  & Pick<ProtocolOptions, Optional>;
 
 export function checkSize(name: string, size: unknown): number {
   return checkInteger(name, size, 1, MAX_NUMBER);
@@ -44,3 +50,14 @@ export function toSettings(options: ProtocolOptions): Settings {
 }
 
 export const PROTOCOL_OPTIONS: readonly string[] = Object.keys(toSettings({}));
+
+/** The profiles of a start, in any of the forms that a caller may give them. */
+export function toProfiles(given: StartRequest["profiles"]): Profile[] {
+  const profiles = [given].flat().map((profile) => {
+    if (typeof profile === "string") return { uri: profile };
+    checkOptions("a profile", profile, ["uri", "content"]);
+    return profile;
+  });
+  if (profiles.length > 0) return profiles;
+  throw new RangeError("profiles must not be empty");
+}

@@ -4,10 +4,11 @@ export function poorlyFormed(rule: string): BeepError {
   return new BeepError(`BEEP: poorly formed frame: ${rule}`);
 }
 
-export function overLimit(
-  what: string,
-  option: string,
-  limit: number,
-): BeepError {
-  return new BeepError(`BEEP: ${what} over the limit of ${limit} (${option})`);
+/** `key` is the option that sets the limit. */
+export function describeLimit(what: string, key: string, max: number): string {
+  return `${what} over the limit of ${max} (${key})`;
+}
+
+export function overLimit(what: string, key: string, max: number): Error {
+  return new BeepError(`BEEP: ${describeLimit(what, key, max)}`);
 }

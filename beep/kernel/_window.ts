@@ -1,6 +1,10 @@
 export const INITIAL_WINDOW = 4096;
 
-/** The receiving side of a channel's flow control (RFC 3081, section 3.1). */
+/**
+ * The receiving side of a channel's flow control (RFC 3081, section 3.1). Bytes
+ * are held from their arrival until their reader releases them, and the right
+ * edge stays one window's size ahead of the bytes that have been released.
+ */
 export class Window {
   /** Bytes received since the channel began. */
   received = 0;
@@ -17,8 +21,8 @@ export class Window {
   }
 
   /**
-   * Whether a SEQ is due: after a quarter of the window, since at a half a fast
-   * sender stalls. Vortex ends a session if one doesn't move the edge.
+   * Whether a SEQ is due. That is after a quarter of the window, since at a half a
+   * fast sender stalls. Vortex ends a session on a SEQ that doesn't move the edge.
    */
   get due(): boolean {
     return this.edge > this.advertised &&

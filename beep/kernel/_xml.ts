@@ -10,6 +10,7 @@ export type Element = XmlElement;
 /** Characters that XML can't hold, not even as references. */
 const FORBIDDEN = /[^\t\n\r\x20-\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/gu;
 
+// Matches one tag, comment, CDATA section or processing instruction.
 // Every branch may end at the end of the text, so a match never backtracks.
 const MARKUP =
   /<!\[CDATA\[[^]*?(?:\]\]>|$)|<!--[^]*?(?:-->|$)|<\?[^]*?(?:\?>|$)|<(?:"[^"]*"?|'[^']*'?|[^'">]+)*>?/g;
@@ -25,7 +26,7 @@ function malformed(why: string, cause?: unknown): BeepError {
   return new BeepError(why, { code: ecodes.syntaxError, cause });
 }
 
-/** Well-formed XML that doesn't say what it must. */
+/** The error for well-formed XML that has the wrong elements or attributes. */
 export function invalid(why: string): BeepError {
   return new BeepError(why, { code: ecodes.parameterSyntaxError });
 }
@@ -36,24 +37,17 @@ function checkMarkup(xml: string, maxDepth: number): void {
   for (const [tag] of xml.matchAll(MARKUP)) {
     if (tag.startsWith("<!DOCTYPE")) throw malformed("DOCTYPE isn't allowed");
     if (tag[1] === "!" || tag[1] === "?") continue;
-    if (tag[1] === "/") depth--;
-    else if (depth === maxDepth) {
+    if (tag[1] === "/") {
+      depth--;
+    } else if (depth === maxDepth) {
       throw malformed(`XML nested over the limit of ${maxDepth} (maxDepth)`);
-    } else if (!tag.endsWith("/>")) depth++;
+    } else if (!tag.endsWith("/>")) {
+      depth++;
+    }
   }
 }
 
-/** Throws a `BeepError` with the code that the peer should get. */
-export function parseElement(xml: string, maxDepth: number): Element {
-  checkMarkup(xml, maxDepth);
-  try {
-    return parseXml(xml, { preserveCdata: true }).root!;
-  } catch (cause) {
-    throw malformed("poorly formed XML", cause);
-  }
-}
-
-/** Parses the body of a message, in the character set that its headers name. */
+/** Parses a body, in the character set that its headers name. A failure is a `BeepError` with the code for the peer. */
 export function parseBody(
   { headers, body }: { headers: Record<string, string>; body: Uint8Array },
   maxDepth: number,
@@ -66,7 +60,12 @@ export function parseBody(
   } catch (cause) {
     throw malformed("the XML isn't in a known character set", cause);
   }
-  return parseElement(xml, maxDepth);
+  checkMarkup(xml, maxDepth);
+  try {
+    return parseXml(xml, { preserveCdata: true }).root!;
+  } catch (cause) {
+    throw malformed("poorly formed XML", cause);
+  }
 }
 
 export function childrenOf(element: Element, name: string): Element[] {

@@ -5,6 +5,8 @@ import {
   type ProtocolErrorDetails,
 } from "../../protocols/error.ts";
 
+const DETAILS = ["code", "reply", "cause", "lang", "headers", "body"];
+
 /** What a {@linkcode BeepError} may carry besides its message. */
 export interface BeepErrorDetails extends ProtocolErrorDetails {
   /** The language of the text, such as `"en"`. */
@@ -43,14 +45,7 @@ export class BeepError extends ProtocolError {
   constructor(message: string, details: BeepErrorDetails = {}) {
     checkSurplus("BeepError", arguments, 2);
     if (new.target === BeepError && !(details instanceof Error)) {
-      checkOptions("details", details, [
-        "code",
-        "reply",
-        "cause",
-        "lang",
-        "headers",
-        "body",
-      ]);
+      checkOptions("details", details, DETAILS);
     }
     super(message, details);
     const { lang, headers, body } = details;

@@ -1,8 +1,8 @@
 import type { Source } from "../../ltn12/types.ts";
 
 /**
- * Gives memory back at once, where the runtime can. Left to the garbage collector
- * it isn't reused in time, and fresh pages cost several times the copy into them.
+ * Frees a chunk's memory at once, where the runtime can. The garbage collector frees
+ * it too late to be reused, and fresh pages cost several times the copy into them.
  */
 function free({ buffer }: Uint8Array): void {
   (buffer as { transfer?(size: number): unknown }).transfer?.(0);
@@ -22,8 +22,8 @@ function fill(target: Uint8Array, stack: Uint8Array[]): number {
 }
 
 /**
- * A source that also serves a reader with a buffer of its own. `read` gives up
- * chunks that share their memory with nothing, and none at the end.
+ * A source that also serves BYOB readers. `read` gives the next chunks, or none at
+ * the end. Each must have an `ArrayBuffer` to itself, as that is transferred.
  */
 export function byteSource(
   read: () => Promise<Uint8Array[]>,

@@ -2,13 +2,14 @@ import type { Bytes } from "../../internal/bytes.ts";
 import { checkSurplus } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
+import { isSource } from "../../protocols/common/streams.ts";
 import { abortedBy, timedOut } from "../../socket/model/_fail.ts";
 import { show } from "../../socket/model/_target.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { checkWait } from "../../socket/waiting/call_queue.ts";
+import type { Channel as KernelChannel } from "../kernel/_channel.ts";
 import { isFailure } from "../kernel/_elements.ts";
 import type { IncomingFrame } from "../kernel/_multiplexer.ts";
-import { ecodes } from "../kernel/ecodes.ts";
 import type { Profile, Reason } from "../kernel/types.ts";
 import type {
   Channel,
@@ -18,7 +19,7 @@ import type {
   Session,
   StreamedMessage,
 } from "../types.ts";
-import { type Entity, toEntity } from "./content.ts";
+import { toEntity } from "./content.ts";
 import {
   checkClose,
   closedError,
@@ -31,19 +32,18 @@ import { countdown } from "./pending_calls.ts";
 import { ReadAhead } from "./read_ahead.ts";
 import { Requester } from "./requester.ts";
 import { Responder } from "./responder.ts";
-import type { ChannelState } from "./state.ts";
+import { ChannelState, type SessionState } from "./state.ts";
 
 const ITERATION_ENDED = new SocketError("aborted", "the iteration has ended");
 
-function release({ body }: Entity, why: unknown): void {
-  if (!(body instanceof Uint8Array)) body.cancel(why).catch(ignore);
-}
-
+/**
+ * A channel as the user sees it. Both ends may send messages on it: ours go
+ * through its `Requester`, and the peer's through its `Responder`.
+ */
 export class SessionChannel implements Channel {
   readonly number: number;
   readonly uri: string;
   readonly content: Bytes | undefined;
-  readonly #session: Session;
   readonly #state: ChannelState;
   readonly #requester: Requester;
   readonly #responder: Responder;
@@ -56,28 +56,18 @@ export class SessionChannel implements Channel {
   #unreportedLoss: Error | undefined;
   #abort: AbortController | undefined;
 
-  constructor(
-    session: Session,
-    state: ChannelState,
-    { uri, content }: Profile,
-  ) {
-    this.number = state.channel.number;
-    this.uri = uri;
-    this.content = content;
-    this.#session = session;
-    this.#state = state;
+  constructor(shared: SessionState, channel: KernelChannel, profile: Profile) {
+    this.number = channel.number;
+    this.uri = profile.uri;
+    this.content = profile.content;
+    const state = this.#state = new ChannelState(shared, channel);
     this.#requester = new Requester(state);
     this.#readAhead = new ReadAhead(state, () => this.#requester.busy);
-    this.#responder = new Responder(
-      state,
-      this,
-      this.#readAhead,
-      state.shared.config.offers.get(uri),
-    );
+    this.#responder = new Responder(state, this, this.#readAhead);
   }
 
   get session(): Session {
-    return this.#session;
+    return this.#state.shared.session;
   }
 
   get closed(): boolean {
@@ -108,7 +98,7 @@ export class SessionChannel implements Channel {
     const { reply } = exchange;
     const left = countdown(options);
     try {
-      await reply.begin(left);
+      await reply.readHeaders(left);
       if (exchange.refused) {
         if (!exchange.complete) await reply.wait(left());
         exchange.take();
@@ -149,9 +139,10 @@ export class SessionChannel implements Channel {
       if (this.#unreportedLoss) throw this.#unreportedLoss;
       if (this.closed) return;
       if (options?.signal?.aborted) throw abortedBy(options.signal);
-      const { hasAbandonedExchange } = this;
+      const { hasAbandoned } = this;
       this.requestClose(reason);
-      if (hasAbandonedExchange && options?.timeout === undefined) return;
+      // The close waits for the abandoned reply, which may never come.
+      if (hasAbandoned && options?.timeout === undefined) return;
       this.#closeCalls.add(key);
       await this.#state.calls.wait(key, options);
     } catch (error) {
@@ -167,7 +158,7 @@ export class SessionChannel implements Channel {
   }
 
   toString(): string {
-    return `BEEP channel ${this.number} with ${show(this.#session.peer)}`;
+    return `BEEP channel ${this.number} with ${show(this.session.peer)}`;
   }
 
   // What follows is for the session.
@@ -184,8 +175,8 @@ export class SessionChannel implements Channel {
   }
 
   /** Whether a reply is due that nobody waits for, and that may never come. */
-  get hasAbandonedExchange(): boolean {
-    return this.#requester.hasAbandonedExchange;
+  get hasAbandoned(): boolean {
+    return this.#requester.hasAbandoned;
   }
 
   /** Resolves once the peer's messages have had their replies. */
@@ -199,6 +190,10 @@ export class SessionChannel implements Channel {
     this.#requester.enqueue(() => decided);
   }
 
+  progress(): void {
+    this.#state.progress();
+  }
+
   receive(frame: IncomingFrame): void {
     if (frame.header.type === "msg") this.#responder.receive(frame);
     else this.#requester.receive(frame);
@@ -208,7 +203,7 @@ export class SessionChannel implements Channel {
   async stopSending(step: () => void = ignore): Promise<void> {
     this.#closing = true;
     if (this.#requester.backlog) await this.#requester.backlog;
-    const { channel, shared: { engine } } = this.#state;
+    const { channel, engine } = this.#state;
     if (engine.ending) return;
     if (channel.open) step();
     engine.flush();
@@ -216,37 +211,37 @@ export class SessionChannel implements Channel {
 
   /** Asks the peer to close the channel. */
   async requestClose(
-    reason: Reason = { ecode: ecodes.success },
+    reason: Reason,
   ): Promise<void> {
-    const { channel, shared: { engine } } = this.#state;
-    // A handler may need to ask back before it can reply.
+    const { channel, engine } = this.#state;
+    // A handler may need to send a request of its own before it can reply.
     const handled = this.#responder.handled();
     if (handled) await handled;
     await this.stopSending(() => engine.manager.close(channel, reason));
   }
 
-  /** The peer asks for a close, which may be its way to break off its answers. */
-  noteClose(reason: Reason): void {
+  /** A close with a failure's code is how a peer breaks off its answers. */
+  onCloseRequest(reason: Reason): void {
     if (isFailure(reason)) {
       this.#requester.cutShort(refusal(reason, "broken off"));
     }
   }
 
-  /** Gets ready to agree to the peer's close. */
-  release(reason: Reason): Promise<void> {
+  /** Resolves when the peer can be told that we agree to its close. */
+  agreeToClose(reason: Reason): Promise<void> {
     this.#peerReason = reason;
     return this.stopSending();
   }
 
-  stayOpen(refusal: Error): void {
+  onCloseRefused(refusal: Error): void {
     this.#closing = false;
     for (const key of this.#closeCalls) this.#state.calls.wake(key, refusal);
   }
 
-  /** Without an `error`, it has closed as agreed: by itself, or for the session's `reason`. */
-  end(error?: Error, reason?: Reason, lostReplies = false): void {
-    const why = error ??
-      closedError("channel", closeFailure(this.#peerReason ?? reason));
+  /** Ends every call. Without an `error`, the channel or its session has closed as agreed. */
+  end(error?: Error, sessionReason?: Reason, lostReplies = false): void {
+    const reason = this.#peerReason ?? sessionReason;
+    const why = error ?? closedError("channel", closeFailure(reason));
     if (lostReplies) this.#unreportedLoss = error;
     for (const key of this.#closeCalls) this.#state.calls.wake(key, error);
     this.#state.end(why);
@@ -262,34 +257,33 @@ export class SessionChannel implements Channel {
     given: IArguments,
   ): Exchange {
     const entity = toEntity(content);
+    let why: Error | undefined;
     try {
       if (given.length > 2) checkSurplus(`${style}()`, given, 2);
       checkWait(options);
+      why = this.#whyNotSend(options?.signal);
+      if (why) throw failure(`send on ${this}`, why);
     } catch (error) {
-      release(entity, error);
+      if (isSource(entity.body)) entity.body.cancel(why ?? error).catch(ignore);
       throw error;
     }
-    let why = options?.signal?.aborted
-      ? abortedBy(options.signal)
-      : this.#state.error;
-    if (this.#closing) {
-      why ??= new SocketError("closed", "the channel is closing");
-    }
-    if (!why) {
-      const exchange = this.#requester.begin(entity, style);
-      this.#readAhead.advance();
-      return exchange;
-    }
-    release(entity, why);
-    throw failure(`send on ${this}`, why);
+    const exchange = this.#requester.begin(entity, style);
+    this.#readAhead.advance();
+    return exchange;
   }
 
-  /** Gives what the caller gets: the error of its own source, if that failed. */
+  #whyNotSend(signal: AbortSignal | undefined): Error | undefined {
+    if (signal?.aborted) return abortedBy(signal);
+    if (this.closed || !this.#closing) return this.#state.error;
+    return new SocketError("closed", "the channel is closing");
+  }
+
+  /** Gives up an exchange. Returns the error for the caller: that of its own source, if that failed. */
   #abandon(exchange: Exchange, error: unknown, options?: WaitOptions): unknown {
-    // The last wait had only what was left of the call's timeout.
-    const late = options?.timeout && error !== this.#state.error &&
+    // The error of a wait names only the time that was left, not the call's whole timeout.
+    const isTimeout = options?.timeout && error !== this.#state.error &&
       error instanceof SocketError && error.code === "timeout";
-    const why = late ? timedOut(options.timeout!) : error as Error;
+    const why = isTimeout ? timedOut(options.timeout!) : error as Error;
     this.#requester.abandon(exchange, why);
     if (exchange.sourceError) return exchange.sourceError.error;
     return failure(`get a reply on ${this}`, why);

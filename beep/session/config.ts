@@ -51,9 +51,10 @@ export const SESSION_OPTIONS: readonly string[] = [
 
 const HANDLERS = ["onStart", "onMessage", "onStream", "onClose"] as const;
 
-function toOffer(uri: string, service: Handler | Service): Offer {
-  writeProfile({ uri });
-  if (typeof service === "function") return { onMessage: service };
+/** Checks an entry of `profiles`. */
+function toOffer([uri, service]: [string, Handler | Service]): [string, Offer] {
+  writeProfile({ uri }); // Throws if the URI can't go in a greeting.
+  if (typeof service === "function") return [uri, { onMessage: service }];
   const name = `profiles["${uri}"]`;
   checkOptions(name, service, [...HANDLERS, "maxBodySize"]);
   const offer: Offer = {};
@@ -69,7 +70,7 @@ function toOffer(uri: string, service: Handler | Service): Offer {
   if (offer.onStream && (offer.onMessage || offer.maxBodySize !== undefined)) {
     throw new TypeError(`${name}.onStream excludes onMessage and maxBodySize`);
   }
-  return offer;
+  return [uri, offer];
 }
 
 export function toConfig(options: SessionOptions): Config {
@@ -89,11 +90,7 @@ export function toConfig(options: SessionOptions): Config {
   if (onClose !== undefined) checkFunction("onClose", onClose);
   return {
     settings: toSettings({ ...options, windowSize }),
-    offers: new Map(
-      Object.entries(profiles).map((
-        [uri, given],
-      ) => [uri, toOffer(uri, given)]),
-    ),
+    offers: new Map(Object.entries(profiles).map(toOffer)),
     timeout: checkTimeout("timeout", timeout),
     maxBodySize: checkLimit("maxBodySize", maxBodySize),
     maxBuffered: checkLimit("maxBuffered", maxBuffered),
@@ -101,7 +98,7 @@ export function toConfig(options: SessionOptions): Config {
     allowCleartext: checkBoolean("allowCleartext", allowCleartext),
     onClose,
     onError(error) {
-      // A report that fails must not take the session with it.
+      // An `onError` that throws must not end the session.
       try {
         onError(error);
       } catch (failure) {

@@ -1,6 +1,7 @@
-import { CR, EMPTY, LF, toBytes } from "../../internal/bytes.ts";
+import { type Bytes, CR, EMPTY, LF, toBytes } from "../../internal/bytes.ts";
 import { checkOptions, checkString, wrongType } from "../../internal/check.ts";
 import type { Source } from "../../ltn12/types.ts";
+import { isSource } from "../../protocols/common/streams.ts";
 import { FIELD_NAME } from "../kernel/_mime_headers.ts";
 import type { Content } from "../types.ts";
 
@@ -13,12 +14,8 @@ export interface Entity {
 
 const NO_HEADERS = Uint8Array.of(CR, LF);
 const CONTROL = /[^\t\x20-\uFFFF]/;
-/** A message that has arrived may be sent on as it is. */
+/** The last three are allowed so that a handler can send on the message that it was given. */
 const KEYS = ["headers", "body", "channel", "session", "identity"];
-
-export function isSource(value: unknown): value is Source {
-  return typeof (value as Source | undefined)?.getReader === "function";
-}
 
 export function toHead(headers: Record<string, string> = {}): Uint8Array {
   if (typeof headers !== "object" || !headers || Symbol.iterator in headers) {
@@ -39,26 +36,21 @@ export function toHead(headers: Record<string, string> = {}): Uint8Array {
   return head ? toBytes(`${head}\r\n`) : NO_HEADERS;
 }
 
-function toBody(body: Uint8Array | string | Source): Uint8Array | Source {
+function toBody(body: Bytes | Source): Uint8Array | Source {
   if (!isSource(body)) return toBytes(body, "body");
   if (body.locked) throw new TypeError("body is being read already");
   return body;
 }
 
 export function toEntity(content: Content): Entity {
-  if (
-    typeof content === "string" || content instanceof Uint8Array ||
-    isSource(content)
-  ) {
+  const isBytes = typeof content === "string" || content instanceof Uint8Array;
+  if (isBytes || isSource(content)) {
     return { head: NO_HEADERS, body: toBody(content) };
   }
   // An ArrayBuffer or a Blob has no keys, and would pass for an empty message.
   if (Object.prototype.toString.call(content) !== "[object Object]") {
-    throw wrongType(
-      "A message",
-      "bytes, a source or { headers, body }",
-      content,
-    );
+    const wanted = "bytes, a source or { headers, body }";
+    throw wrongType("A message", wanted, content);
   }
   checkOptions("A message", content, KEYS);
   const { headers, body = EMPTY } = content;

@@ -5,8 +5,8 @@ import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { fail } from "../../socket/model/_fail.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { checkWait } from "../../socket/waiting/call_queue.ts";
-import { isFailure, readReason } from "../kernel/_elements.ts";
-import { describeReason } from "../kernel/_engine.ts";
+import { describeReason, isFailure, readReason } from "../kernel/_elements.ts";
+import { describeLimit } from "../kernel/_violation.ts";
 import { checkAttribute, parseBody } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
@@ -17,10 +17,10 @@ import type { CloseOptions, Message } from "../types.ts";
 const LONGEST_XML = 2 ** 16;
 const LONGEST_SHOWN = 200;
 
-/** How a session ends that its own user has dropped. */
+/** The error of a session that its own user has aborted. */
 export const ABORTED = new SocketError("closed", "the session was aborted");
 
-/** How a session ends that is dropped during its close, when nobody waits for anything. */
+/** The error of a closing session that is dropped because no call waits for anything on it. */
 export const GIVEN_UP = new SocketError(
   "timeout",
   "the peer hasn't agreed to the close",
@@ -33,6 +33,12 @@ export function failure(what: string, why: Error): Error {
   return new BeepError(`Cannot ${what}: ${why.message}`, why);
 }
 
+/** An error with a reply code, and by default that code's description. */
+export function withCode(code: number, text: string = ecodes[code]!): Error {
+  return new BeepError(text, { code });
+}
+
+/** The error for a reason that the peer gave, perhaps in a negative reply: `message`. */
 export function refusal(
   reason: Reason,
   verb = "refused",
@@ -40,22 +46,20 @@ export function refusal(
 ): BeepError {
   const { ecode: code, emsg: reply, elang: lang } = reason;
   const shown = describeReason(reason).slice(0, LONGEST_SHOWN);
-  return new BeepError(`${verb} with ${shown}`, {
-    headers: message?.headers,
-    body: message?.body,
-    code,
-    reply,
-    lang,
-  });
+  const { headers, body } = message ?? {};
+  const details = { headers, body, code, reply, lang };
+  return new BeepError(`${verb} with ${shown}`, details);
 }
 
 /** The failure that the peer's close reported, if any. */
-export function closeFailure(
-  reason: Reason | undefined,
-): BeepError | undefined {
-  return reason && isFailure(reason)
-    ? refusal(reason, "the peer closed it")
-    : undefined;
+export function closeFailure(reason?: Reason): BeepError | undefined {
+  if (!reason || !isFailure(reason)) return undefined;
+  return refusal(reason, "the peer closed it");
+}
+
+/** The error of one message that is over a limit. The session goes on. */
+export function tooLarge(what: string, option: string, limit: number): Error {
+  return new SocketError("limit", describeLimit(what, option, limit));
 }
 
 /** What calls fail with after an agreed close. */
@@ -89,13 +93,10 @@ export function negativeReply(message: Message, maxDepth: number): BeepError {
   } catch {
     // It is reported as text.
   }
-  const reply = toText(message.body);
+  const { headers, body } = message;
+  const reply = toText(body);
   const shown = JSON.stringify(reply.slice(0, LONGEST_SHOWN));
-  return new BeepError(`refused with ${shown}`, {
-    headers: message?.headers,
-    body: message?.body,
-    reply,
-  });
+  return new BeepError(`refused with ${shown}`, { headers, body, reply });
 }
 
 /** What the peer is told of a handler's error. Only a `BeepError` is meant for it. */

@@ -1,10 +1,10 @@
-import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import { Queue } from "../kernel/_queue.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Message } from "../types.ts";
-import { negativeReply } from "./errors.ts";
-import { IncomingMessage, limitError } from "./incoming_message.ts";
+import { negativeReply, tooLarge } from "./errors.ts";
+import { IncomingMessage } from "./incoming_message.ts";
+import type { Countdown } from "./pending_calls.ts";
 import type { ChannelState } from "./state.ts";
 
 /** How the caller wants the reply. */
@@ -55,9 +55,8 @@ export class Exchange {
     }
     if (reply.error) return this.#state.release(size);
     const answers = this.#answers ??= new Answers(this.#state);
-    const error = type === "ans"
-      ? answers.add(frame)
-      : this.#state.release(size);
+    if (type === "nul") this.#state.release(size);
+    const error = type === "ans" && answers.add(frame);
     if (error) this.abandon(error);
     this.#state.calls.wake(reply);
   }
@@ -66,13 +65,11 @@ export class Exchange {
   take(): Message {
     const message = this.reply.take();
     if (!this.refused) return message;
-    throw negativeReply(message, this.#state.shared.config.settings.maxDepth);
+    throw negativeReply(message, this.#state.config.settings.maxDepth);
   }
 
   /** The next answer, or nothing after the last. A single reply counts as one. */
-  async next(
-    options: () => WaitOptions | undefined,
-  ): Promise<Message | undefined> {
+  async next(left: Countdown): Promise<Message | undefined> {
     for (;;) {
       const answer = this.#answers?.shift();
       if (answer) return answer;
@@ -80,11 +77,11 @@ export class Exchange {
       if (this.complete && !this.reply.error) {
         return this.#answers ? undefined : this.take();
       }
-      await this.reply.wait(options());
+      await this.reply.wait(left());
     }
   }
 
-  /** Drops the rest of the reply. BEEP has no way to call a message back. */
+  /** Drops the rest of the reply. BEEP has no way to cancel a message. */
   abandon(why: Error): void {
     this.reply.discard(why);
     this.#answers?.discard(why);
@@ -99,6 +96,7 @@ class Answers {
   readonly #state: ChannelState;
   readonly #open = new Map<number, IncomingMessage>();
   readonly #ready = new Queue<{ answer: Message; empty: boolean }>();
+  /** The bytes whose room in the window hasn't been given back. */
   #held = 0;
   #empties = 0;
 
@@ -121,15 +119,10 @@ class Answers {
     if (more) return undefined;
     this.#open.delete(ansno!);
     this.#ready.push({ answer: incoming.take(), empty: size === 0 });
-    // The window doesn't hold back frames that take no room in it.
-    const { maxPending } = this.#state.shared.config.settings;
-    return size === 0 && ++this.#empties > maxPending
-      ? limitError(
-        "empty answers that wait to be read",
-        "maxPending",
-        maxPending,
-      )
-      : undefined;
+    // Empty frames take no room in the window, so they need a limit of their own.
+    const { maxPending: limit } = this.#state.config.settings;
+    if (size > 0 || ++this.#empties <= limit) return undefined;
+    return tooLarge("empty answers that wait to be read", "maxPending", limit);
   }
 
   shift(): Message | undefined {

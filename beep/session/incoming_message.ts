@@ -7,6 +7,8 @@ import { HeaderReader } from "../kernel/_mime_headers.ts";
 import type { IncomingFrame } from "../kernel/_multiplexer.ts";
 import type { Message, StreamedMessage } from "../types.ts";
 import { byteSource } from "./byte_source.ts";
+import { tooLarge } from "./errors.ts";
+import type { Countdown } from "./pending_calls.ts";
 import type { ChannelState } from "./state.ts";
 
 class WholeMessage implements Message {
@@ -24,20 +26,11 @@ class WholeMessage implements Message {
   }
 }
 
-export function limitError(
-  what: string,
-  option: string,
-  limit: number,
-): SocketError {
-  return new SocketError(
-    "limit",
-    `${what} over the limit of ${limit} (${option})`,
-  );
-}
-
 /**
- * One message as it arrives. Its frames keep their room in the window until it
- * is read, gathered or discarded.
+ * One message as it arrives. Its frames take up room in the channel's window,
+ * which holds the peer back. That room is given back in one of three ways: as the
+ * body is read (`stream`), at once while the body is buffered whole (`gather`),
+ * or at once while it is thrown away (`discard`).
  */
 export class IncomingMessage {
   /** Whether its last frame has arrived. */
@@ -48,17 +41,16 @@ export class IncomingMessage {
   readonly #release: (size: number) => void;
   readonly #body = new Collector();
   #reader: HeaderReader | undefined;
+  /** The bytes whose room in the window hasn't been given back. */
   #held = 0;
-  /** Once it is being gathered: its limit, and its share of the session's. */
+  /** Once it is being gathered: its limit, and the bytes that it has added to the session's `buffered`. */
   #limit: number | undefined;
   #counted = 0;
 
-  constructor(
-    state: ChannelState,
-    release = (size: number) => state.release(size),
-  ) {
+  /** `release` is told of room to give back, which by default goes straight to the peer. */
+  constructor(state: ChannelState, release?: (size: number) => void) {
     this.#state = state;
-    this.#release = release;
+    this.#release = release ?? ((size) => state.release(size));
   }
 
   add({ header, payload }: IncomingFrame): void {
@@ -73,22 +65,22 @@ export class IncomingMessage {
   }
 
   /** Takes the message as fast as it comes, up to a limit. */
-  gather(limit: number = this.#state.shared.config.maxBodySize): void {
+  gather(limit: number = this.#state.config.maxBodySize): void {
     this.#limit = limit;
     this.#count();
     this.#releaseWindow();
   }
 
   /** Discards it if it is over a limit for gathering, by itself or with the others. */
-  checkSize(limit: number = this.#state.shared.config.maxBodySize): void {
+  checkSize(limit: number = this.#state.config.maxBodySize): void {
     const { config: { maxBuffered }, buffered } = this.#state.shared;
     const { size } = this.#body;
     const total = this.#counted > 0 ? buffered : size;
     if (size > limit) {
-      this.discard(limitError("a body", "maxBodySize", limit));
+      this.discard(tooLarge("a body", "maxBodySize", limit));
     } else if (total > maxBuffered) {
       this.discard(
-        limitError("the bodies under way", "maxBuffered", maxBuffered),
+        tooLarge("the bodies under way", "maxBuffered", maxBuffered),
       );
     }
   }
@@ -117,18 +109,15 @@ export class IncomingMessage {
   }
 
   /** Waits for the headers. */
-  async begin(options: () => WaitOptions | undefined): Promise<void> {
+  async readHeaders(left: Countdown): Promise<void> {
     while (this.error || !this.#reader?.headers) {
       this.#releaseWindow();
-      await this.wait(options());
+      await this.wait(left());
     }
   }
 
-  /** The message, once it has begun. `onFailure` gives the error for its reader. */
-  stream(
-    options: () => WaitOptions | undefined,
-    onFailure: (why: Error) => Error,
-  ): StreamedMessage {
+  /** The message, once its headers have arrived. `onFailure` gives the error for its reader. */
+  stream(left: Countdown, onFailure: (why: Error) => Error): StreamedMessage {
     const read = async (): Promise<Uint8Array[]> => {
       try {
         for (;;) {
@@ -136,7 +125,7 @@ export class IncomingMessage {
           const chunks = this.#body.take();
           this.#releaseWindow();
           if (this.complete || chunks.length > 0) return chunks;
-          await this.wait(options());
+          await this.wait(left());
         }
       } catch (error) {
         throw onFailure(error as Error);
@@ -148,17 +137,15 @@ export class IncomingMessage {
   }
 
   #parse(payload: Uint8Array): void {
-    const { maxHeaderSize } = this.#state.shared.config;
+    const { maxHeaderSize } = this.#state.config;
     const reader = this.#reader ??= new HeaderReader(maxHeaderSize);
     try {
       this.#body.add(reader.push(payload));
     } catch {
-      return this.discard(
-        limitError("MIME headers", "maxHeaderSize", maxHeaderSize),
-      );
+      this.discard(tooLarge("MIME headers", "maxHeaderSize", maxHeaderSize));
+      return;
     }
-    if (!this.complete) return;
-    this.#body.add(reader.end());
+    if (this.complete) this.#body.add(reader.end());
   }
 
   #count(): void {

@@ -2,16 +2,16 @@ import type { WaitOptions } from "../../internal/wait_options.ts";
 import { abortedBy, closedHere, timedOut } from "../../socket/model/_fail.ts";
 import { CallQueue } from "../../socket/waiting/call_queue.ts";
 
-/** The calls that wait on a channel, each for its own key. */
+/** The calls that wait on a channel or a session. Each has a key: the thing that it waits for. */
 export class PendingCalls {
   readonly #calls: CallQueue<unknown>;
   readonly #keys = new Set<unknown>();
   #error: Error | undefined;
 
-  /** A wait without a timeout of its own ends after `silence` seconds without progress. */
-  constructor(silence: number) {
+  /** A wait without a timeout of its own ends after `idleTimeout` seconds without progress. */
+  constructor(idleTimeout: number) {
     this.#calls = new CallQueue(
-      { block: silence, total: Infinity },
+      { block: idleTimeout, total: Infinity },
       (call, why) => {
         this.#keys.delete(call.job);
         this.#calls.reject(call, why);
@@ -51,10 +51,10 @@ export class PendingCalls {
   }
 }
 
-/** Gives the options for each wait of a call that waits many times. */
-export function countdown(
-  options: WaitOptions | undefined,
-): () => WaitOptions | undefined {
+/** Gives the options for the next wait of a call that waits many times, with the time that it has left. */
+export type Countdown = () => WaitOptions | undefined;
+
+export function countdown(options: WaitOptions | undefined): Countdown {
   const seconds = options?.timeout;
   if (typeof seconds !== "number" || seconds < 0) return () => options;
   const due = performance.now() + seconds * 1000;

@@ -12,7 +12,7 @@ export class ReadAhead {
   readonly #state: ChannelState;
   readonly #wantsReply: () => boolean;
   #unread = 0;
-  /** How much of that has been given back already, and the most that ever was. */
+  /** How many of the unread bytes have had their room given back, and the most that ever had. */
   #ahead = 0;
   #peak = 0;
 
@@ -33,24 +33,24 @@ export class ReadAhead {
     this.#count(-given);
     this.#state.release(size - given);
     if (given === 0) return;
-    for (const each of [...this.#state.shared.overLimit]) each.advance();
+    for (const each of [...this.#state.shared.throttled]) each.advance();
   };
 
   /** Makes room for a reply, if one is wanted and the window is half full. */
   advance(): void {
-    const { shared } = this.#state;
-    const { maxBuffered, settings } = shared.config;
+    const { shared, engine, config: { maxBuffered, settings } } = this.#state;
     const held = this.#unread - this.#ahead;
-    shared.overLimit.delete(this);
+    shared.throttled.delete(this);
     if (held < settings.windowSize / 2 || !this.#wantsReply()) return;
-    // Too many short messages would end the session before they fill the buffer.
-    const crowded = shared.engine.mux.backlog.owed > settings.maxPending / 2;
+    // Short messages may reach `maxPending`, which ends the session, long before
+    // `maxBuffered`. So from half of that, no more is read ahead than ever before.
+    const manyPending = engine.mux.backlog.owed > settings.maxPending / 2;
     const size = Math.min(
       held,
       maxBuffered - shared.readAhead,
-      crowded ? this.#peak - this.#ahead : Infinity,
+      manyPending ? this.#peak - this.#ahead : Infinity,
     );
-    if (size < held) shared.overLimit.add(this);
+    if (size < held) shared.throttled.add(this);
     this.#count(size);
     this.#state.release(size);
   }

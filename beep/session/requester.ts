@@ -15,6 +15,7 @@ export class Requester {
   readonly #state: ChannelState;
   /** The exchanges whose message has begun and whose reply isn't complete. */
   readonly #sent = new Queue<Exchange>();
+  /** The unfinished exchanges that a caller waits for, and those that it has given up. */
   readonly #awaited = new Set<Exchange>();
   readonly #abandoned = new Set<Exchange>();
   /** The exchange whose body is being read from a source. */
@@ -30,7 +31,7 @@ export class Requester {
   }
 
   /** Whether a reply is due that nobody waits for, and that may never come. */
-  get hasAbandonedExchange(): boolean {
+  get hasAbandoned(): boolean {
     return this.#abandoned.size > 0;
   }
 
@@ -38,7 +39,7 @@ export class Requester {
     const exchange = new Exchange(this.#state, style);
     this.#awaited.add(exchange);
     if (!(body instanceof Uint8Array)) {
-      this.enqueue(() => this.#sendSource(exchange, head, body));
+      this.enqueue(() => this.#stream(exchange, head, body));
     } else if (this.backlog) {
       this.enqueue(() => this.#send(exchange, [head, body], false));
     } else {
@@ -55,7 +56,7 @@ export class Requester {
     this.backlog = turn;
   }
 
-  /** The caller has stopped waiting. */
+  /** Is called when the caller stops waiting for an exchange. */
   abandon(exchange: Exchange, why: Error): void {
     exchange.abandon(why);
     if (this.#awaited.delete(exchange) && exchange.begun) {
@@ -71,9 +72,8 @@ export class Requester {
     exchange.add(frame);
     if (this.#awaited.has(exchange)) this.#state.progress();
     if (exchange.refused && this.#streaming === exchange) {
-      this.#state.messages.stop(
-        new BeepError("BEEP: the peer refused the message"),
-      );
+      const why = new BeepError("BEEP: the peer refused the message");
+      this.#state.messages.stop(why);
     }
     if (!exchange.complete) return;
     this.#sent.shift();
@@ -81,7 +81,7 @@ export class Requester {
     this.#abandoned.delete(exchange);
   }
 
-  /** The peer closes the channel for a failure, which ends the answers under way. */
+  /** Makes the answers under way end in `error`, as the peer closes the channel for a failure. */
   cutShort(error: Error): void {
     const exchange = this.#sent.first;
     if (exchange?.answering) exchange.cutShort = error;
@@ -95,20 +95,19 @@ export class Requester {
     const first = !exchange.begun;
     if (first) {
       if (this.#state.closing) {
-        this.abandon(
-          exchange,
-          new SocketError("closed", "the channel is closing"),
-        );
+        const why = new SocketError("closed", "the channel is closing");
+        this.abandon(exchange, why);
       }
       if (exchange.reply.error) return;
       exchange.begun = true;
       this.#sent.push(exchange);
     }
     this.#state.messages.send("msg", 0, chunks, more);
+    // The responder must not wait for room while a message of ours is queued.
     if (first) this.#state.replies.wake();
   }
 
-  async #sendSource(
+  async #stream(
     exchange: Exchange,
     head: Uint8Array,
     body: Source,
@@ -118,15 +117,8 @@ export class Requester {
     if (reply.error) return void body.cancel(reply.error).catch(ignore);
     this.#streaming = exchange;
     try {
-      if (
-        await messages.sendSource(
-          head,
-          body,
-          (chunks, more) => this.#send(exchange, chunks, more),
-        )
-      ) {
-        return;
-      }
+      const send = this.#send.bind(this, exchange);
+      if (await messages.sendSource(head, body, send)) return;
     } catch (error) {
       exchange.sourceError = { error };
       this.abandon(exchange, new SocketError("aborted", "the source failed"));
@@ -135,10 +127,8 @@ export class Requester {
     }
     if (!exchange.begun || this.#state.error) return;
     if (exchange.refused) return messages.send("msg", 0, [], false);
-    // To end the message would pass a part of it off as the whole.
-    shared.drop(
-      "a message was broken off",
-      exchange.sourceError?.error ?? reply.error,
-    );
+    // Ending the message here would make the peer take a part of it for the whole.
+    const cause = exchange.sourceError?.error ?? reply.error;
+    shared.drop("a message was broken off", cause);
   }
 }

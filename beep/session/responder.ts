@@ -1,5 +1,6 @@
 import { EMPTY } from "../../internal/bytes.ts";
 import { type Deferred, deferred } from "../../internal/deferred.ts";
+import { isSource } from "../../protocols/common/streams.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { isFailure, writeError } from "../kernel/_elements.ts";
 import type { IncomingFrame } from "../kernel/_multiplexer.ts";
@@ -9,7 +10,7 @@ import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Channel, Content, Origin, Outcome } from "../types.ts";
 import type { Offer } from "./config.ts";
-import { isSource, toEntity, toHead } from "./content.ts";
+import { toEntity, toHead } from "./content.ts";
 import { reasonFor } from "./errors.ts";
 import { IncomingMessage } from "./incoming_message.ts";
 import type { ReadAhead } from "./read_ahead.ts";
@@ -19,6 +20,7 @@ import type { ChannelState } from "./state.ts";
 interface Job {
   readonly msgno: number;
   readonly incoming: IncomingMessage;
+  /** `"part"` is an unfinished reply or answer, and `"answers"` only whole ones. */
   sent: "nothing" | "answers" | "part";
   handled?: Deferred<void>;
 }
@@ -46,16 +48,11 @@ export class Responder {
   #last: Job | undefined;
   #arriving: IncomingMessage | undefined;
 
-  constructor(
-    state: ChannelState,
-    channel: Channel,
-    readAhead: ReadAhead,
-    offer: Offer = {},
-  ) {
+  constructor(state: ChannelState, channel: Channel, readAhead: ReadAhead) {
     this.#state = state;
     this.#channel = channel;
     this.#readAhead = readAhead;
-    this.#offer = offer;
+    this.#offer = state.config.offers.get(channel.uri) ?? {};
   }
 
   receive(frame: IncomingFrame): void {
@@ -69,9 +66,12 @@ export class Responder {
     this.#readAhead.hold(size);
     incoming.add(frame);
     this.#state.progress();
-    if (!this.working) this.#handleAll();
-    // A message that will be refused needn't keep its room until its turn.
-    else if (!this.#offer.onStream) incoming.checkSize(this.#offer.maxBodySize);
+    if (!this.working) {
+      this.#handleAll();
+    } else if (!this.#offer.onStream) {
+      // A message that is too large is dropped now, so that it doesn't fill the window until its turn.
+      incoming.checkSize(this.#offer.maxBodySize);
+    }
     this.#readAhead.advance();
   }
 
@@ -94,8 +94,8 @@ export class Responder {
         await this.#replyWithError(job, error);
       }
       job.incoming.discard(REPLIED);
-      // Replies may be stuck behind a message of ours, and the peer's behind one
-      // of its own. If both ends waited then, neither would ever go on.
+      // Back-pressure, but not while a message of ours is queued. Our replies may be
+      // stuck behind it, and the peer's behind one of its own: that would be a deadlock.
       const { replies, channel } = this.#state;
       for (let room; !channel.outbox.hasMessages && (room = replies.room());) {
         await room;
@@ -117,11 +117,11 @@ export class Responder {
     };
     let outcome: Outcome;
     if (onStream) {
-      await incoming.begin(noOptions).catch(discard);
-      const message = incoming.stream(
-        noOptions,
-        (why) => (incoming.discard(why), why),
-      );
+      await incoming.readHeaders(noOptions).catch(discard);
+      const message = incoming.stream(noOptions, (why) => {
+        incoming.discard(why);
+        return why;
+      });
       outcome = await onStream(Object.assign(message, this.#origin()));
     } else if (onMessage) {
       incoming.gather(maxBodySize);
@@ -174,29 +174,25 @@ export class Responder {
   }
 
   /** The negative reply of an error that brings its own headers or body. */
-  #customErrorPayload(error: unknown): Uint8Array[] | undefined {
+  #customError(error: unknown): Uint8Array[] | undefined {
     if (!(error instanceof BeepError)) return undefined;
     const { headers, body } = error;
     if (headers === undefined && body === undefined) return undefined;
     try {
       return [toHead(headers), body ?? EMPTY];
     } catch (wrong) {
-      this.#state.shared.config.onError(wrong);
+      this.#state.config.onError(wrong);
       return xmlPayload(writeError(reasonFor(wrong)));
     }
   }
 
-  /** Tells the peer of a failure, in the way that is still open. */
-  async #replyWithError(
-    { msgno, incoming, sent }: Job,
-    error: unknown,
-  ): Promise<void> {
-    const { replies, shared, channel } = this.#state;
+  /** Tells the peer that a handler failed: by ERR, by a close once answers have begun, or else by dropping the connection. */
+  async #replyWithError(job: Job, error: unknown): Promise<void> {
+    const { msgno, incoming, sent } = job;
+    const { replies, shared, engine, config, channel } = this.#state;
     const peersFault = error instanceof Error &&
       (error === incoming.error || error === this.#state.error);
-    if (!peersFault && !(error instanceof BeepError)) {
-      shared.config.onError(error);
-    }
+    if (!peersFault && !(error instanceof BeepError)) config.onError(error);
     if (this.#state.error || !channel.open) return;
     const reason = peersFault
       ? { ecode: ecodes.transactionFailed, emsg: (error as Error).message }
@@ -205,7 +201,7 @@ export class Responder {
     if (sent === "nothing") {
       // The kernel drops the rest of a message that is refused.
       if (this.#arriving === incoming) this.#arriving = undefined;
-      const payload = this.#customErrorPayload(error) ??
+      const payload = this.#customError(error) ??
         xmlPayload(writeError(reason));
       return replies.send("err", msgno, payload, false);
     }
@@ -216,9 +212,9 @@ export class Responder {
       return shared.drop("a reply was broken off", error);
     }
     const ecode = isFailure(reason) ? reason.ecode : ecodes.aborted;
-    shared.engine.manager.close(channel, { ...reason, ecode }, () => {
+    engine.manager.close(channel, { ...reason, ecode }, () => {
       queueMicrotask(() => replies.send("nul", msgno, [], false));
     });
-    shared.engine.flush();
+    engine.flush();
   }
 }

@@ -1,3 +1,9 @@
+// A session as the user sees it, at either end of a connection.
+//
+// `Transport` moves bytes between the socket and the kernel's `Engine`. The engine's
+// events come to `#onEvent`, which passes frames to their `SessionChannel`, and the
+// peer's starts and closes to `PeerRequests`. This file has the rest: our own starts,
+// our own close, and the end of the session, which settles every call that waits.
 import { checkNoOptions, checkSurplus } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
 import { ignore, type MoonsockError } from "../../internal/error.ts";
@@ -12,15 +18,9 @@ import { checkWait } from "../../socket/waiting/call_queue.ts";
 import { withDeadline } from "../../socket/waiting/deadline.ts";
 import type { Channel as KernelChannel } from "../kernel/_channel.ts";
 import { type Ending, Engine, type EngineEvent } from "../kernel/_engine.ts";
-import type { Request } from "../kernel/_manager.ts";
-import { toProfiles } from "../kernel/_start_request.ts";
-import { BeepError } from "../kernel/error.ts";
-import type {
-  Greeting,
-  Profile,
-  Reason,
-  StartRequest,
-} from "../kernel/types.ts";
+import { toProfiles } from "../kernel/_settings.ts";
+import { ecodes } from "../kernel/ecodes.ts";
+import type { Greeting, Reason, StartRequest } from "../kernel/types.ts";
 import type { Channel, CloseOptions, Session } from "../types.ts";
 import { SessionChannel } from "./channel.ts";
 import type { Config } from "./config.ts";
@@ -31,11 +31,11 @@ import {
   closeFailure,
   failure,
   GIVEN_UP,
-  reasonFor,
   refusal,
 } from "./errors.ts";
+import { PeerRequests } from "./peer_requests.ts";
 import { countdown, PendingCalls } from "./pending_calls.ts";
-import { ChannelState, type SessionState } from "./state.ts";
+import type { SessionState } from "./state.ts";
 import { linger, Transport } from "./transport.ts";
 
 export interface SessionSetup {
@@ -51,7 +51,7 @@ export interface SessionSetup {
   detachable?: boolean;
 }
 
-/** The seconds between looks at a closing session. Two with no reason to wait drop it. */
+/** The seconds between checks of a closing session. It is dropped if two in a row find it idle. */
 const IDLE_CHECK_INTERVAL = 1;
 
 export class SocketSession implements Session {
@@ -60,65 +60,59 @@ export class SocketSession implements Session {
   identity: SaslIdentity | undefined;
   /** Whether it has ended so that TLS can begin, which leaves the connection open. */
   detached = false;
-  /** After its end: resolves when the peer has read the rest, if it was behind. */
+  /** Set after the end, while the connection stays open for the peer to read the last replies. */
   lingering: Promise<void> | undefined;
   readonly #client: Client;
   readonly #engine: Engine;
   readonly #transport: Transport;
   readonly #shared: SessionState;
   readonly #calls: PendingCalls;
-  readonly #channels = new Map<
-    KernelChannel,
-    { state: ChannelState; channel: SessionChannel }
-  >();
+  readonly #peerRequests: PeerRequests;
   /** The starts that a caller waits for. */
   readonly #starts = new Set<KernelChannel>();
-  /** The peer's requests that are being decided, in the order of their arrival. */
-  readonly #undecided = new Map<Request, Promise<void>>();
-  /** The calls that wait for the close. Each says whether it waits through silence. */
+  /** The calls that wait for the close. Each tells whether it wants to go on waiting while the session is idle. */
   readonly #closeCalls = new Set<() => boolean>();
   readonly #finished = deferred<Error | undefined>();
   #servername: string | undefined;
   #error: Error | undefined;
   /** The failure that lost replies, until a `close` has reported that. */
   #unreportedLoss: Error | undefined;
-  /** The reason of the peer's close, once that is agreed. */
-  #peerReason: Reason | undefined;
-  #closing = false;
+  /** Whether an exchange has advanced since the last idle check. */
   #progressed = false;
   #cancelIdleCheck = ignore;
 
   constructor(client: Client, setup: SessionSetup) {
-    const { il, config, refusal } = setup;
+    const { il, config, config: { offers }, refusal, servedAs } = setup;
     this.peer = client.getpeername();
     this.tls = client.tls;
     this.#client = client;
     this.#servername = setup.servername;
     this.#calls = new PendingCalls(config.timeout);
+    const channels = new Map<KernelChannel, SessionChannel>();
     const engine = this.#engine = new Engine({
       il,
       settings: config.settings,
-      profiles: [...config.offers].flatMap(([uri, offer]) =>
-        offer.unlisted ? [] : [uri]
-      ),
+      profiles: [...offers.keys()].filter((uri) => !offers.get(uri)!.unlisted),
       refusal,
       reuseOutput: true,
       listener: (event) => this.#onEvent(event),
-      onProgress: (channel) => this.#channels.get(channel)?.state.progress(),
+      onProgress: (channel) => channels.get(channel)?.progress(),
     });
-    if (setup.servedAs !== undefined) {
-      engine.manager.fixServername(setup.servedAs);
-    }
+    if (servedAs !== undefined) engine.manager.fixServername(servedAs);
     this.#shared = {
+      session: this,
       engine,
       config,
+      channels,
+      closing: false,
       buffered: 0,
       readAhead: 0,
-      overLimit: new Set(),
+      throttled: new Set(),
       progress: () => this.#progress(),
       drop: (why, cause) =>
         this.fail(new SocketError("aborted", why, { cause })),
     };
+    this.#peerRequests = new PeerRequests(this.#shared);
     this.#transport = new Transport(client, engine, setup.detachable ?? false);
   }
 
@@ -128,7 +122,7 @@ export class SocketSession implements Session {
 
   get servername(): string | undefined {
     const { named, servername } = this.#engine.manager;
-    return named ? servername : this.#proposedNames()[0];
+    return named ? servername : this.#peerRequests.proposedNames[0];
   }
 
   get closed(): boolean {
@@ -149,34 +143,27 @@ export class SocketSession implements Session {
     let starting;
     try {
       if (options?.signal?.aborted) throw abortedBy(options.signal);
-      if (this.#closing || this.#engine.ending) {
+      if (this.#shared.closing || this.#engine.ending) {
         throw this.#error ??
           new SocketError("closed", "the session is closing");
       }
-      starting = this.#engine.manager.start(offered, {
-        servername: this.#servername,
-      });
+      starting = this.#engine.manager.start(offered, this.#servername);
       this.#starts.add(starting);
       this.#engine.flush();
       return await this.#calls.wait<Channel>(starting, options);
     } catch (error) {
       this.#starts.delete(starting!);
-      throw failure(
-        `start ${offered[0]!.uri} with ${show(this.peer)}`,
-        error as Error,
-      );
+      const what = `start ${offered[0]!.uri} with ${show(this.peer)}`;
+      throw failure(what, error as Error);
     }
   }
 
   async close(options?: CloseOptions): Promise<void> {
     checkSurplus("close()", arguments, 1);
-    return await this.#close(
-      options,
-      () =>
-        !this.#openChannels.some(({ hasAbandonedExchange }) =>
-          hasAbandonedExchange
-        ),
-    );
+    // The reply to an abandoned exchange may never come.
+    const waitsWhileIdle = (): boolean =>
+      !this.#channels.some(({ hasAbandoned }) => hasAbandoned);
+    await this.#close(options, waitsWhileIdle);
   }
 
   abort(): void {
@@ -199,16 +186,9 @@ export class SocketSession implements Session {
     if (!this.greeting) await this.#calls.wait(this, undefined);
   }
 
-  /** Resolves once all that the peer asked before has had its reply, but on one channel. */
-  async replied(except: Channel): Promise<void> {
-    const channels = this.#openChannels;
-    for (const [{ chno }, decided] of [...this.#undecided]) {
-      if (chno === except.number) break;
-      await decided;
-    }
-    for (const channel of channels) {
-      if (channel !== except) await channel.replied();
-    }
+  /** Resolves once the peer's earlier requests and messages have had their replies, except on one channel. */
+  replied(except: Channel): Promise<void> {
+    return this.#peerRequests.replied(except);
   }
 
   /** Between the peer's `<ready />` and the reply to it, only earlier replies may leave. */
@@ -238,11 +218,12 @@ export class SocketSession implements Session {
 
   async #close(
     options: CloseOptions | undefined,
-    patient: () => boolean,
+    waitsWhileIdle: () => boolean,
   ): Promise<void> {
     const reason = checkClose(options);
     const left = countdown(options);
-    const closer = (): boolean => options?.timeout !== undefined || patient();
+    const closer = (): boolean =>
+      options?.timeout !== undefined || waitsWhileIdle();
     this.#closeCalls.add(closer);
     try {
       if (this.#unreportedLoss) throw this.#unreportedLoss;
@@ -265,33 +246,33 @@ export class SocketSession implements Session {
   }
 
   async #requestClose(reason: Reason): Promise<void> {
-    if (this.#closing) return;
-    this.#closing = true;
+    if (this.#shared.closing) return;
+    this.#shared.closing = true;
     const engine = this.#engine;
     if (!this.greeting) return this.abort();
     this.#dropWhenIdle(0);
     await Promise.all(
-      this.#openChannels.map((channel) => channel.requestClose(reason)),
+      this.#channels.map((channel) => channel.requestClose(reason)),
     );
     if (!engine.ending) engine.manager.close(engine.mux.zero, reason);
     engine.flush();
   }
 
-  /** Spares a caller the session's whole timeout where a drop loses nothing. */
-  #dropWhenIdle(idle: number): void {
-    if (idle === 2) return this.fail(GIVEN_UP);
+  /** Drops a closing session on which nothing is left to lose, so that its close needn't wait for the whole timeout. */
+  #dropWhenIdle(idleChecks: number): void {
+    if (idleChecks === 2) return this.fail(GIVEN_UP);
     this.#progressed = false;
     this.#cancelIdleCheck = after(IDLE_CHECK_INTERVAL, () => {
-      const waits = this.#progressed || this.#starts.size > 0 ||
-        this.#openChannels.some(({ busy }) => busy) ||
+      const keep = this.#progressed || this.#starts.size > 0 ||
+        this.#channels.some(({ busy }) => busy) ||
         this.#engine.mux.peerIsBehind ||
-        [...this.#closeCalls].some((patient) => patient());
-      this.#dropWhenIdle(waits ? 0 : idle + 1);
+        [...this.#closeCalls].some((waitsWhileIdle) => waitsWhileIdle());
+      this.#dropWhenIdle(keep ? 0 : idleChecks + 1);
     });
   }
 
-  get #openChannels(): SessionChannel[] {
-    return [...this.#channels.values()].map(({ channel }) => channel);
+  get #channels(): SessionChannel[] {
+    return [...this.#shared.channels.values()];
   }
 
   #progress(): void {
@@ -300,154 +281,64 @@ export class SocketSession implements Session {
   }
 
   #onEvent(event: EngineEvent): void {
-    const channel = "channel" in event
-      ? this.#channels.get(event.channel)?.channel
-      : undefined;
+    const { channels } = this.#shared;
     switch (event.type) {
       case "frame":
-        return this.#channels.get(event.frame.channel)?.channel.receive(
-          event.frame,
-        );
+        return channels.get(event.frame.channel)?.receive(event.frame);
       case "pullable":
         return this.#transport.wake();
       case "connected":
         return this.#calls.wake(this);
       case "request":
-        return void this.#onRequest(event.request);
+        return void this.#peerRequests.decide(event.request);
       case "started":
-        return this.#onStarted(event.channel, event.profile);
+        return this.#onStarted(event);
       case "startRefused":
         this.#starts.delete(event.channel);
         return this.#calls.wake(event.channel, refusal(event.reason));
-      case "closeRefused":
-        if (channel) return channel.stayOpen(refusal(event.reason));
-        return this.#stayOpen(refusal(event.reason));
-      case "closed":
+      case "closeRefused": {
+        const channel = channels.get(event.channel);
+        if (channel) return channel.onCloseRefused(refusal(event.reason));
+        return this.#onCloseRefused(refusal(event.reason));
+      }
+      case "closed": {
+        const channel = channels.get(event.channel);
         this.#progress();
-        this.#channels.delete(event.channel);
+        channels.delete(event.channel);
         return channel?.end();
+      }
       case "ended":
         return this.#onEnded(event.ending);
     }
   }
 
-  #stayOpen(refusal: Error): void {
-    this.#closing = false;
+  #onStarted(event: EngineEvent & { type: "started" }): void {
+    const { channel: key, profile } = event;
+    const channel = new SessionChannel(this.#shared, key, profile);
+    this.#shared.channels.set(key, channel);
+    this.#servername = undefined;
+    this.#progress();
+    const isAwaited = this.#starts.delete(key);
+    if (isAwaited) this.#calls.wake(key, undefined, channel);
+    else channel.requestClose({ ecode: ecodes.success });
+  }
+
+  #onCloseRefused(refusal: Error): void {
+    this.#shared.closing = false;
     this.#cancelIdleCheck();
     for (const key of this.#closeCalls) this.#calls.wake(key, refusal);
   }
 
-  #add(kernelChannel: KernelChannel, profile: Profile): SessionChannel {
-    const state = new ChannelState(this.#shared, kernelChannel);
-    const channel = new SessionChannel(this, state, profile);
-    this.#channels.set(kernelChannel, { state, channel });
-    return channel;
-  }
-
-  #onStarted(started: KernelChannel, profile: Profile): void {
-    this.#servername = undefined;
-    const channel = this.#add(started, profile);
-    this.#progress();
-    if (this.#starts.delete(started)) {
-      this.#calls.wake(started, undefined, channel);
-    } else channel.requestClose();
-  }
-
-  /** The server names of the starts that are being decided. */
-  #proposedNames(): (string | undefined)[] {
-    return [...this.#undecided.keys()].flatMap((request) =>
-      request.kind === "start" ? [request.servername] : []
-    );
-  }
-
-  async #onRequest(request: Request): Promise<void> {
-    const engine = this.#engine;
-    // A start is decided under one name, so it waits for those that may set another.
-    const earlier = request.kind === "start" && !engine.manager.named &&
-      this.#proposedNames().some((name) => name !== request.servername) &&
-      Promise.all(this.#undecided.values());
-    const decided = deferred();
-    this.#undecided.set(request, decided.promise);
-    try {
-      if (earlier) await earlier;
-      if (engine.ending) return;
-      if (request.kind === "close") await this.#onClose(request);
-      else await this.#onStart(request, decided.promise);
-    } finally {
-      this.#undecided.delete(request);
-      decided.resolve();
-      engine.flush();
-    }
-  }
-
-  async #onStart(
-    request: Request & { kind: "start" },
-    decided: Promise<void>,
-  ): Promise<void> {
-    const { engine, config: { offers } } = this.#shared;
-    const profile = request.profiles.find(({ uri }) => offers.has(uri));
-    const channel = profile && this.#add(request.channel, profile);
-    channel?.holdUntil(decided);
-    try {
-      if (!channel) throw new BeepError("no acceptable profile");
-      if (this.#closing) throw new BeepError("the session is closing");
-      const { uri } = channel;
-      const { onStart, onSent } = offers.get(uri)!;
-      const content = onStart && (await onStart(channel) ?? undefined);
-      if (!engine.ending) {
-        engine.manager.acceptStart(request, { uri, content }, onSent);
-      }
-    } catch (error) {
-      this.#refuse(request, error);
-      if (this.#channels.delete(request.channel)) channel?.end();
-    }
-  }
-
-  async #onClose(request: Request & { kind: "close" }): Promise<void> {
-    const { engine, config } = this.#shared;
-    const { ecode: code, emsg: text, elang: lang } = request.reason;
-    const own = this.#channels.get(request.channel)?.channel;
-    const ofSession = request.chno === 0;
-    own?.noteClose(request.reason);
-    try {
-      for (const channel of ofSession ? this.#openChannels : own ? [own] : []) {
-        const onClose = config.offers.get(channel.uri)?.onClose;
-        if (onClose) await onClose(channel, { code, text, lang });
-      }
-      if (ofSession && config.onClose) {
-        await config.onClose(this, { code, text, lang });
-      }
-    } catch (error) {
-      return this.#refuse(request, error);
-    }
-    if (ofSession) {
-      this.#closing = true;
-      this.#peerReason = request.reason;
-      await Promise.all(
-        this.#openChannels.map((channel) => channel.stopSending()),
-      );
-    } else await own?.release(request.reason);
-    if (!engine.ending) engine.manager.acceptClose(request);
-  }
-
-  #refuse(request: Request, error: unknown): void {
-    const { engine, config } = this.#shared;
-    if (!(error instanceof BeepError)) config.onError(error);
-    if (!engine.ending) engine.manager.reject(request, reasonFor(error));
-  }
-
   #onEnded(ending: Ending): void {
-    const error = ending.status === "failed"
-      ? ending.error
-      : ending.status === "refused"
-      ? refusal(ending.reason)
-      : undefined;
-    const reported = closeFailure(this.#peerReason);
+    let error: Error | undefined;
+    if (ending.status === "failed") error = ending.error;
+    if (ending.status === "refused") error = refusal(ending.reason);
+    const reported = closeFailure(this.#shared.peerReason);
     this.#error = error ?? closedError("session", reported);
     // Lost requests are reported by their own calls, and lost replies by a close.
     const lostReplies = error !== ABORTED &&
       (this.#engine.mux.peerIsBehind ||
-        this.#openChannels.some(({ replying }) => replying));
+        this.#channels.some(({ replying }) => replying));
     if (lostReplies) this.#unreportedLoss = error;
     this.#cancelIdleCheck();
     if (!this.detached) this.#disconnect();
@@ -455,10 +346,10 @@ export class SocketSession implements Session {
       this.#calls.wake(key, error === GIVEN_UP ? undefined : error);
     }
     this.#calls.close(this.#error);
-    for (const channel of this.#openChannels) {
-      channel.end(error, this.#peerReason, lostReplies);
+    for (const channel of this.#channels) {
+      channel.end(error, this.#shared.peerReason, lostReplies);
     }
-    this.#channels.clear();
+    this.#shared.channels.clear();
     this.#finished.resolve(reported ?? error);
   }
 

@@ -6,7 +6,7 @@ import { receiverOf } from "../../socket/stream/stream_client.ts";
 import type { Engine } from "../kernel/_engine.ts";
 
 /**
- * The promise ticks that a write lets pass first. They are enough for a handler
+ * The microtasks that a write waits before it begins. They are enough for a handler
  * that needs no I/O to reply, so that its reply shares a write with the SEQ.
  */
 const GATHER_TICKS = 16;
@@ -19,8 +19,8 @@ const borrow: Pattern<Uint8Array> = (buffer) => {
 };
 
 /**
- * What has arrived, in the socket's own memory: good until the next receive. New
- * memory for each read would cost more than the read.
+ * Receives what has arrived, as a view of the socket's buffer that is valid until
+ * the next receive. New memory for each read would cost more than the read.
  */
 export function receiveBorrowed(
   client: Client,
@@ -29,7 +29,7 @@ export function receiveBorrowed(
   return receiverOf(client).receive(borrow, options);
 }
 
-/** A signal of the process ends the user's calls, and not the session under them. */
+/** Whether `interruptOn` caused an error. That ends the user's calls, but the session goes on. */
 export function isSignal(error: unknown): error is SocketError {
   return error instanceof SocketError && error.code === "signal";
 }
@@ -56,7 +56,7 @@ export class Transport {
   #writing = false;
   #writeError: unknown;
 
-  /** Only a link that is `detachable` can stop reading without a close. */
+  /** Only a transport that is `detachable` can stop reading and leave the connection open. */
   constructor(client: Client, engine: Engine, detachable: boolean) {
     this.#client = client;
     this.#engine = engine;
@@ -98,10 +98,12 @@ export class Transport {
       try {
         sent = await this.#client.send(bytes);
       } catch (error) {
-        if (isSignal(error)) sent = error.sent ?? 0;
-        else if (engine.ending) this.#fail(error);
-        else {
-          // The peer's last words may explain this, so the reader goes on.
+        if (isSignal(error)) {
+          sent = error.sent ?? 0;
+        } else if (engine.ending) {
+          this.#fail(error);
+        } else {
+          // What the peer sent last may explain the failure, so reading goes on.
           this.#writeError = error;
           return;
         }

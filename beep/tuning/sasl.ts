@@ -7,18 +7,16 @@ import {
   checkOptions,
   wrongType,
 } from "../../internal/check.ts";
+import { base64 } from "../../mime/code/base64.ts";
 import * as server from "../../protocols/sasl/server.ts";
 import type { SaslMechanism } from "../../protocols/sasl/types.ts";
-import {
-  LONGEST_CONTENT,
-  readBase64,
-  writeBase64,
-} from "../kernel/_elements.ts";
+import { LONGEST_CONTENT, readBase64 } from "../kernel/_elements.ts";
 import { element } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { SaslOptions } from "../options.ts";
 import type { Config, Offer } from "../session/config.ts";
+import { withCode } from "../session/errors.ts";
 import type { SocketSession } from "../session/session.ts";
 import type { Channel, Session } from "../types.ts";
 import { readElement, xmlMessage } from "./xml.ts";
@@ -26,7 +24,7 @@ import { readElement, xmlMessage } from "./xml.ts";
 const SASL_PREFIX = "http://iana.org/beep/SASL/";
 
 function writeBlob(data: Bytes): string {
-  return `<blob>${writeBase64(data)}</blob>`;
+  return `<blob>${base64(data, true)}</blob>`;
 }
 
 function readBlob(
@@ -44,11 +42,8 @@ export function toMechanisms(
   const valid = (each: SaslMechanism): boolean =>
     typeof each?.name === "string" && typeof each.start === "function";
   if (mechanisms.length > 0 && mechanisms.every(valid)) return mechanisms;
-  throw wrongType(
-    "sasl",
-    "mechanisms such as sasl.plain(user, password)",
-    typeof given,
-  );
+  const wanted = "mechanisms such as sasl.plain(user, password)";
+  throw wrongType("sasl", wanted, typeof given);
 }
 
 function chooseMechanism(
@@ -56,17 +51,15 @@ function chooseMechanism(
   mechanisms: SaslMechanism[],
   config: Config,
 ): SaslMechanism {
-  const offered = session.greeting.profiles.filter((uri) =>
-    uri.startsWith(SASL_PREFIX)
-  )
+  const offered = session.greeting.profiles
+    .filter((uri) => uri.startsWith(SASL_PREFIX))
     .map((uri) => uri.slice(SASL_PREFIX.length));
   const safe = mechanisms.filter(({ cleartext }) =>
     !cleartext || session.tls || config.allowCleartext
   );
   if (safe.length === 0) {
-    throw new BeepError(`${mechanisms[0]!.name} needs tls, or allowCleartext`, {
-      code: ecodes.encryptionRequired,
-    });
+    const why = `${mechanisms[0]!.name} needs tls, or allowCleartext`;
+    throw withCode(ecodes.encryptionRequired, why);
   }
   const mechanism = safe.find(({ name }) => offered.includes(name));
   if (mechanism) return mechanism;
@@ -84,19 +77,16 @@ export async function authenticate(
 ): Promise<void> {
   const mechanism = chooseMechanism(session, mechanisms, config);
   const exchange = await mechanism.start();
-  const initial = exchange.initial === undefined
-    ? undefined
-    : writeBlob(exchange.initial);
+  const initial = exchange.initial !== undefined && writeBlob(exchange.initial);
   const content = initial && initial.length <= LONGEST_CONTENT
     ? initial
     : undefined;
-  const channel = await session.start({
-    uri: SASL_PREFIX + mechanism.name,
-    content,
-  });
+  const uri = SASL_PREFIX + mechanism.name;
+  const channel = await session.start({ uri, content });
   const sendBlob = async (blob: string): Promise<Bytes> =>
     (await channel.request(xmlMessage(blob))).body;
 
+  // The first response goes in a message if it was too long to piggyback, or the listener ignored it.
   const unsent = initial && (!content || channel.content === undefined);
   let reply = unsent
     ? await sendBlob(initial)
@@ -106,24 +96,19 @@ export async function authenticate(
     if (status === "abort") {
       throw new BeepError("the peer aborted the authentication");
     }
-    if (status !== "complete") {
-      reply = await sendBlob(writeBlob(await exchange.step(data)));
-    } else {
+    if (status === "complete") {
       // Some mechanisms end with the server's own proof.
       if (data.length > 0) await exchange.step(data);
       return;
     }
+    reply = await sendBlob(writeBlob(await exchange.step(data)));
   }
 }
 
 export function checkSaslOptions(options: SaslOptions): void {
   const callbacks = ["plain", "cramMd5", "external"] as const;
-  checkOptions("sasl", options, [
-    "anonymous",
-    ...callbacks,
-    "required",
-    "maxAttempts",
-  ]);
+  const keys = ["anonymous", ...callbacks, "required", "maxAttempts"];
+  checkOptions("sasl", options, keys);
   const { anonymous = false, required = true, maxAttempts = 1 } = options;
   checkBoolean("sasl.anonymous", anonymous);
   checkBoolean("sasl.required", required);
@@ -159,8 +144,7 @@ export function offerSasl(
     verifiers.delete(channel);
     const { status, data } = readBlob(content, config);
     const identity = status !== "abort" && await verifier?.verify(data);
-    const code = ecodes.authFailure;
-    if (!identity) throw new BeepError(ecodes[code]!, { code });
+    if (!identity) throw withCode(ecodes.authFailure);
     const session = channel.session as SocketSession;
     checkUnauthenticated(session);
     session.identity = identity;
@@ -180,14 +164,10 @@ export function offerSasl(
         const { session, content } = channel;
         checkUnauthenticated(session);
         if (unlisted) {
-          throw new BeepError("PLAIN needs TLS", {
-            code: ecodes.encryptionRequired,
-          });
+          throw withCode(ecodes.encryptionRequired, "PLAIN needs TLS");
         }
         if (++attempts > maxAttempts) {
-          throw new BeepError("too many attempts", {
-            code: ecodes.transactionFailed,
-          });
+          throw withCode(ecodes.transactionFailed, "too many attempts");
         }
         const verifier = start(session);
         verifiers.set(channel, verifier);

@@ -1,5 +1,6 @@
 // The TLS profile (RFC 3080, section 3.1). It ends the session that asks for it.
 // What follows the handshake is a new session, which inherits only the server name.
+import type { Bytes } from "../../internal/bytes.ts";
 import { ignore } from "../../internal/error.ts";
 import type { Client } from "../../socket/mod.ts";
 import { EngineCore } from "../kernel/_core.ts";
@@ -9,12 +10,12 @@ import { invalid } from "../kernel/_xml.ts";
 import { ecodes } from "../kernel/ecodes.ts";
 import { BeepError } from "../kernel/error.ts";
 import type { Offer } from "../session/config.ts";
-import { refusal } from "../session/errors.ts";
+import { refusal, withCode } from "../session/errors.ts";
 import type { SocketSession } from "../session/session.ts";
 import type { Channel } from "../types.ts";
 import { readElement, xmlMessage } from "./xml.ts";
 
-/** No SEQ may follow `<ready />`, so its reply needs room behind the listener's own starts. */
+/** No SEQ may follow `<ready />`, so channel 0's window must first be large enough for the reply and any starts before it. */
 const LAST_WINDOW = 2 ** 20;
 
 /**
@@ -35,7 +36,8 @@ export async function requestTls(
       core.setWindowSize(0, LAST_WINDOW);
       core.start({ profiles: { uri: TLS, content: "<ready />" }, servername });
     },
-    // The handshake ends the listener's starts. It might give up over a refusal.
+    // The listener's own starts go unanswered: a refusal might make it give up, and
+    // the handshake ends them anyway.
     onStart: ignore,
     onConnectErr(ecode, emsg, elang) {
       throw refusal({ ecode, emsg, elang });
@@ -61,23 +63,21 @@ export function offerTls(settings: Settings): Offer {
   let ready: SocketSession | undefined;
   let tuning: Channel | undefined;
 
-  async function answerReady(
-    channel: Channel,
-    content: Uint8Array | string,
-  ): Promise<string> {
+  /** Checks the peer's `<ready />`, and gives the reply once all earlier replies have left. */
+  async function answerReady(channel: Channel, xml: Bytes): Promise<string> {
     const session = channel.session as SocketSession;
-    const { version = "1" } =
-      readElement(content, "ready", settings.maxDepth).attributes;
-    if (!/^1(\.[0-2])?$/.test(version)) {
+    const { attributes } = readElement(xml, "ready", settings.maxDepth);
+    if (!/^1(\.[0-2])?$/.test(attributes.version ?? "1")) {
       throw invalid("that version of TLS can't be promised");
     }
     session.setRepliesOnly(true);
     await session.replied(channel);
     if (session.identity) {
       session.setRepliesOnly(false);
-      throw new BeepError("TLS can't follow authentication", {
-        code: ecodes.transactionFailed,
-      });
+      throw withCode(
+        ecodes.transactionFailed,
+        "TLS can't follow authentication",
+      );
     }
     ready = session;
     return "<proceed />";
@@ -87,12 +87,11 @@ export function offerTls(settings: Settings): Offer {
     maxBodySize: settings.maxControlSize,
     onStart(channel) {
       if (tuning && !tuning.closed) {
-        throw new BeepError("TLS is being set up", { code: ecodes.busy });
+        throw withCode(ecodes.busy, "TLS is being set up");
       }
       tuning = channel;
-      return channel.content === undefined
-        ? undefined
-        : answerReady(channel, channel.content);
+      const { content } = channel;
+      return content === undefined ? undefined : answerReady(channel, content);
     },
     onMessage: async ({ channel, body }) =>
       xmlMessage(await answerReady(channel, body)),

@@ -15,7 +15,7 @@ import type { Sink, Source } from "../types.ts";
 const RELEASE_TIME = 0.1;
 
 /** Moves one chunk. Gives its length, or `null` after it has closed the sink. */
-export type Move = () => Promise<number | null>;
+type Move = () => Promise<number | null>;
 
 /**
  * Holds both ends while `body` moves chunks. Any failure, the signal and the
@@ -52,16 +52,11 @@ export async function transfer<T>(
     return chunk && chunk.length;
   };
 
-  const cancelTimer = seconds === Infinity ? ignore : after(
-    seconds,
-    () =>
-      outcome.reject(
-        Object.assign(
-          new MoonsockError(`The pump timed out after ${seconds} s`),
-          { name: "TimeoutError" },
-        ),
-      ),
-  );
+  const onTimeout = () => {
+    const error = new MoonsockError(`The pump timed out after ${seconds} s`);
+    outcome.reject(Object.assign(error, { name: "TimeoutError" }));
+  };
+  const cancelTimer = seconds === Infinity ? ignore : after(seconds, onTimeout);
   try {
     signal?.throwIfAborted();
     signal?.addEventListener("abort", onAbort);
@@ -89,8 +84,8 @@ export async function transfer<T>(
   }
 }
 
-/** Releases both ends, as any failure does, and throws `error`. */
-export function refuse(
+/** For wrong arguments: releases both ends, as any failure does, and throws `error`. */
+export function releaseAndThrow(
   source: Source,
   sink: Sink,
   error: unknown,

@@ -6,7 +6,7 @@ import {
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import { sizeOf } from "../_to_source.ts";
 import type { ProgressCallback, Sink, Source } from "../types.ts";
-import { refuse, transfer } from "./_transfer.ts";
+import { releaseAndThrow, transfer } from "./_transfer.ts";
 
 /** Options of {@linkcode all}. */
 export interface PumpOptions extends WaitOptions {
@@ -46,7 +46,7 @@ export async function all(
       checkFunction("onProgress", options.onProgress);
     }
   } catch (error) {
-    return await refuse(source, sink, error);
+    return await releaseAndThrow(source, sink, error);
   }
   const { onProgress } = options;
   return await transfer(source, sink, options, async (move) => {

@@ -1,7 +1,7 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import type { Sink, Source } from "../types.ts";
-import { refuse, transfer } from "./_transfer.ts";
+import { releaseAndThrow, transfer } from "./_transfer.ts";
 
 /**
  * Moves one chunk from a source to a sink. Resolves to `true` if it did, and to
@@ -28,12 +28,7 @@ export async function step(
     checkSurplus("step()", arguments, 3);
     checkOptions("options", options, WAIT_OPTIONS);
   } catch (error) {
-    return await refuse(source, sink, error);
+    return await releaseAndThrow(source, sink, error);
   }
-  return await transfer(
-    source,
-    sink,
-    options,
-    async (move) => await move() !== null,
-  );
+  return await transfer(source, sink, options, (move) => move()) !== null;
 }

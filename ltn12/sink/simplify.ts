@@ -31,22 +31,22 @@ export type SinkCallback = (
 export function simplify(callback: SinkCallback): Sink {
   checkSurplus("simplify()", arguments, 1);
   checkFunction("callback", callback);
-  let failedItself = false;
+  let callbackFailed = false;
   const call = async (chunk: Uint8Array | null) => {
-    failedItself = true;
+    callbackFailed = true;
     const result = await callback(chunk);
-    // At the end there is nothing left to stop, and `chunk !== null && ...` is a natural callback.
+    // `false` at the end is no failure: a callback such as `chunk !== null && ...` gives it.
     if (result === false && chunk) {
       throw new MoonsockError("The sink's callback stopped the transfer");
     }
     if (typeof result === "function") callback = result as SinkCallback;
-    failedItself = false;
+    callbackFailed = false;
   };
   return toSink({
     write: call,
     close: () => call(null),
     release: (reason) =>
-      failedItself ||
+      callbackFailed ||
       callback(null, reason ?? new MoonsockError("The sink was aborted")),
   });
 }

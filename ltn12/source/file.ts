@@ -14,8 +14,8 @@ import { error } from "./error.ts";
 // little memory and a large one few trips to the I/O thread.
 const FIRST_READ = 16 * 1024;
 const LARGEST_READ = 192 * 1024;
-// A trip to that thread costs more than a read from the system's cache. So on Deno a
-// large file whose reads take under this many milliseconds is read in place, until one doesn't.
+// A trip to that thread costs more than a read from the system's cache. So on Deno, a
+// large file is read synchronously for as long as its reads take under this many milliseconds.
 const QUICK_READ = 5;
 
 /**
@@ -38,17 +38,19 @@ export function file(file: string | URL | OpenFile): Source {
   let opening = isPath(file) ? undefined : Promise.resolve(file);
   let size = FIRST_READ;
   let position = 0;
+  // Once it has become `false`, it stays so.
   let readsSync: boolean | undefined;
   async function readInto(buffer: Uint8Array): Promise<number> {
     const handle = await (opening ??= openFile(file as string | URL, "r"));
     const start = performance.now();
-    const result =
-      await (readsSync
-        ? (handle as Deno.FsFile).readSync(buffer)
-        : handle.read(buffer)) ?? 0;
+    const reading = readsSync
+      ? (handle as Deno.FsFile).readSync(buffer)
+      : handle.read(buffer);
+    const result = await reading ?? 0;
     const isQuick = performance.now() - start < QUICK_READ;
-    if (readsSync) readsSync = isQuick;
-    else if (result === LARGEST_READ && isQuick) {
+    if (readsSync) {
+      readsSync = isQuick;
+    } else if (result === LARGEST_READ && isQuick) {
       readsSync ??= isRegular(handle);
     }
     return typeof result === "number" ? result : result.bytesRead;
