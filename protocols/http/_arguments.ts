@@ -70,9 +70,9 @@ export function readArguments(
   ) {
     return readArguments(signature, [first]);
   }
-  const head: Given = isOptions(first) ? first : { url: first };
-  if (given.length === 1 && !isAsyncIterable(head.body)) {
-    return { options: head as RequestOptions };
+  const base: Given = isOptions(first) ? first : { url: first };
+  if (given.length === 1 && !isAsyncIterable(base.body)) {
+    return { options: base as RequestOptions };
   }
   const bareBody = !isOptions(second) && (second ?? null) !== null;
   const [more = {}, ...surplus] = given.slice(isOptions(second) ? 1 : 2);
@@ -80,7 +80,7 @@ export function readArguments(
     ? "The arguments must be a URL, any body, and any options, in that order"
     : undefined;
   const options: Given = {};
-  for (const part of [head, bareBody && { body: second }, more]) {
+  for (const part of [base, bareBody && { body: second }, more]) {
     if (!isOptions(part)) continue;
     for (const name of optionNames(part, REQUEST.keys)) {
       const key = name as keyof Given;

@@ -63,7 +63,7 @@ class Group {
   }
 }
 
-/** Neither an idle connection nor the timer that expires it keeps the process alive. */
+/** Gives connections to requests. Neither an idle one nor the timer that expires it keeps the process alive. */
 export class Pool {
   readonly #limits: PoolLimits;
   readonly #groups = new Map<string, Group>();

@@ -23,7 +23,7 @@ import { checkFields, checkToken, type Fields } from "./wire/request_fields.ts";
 import { readTarget, type Target } from "./wire/target.ts";
 
 /** TLS options, with a key that is equal only for options that may share a connection. */
-export interface KeyedTls {
+interface KeyedTls {
   readonly options: TlsOptions;
   readonly key: string;
 }

@@ -33,7 +33,9 @@ export function framingOf(
   if (
     method === "HEAD" || code === 204 || code === 304 ||
     switchesProtocol(method, code)
-  ) return 0;
+  ) {
+    return 0;
+  }
   const doubt = (why: string) =>
     new ProtocolError(`the body's length is in doubt: ${why}`, {
       code,
@@ -73,12 +75,16 @@ export function keepAliveOf(method: string, head: ResponseHead): number {
   if (
     hasToken(connection, "close") || switchesProtocol(method, code) ||
     !hasToken(connection, "keep-alive") && isHttp10(head)
-  ) return 0;
+  ) {
+    return 0;
+  }
   // A 204 that announces a body may send one, which would be read as the next response.
   if (
     code === 204 &&
     (headers["transfer-encoding"] || Number(headers["content-length"] ?? 0))
-  ) return 0;
+  ) {
+    return 0;
+  }
   const hint = headers["keep-alive"]?.match(/\btimeout=(\d+)/i)?.[1];
   // Stop using it a little early, so that no request is sent just as the server closes.
   return hint ? Math.max(Number(hint) - 1, Number(hint) / 2) : Infinity;

@@ -4,7 +4,7 @@ import type { RequestHeaders } from "../options.ts";
 import { trimmed } from "./response_fields.ts";
 
 /** A field without values is one to leave out. */
-export interface Field {
+interface Field {
   readonly name: string;
   readonly values: readonly string[];
 }
