@@ -128,24 +128,24 @@ function streamOf(chunks: NodeStream): Source {
   });
 }
 
-/** The caller's source, unless it is being read. */
-function unreadSource({ body, source }: RequestOptions): Source | undefined {
-  return [source, body].find((item): item is Source =>
+/** The caller's sources that are not being read. */
+function unlockedSources({ body, source }: RequestOptions): Source[] {
+  return [source, body].filter((item): item is Source =>
     item instanceof ReadableStream && !item.locked
   );
 }
 
-/** Cancels the caller's source and aborts the sink, after a failure. */
+/** Cancels the caller's sources and aborts the sink, after a failure. */
 export function releaseAll(
   options: RequestOptions,
   reason: unknown,
 ): Promise<void> {
   const sink = options.sink instanceof WritableStream && options.sink;
-  return releaseStreams([unreadSource(options), sink], reason);
+  return releaseStreams([...unlockedSources(options), sink], reason);
 }
 
 /** Cancels a source that the server had no use for, with an AbortError. */
 export async function releaseUnsent(options: RequestOptions): Promise<void> {
-  const source = unreadSource(options);
+  const [source] = unlockedSources(options);
   if (source) await releaseStreams([source], AbortSignal.abort().reason);
 }

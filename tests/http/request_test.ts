@@ -181,6 +181,17 @@ it("request() refuses bad input before it connects, and releases the source and 
   assertEquals(server.peers.length, 0);
 });
 
+it("post() cancels both a body and a source when it refuses the pair", async () => {
+  const url = `http://127.0.0.1:${await deadPort()}/`;
+  const [body, from] = [spySource("a"), spySource("b")];
+  await assertRejects(
+    () => http.post({ url, body: body.source, source: from.source }),
+    TypeError,
+    "not both",
+  );
+  assertEquals([body.cancelled, from.cancelled], [true, true]);
+});
+
 it("request() says that a scheme is missing", async () => {
   for (const url of ["www.localhost/x", "localhost:80/x", "//localhost/"]) {
     await assertRejects(
