@@ -1,3 +1,5 @@
+// Picks the driver for a socket: the first that can open it and give it all its options.
+// Deno's own API is the fastest, node:net and node:dgram run everywhere, and libc does the rest.
 import { isWindows } from "../../internal/runtime.ts";
 import { isInitial, OPTIONS, type Setting } from "../model/_option_table.ts";
 import { isIpv6Wildcard, isMapped } from "../model/_target.ts";
@@ -20,8 +22,8 @@ import { type Driver, placeOf, type Request } from "./types.ts";
 export const drivers: Driver[] = [denoDriver, nodeDriver, libcDriver];
 
 /** Whether a socket would behave as the option says, even if nobody set it. */
-function isMoot(setting: Setting, request: Request): boolean {
-  // The runtimes turn it on unasked.
+function holdsAnyway(setting: Setting, request: Request): boolean {
+  // The runtimes turn this one on unasked, so its initial value says nothing.
   if (setting.name === "reuseaddr") return false;
   if (setting.name !== "ipv6-v6only") return isInitial(setting);
   const { address, family } = placeOf(request);
@@ -37,7 +39,9 @@ function isMoot(setting: Setting, request: Request): boolean {
 
 /** Whether a driver would leave the socket without an option that it needs. */
 function misses(driver: Driver, setting: Setting, request: Request): boolean {
-  if (driver.takes(setting, request) || isMoot(setting, request)) return false;
+  if (driver.takes(setting, request) || holdsAnyway(setting, request)) {
+    return false;
+  }
   // libc can set the others once the socket is open.
   return !hasLibc() || OPTIONS[setting.name].early === true;
 }

@@ -17,6 +17,7 @@ import type {
   PacketSocket,
 } from "./types.ts";
 
+/** `Item` is what a half delivers: a connection or a datagram. */
 abstract class Pair<Half extends Handle, Item> implements Handle {
   protected readonly six: Half;
   protected readonly four: Half;

@@ -5,7 +5,7 @@ interface Refable {
   unref(): void;
 }
 
-/** Holds what Node pushes unasked until it is asked for. Only a waiting call keeps the process alive. */
+/** Keeps what a source delivers unasked, as Node's events do, until it is asked for. Only a waiting call keeps the process alive. */
 export class PushQueue<Item> {
   readonly #source: Refable;
   #items: (Item | Error)[] = [];

@@ -1,8 +1,8 @@
-// The errors for what this runtime, with these flags, can't do.
+// What this runtime, in this release and with these flags, can't do, and the errors that say so.
 import { isAllowed, isDenoBefore } from "../../internal/runtime.ts";
 import type { Family } from "../model/address.ts";
 import { SocketError } from "../model/error.ts";
-import type { Driver, Request } from "./types.ts";
+import { type Driver, placeOf, type Request } from "./types.ts";
 
 /** Throws on a Deno older than `release`, where `what` would hang, lose data or be ignored. */
 export function requireDeno(release: string, what: string): void {
@@ -32,12 +32,13 @@ export function needsNet(host: string): SocketError {
   return new SocketError("permission", `reaching ${host} needs --allow-net`);
 }
 
-// What old releases of Deno would accept, and then ignore or get wrong. docs/runtimes.md has the same list.
-
-/** Throws `"unsupported"` if this release of Deno is too old for a driver to open the socket. */
+/**
+ * Throws `"unsupported"` if this release of Deno would let a driver open the socket, and then
+ * ignore part of the request or get it wrong. docs/runtimes.md has the same list.
+ */
 export function checkDenoRelease({ name }: Driver, request: Request): void {
   const { role, local, settings } = request;
-  const { family, address } = role === "connect" ? request.remote : local;
+  const { family, address } = placeOf(request);
   if (role === "datagram") {
     if (family === "unix") requireDeno("2.8.3", "a unix datagram socket");
     else if (name === "node") requireDeno("2.7.5", "this UDP socket");

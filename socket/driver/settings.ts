@@ -47,7 +47,7 @@ export async function applySetting(
 
 function setThroughLibc(handle: Handle, setting: Setting): void {
   const { name, value } = setting;
-  // Linux refuses these late, even with the value that they have.
+  // Linux refuses these on an open socket, even with the value that they have.
   const isEarly = name === "ipv6-v6only" || name.startsWith("tcp-fastopen");
   if (isEarly && readSetting(handle, name) === value) return;
   try {

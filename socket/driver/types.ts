@@ -1,5 +1,7 @@
 // The interface between the runtimes and everything else. A driver does I/O and
 // nothing more: no buffering for patterns, no timeouts, no wording of errors.
+//
+// To "hold" the process is to keep it alive, as `ref` does.
 import type { OptionName, Setting } from "../model/_option_table.ts";
 import type { Target } from "../model/_target.ts";
 import type { Address } from "../model/address.ts";

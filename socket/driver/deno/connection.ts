@@ -1,7 +1,7 @@
 import { EMPTY } from "../../../internal/bytes.ts";
 import type { Setting } from "../../model/_option_table.ts";
 import { toSocketError, truncated } from "../../model/_system_errors.ts";
-import { familyOf } from "../../model/_target.ts";
+import { familyOf, ipAddress, unixAddress } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
 import { SocketError } from "../../model/error.ts";
 import type { TlsInfo, TlsOptions } from "../../model/tls_options.ts";
@@ -9,9 +9,15 @@ import { onAbort } from "../../waiting/interrupts.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { resetIfLingerIsZero } from "../libc/options.ts";
 import { descriptorOf } from "../settings.ts";
-import { checkNativeLeaf } from "../tls/trust.ts";
+import { checkLeaf } from "../tls/trust.ts";
 import type { Connection } from "../types.ts";
-import { fromDeno } from "./address.ts";
+import { hiddenMethod } from "./internals.ts";
+
+export function fromDeno(address: Deno.Addr): Address {
+  return "hostname" in address
+    ? ipAddress(address.hostname, address.port)
+    : unixAddress((address as Deno.UnixAddr).path);
+}
 
 abstract class DenoStream<Conn extends Deno.Conn> {
   readonly local: Address;
@@ -54,6 +60,7 @@ abstract class DenoStream<Conn extends Deno.Conn> {
   }
 }
 
+/** A plain TCP or unix connection. */
 export class DenoConnection extends DenoStream<Deno.Conn>
   implements Connection {
   #writing: Promise<number> | undefined;
@@ -66,7 +73,7 @@ export class DenoConnection extends DenoStream<Deno.Conn>
     return this.#writing = this.conn.write(data);
   }
 
-  /** After a short write Deno waits for the kernel's word before any other, even an empty one. */
+  /** After a short write, Deno starts no other, even an empty one, until the kernel reports room. */
   room(): Promise<unknown> {
     return this.write(EMPTY);
   }
@@ -113,7 +120,12 @@ export class DenoConnection extends DenoStream<Deno.Conn>
       signal.throwIfAborted();
       secured.tls.alpnProtocol = (await conn.handshake()).alpnProtocol ??
         undefined;
-      checkNativeLeaf(conn);
+      // Deno shows only the server's own certificate, and only through a hidden method.
+      const getCertificate = hiddenMethod(conn, "getPeerCertificate");
+      if (getCertificate) {
+        const shown = getCertificate() as { raw?: Uint8Array } | undefined;
+        checkLeaf(shown?.raw, "server");
+      }
       secured.tls.serverName = familyOf(hostname) ? undefined : hostname;
       return secured;
     } catch (error) {

@@ -8,13 +8,13 @@ import {
 } from "../../../internal/runtime.ts";
 import { isIpv6Wildcard } from "../../model/_target.ts";
 import { onAbort } from "../../waiting/interrupts.ts";
-import { located } from "../libc/descriptor.ts";
+import { withDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { restoreZones } from "../system/zone.ts";
 import { type Driver, guarded, isOn, placeOf } from "../types.ts";
 import { DenoConnection } from "./connection.ts";
 import { DenoListener } from "./listener.ts";
-import { datagramApi, DenoUdpSocket } from "./udp.ts";
+import { datagramApi, DenoUdpSocket, UDP_OPTIONS } from "./udp.ts";
 import { DenoUnixPacketSocket } from "./unix_packet.ts";
 
 async function connectTcp(
@@ -24,7 +24,8 @@ async function connectTcp(
 ): Promise<Deno.Conn> {
   signal.throwIfAborted();
   const cancel = new AbortController();
-  // Aborted just as it succeeds, Deno would throw and leak the connection. This way the caller gets it, and closes it.
+  // If the abort comes just as it succeeds, Deno would throw and leak the connection.
+  // With this check disabled, the caller gets the connection and closes it.
   cancel.signal.throwIfAborted = ignore;
   const unlisten = onAbort(signal, () => cancel.abort());
   try {
@@ -37,7 +38,7 @@ async function connectTcp(
 export const denoDriver: Driver = {
   name: "deno",
 
-  /** Older releases try only a name's first address, but resolving it here takes more than a list of names permits. */
+  /** Older releases try only a name's first address. That must do where `--allow-net` has a list, which may permit the name and not its addresses. */
   get resolvesNames() {
     return !isDenoBefore("2.9.0") || !isAllowed({ name: "net" });
   },
@@ -52,7 +53,7 @@ export const denoDriver: Driver = {
   },
 
   takes({ name, value }, { role, local }) {
-    // Sockets that share an address can't be told apart by it, so libc makes its own.
+    // A descriptor is found by its address, so with libc a socket that shares one is made there.
     if (name === "reuseaddr") {
       return role === "datagram"
         ? !value || !hasLibc()
@@ -60,18 +61,18 @@ export const denoDriver: Driver = {
     }
     if (name === "reuseport") return !value;
     if (name === "ipv6-v6only") {
-      // The listener can stand in for the kernel, but libc does better.
+      // The listener can turn IPv4 clients away itself, but libc sets the real option.
       return value && role === "listen" && isIpv6Wildcard(local!.address) &&
         !hasLibc();
     }
     if (role !== "datagram") {
       return name === "tcp-nodelay" || name === "keepalive";
     }
-    return DenoUdpSocket.takes(name);
+    return UDP_OPTIONS.includes(name);
   },
 
   async connect({ remote: { address, port, family } }, signal) {
-    const connection = await located(async () =>
+    const connection = await withDescriptor(async () =>
       new DenoConnection(
         await (family === "unix"
           ? Deno.connect({ transport: "unix", path: address })
@@ -83,7 +84,7 @@ export const denoDriver: Driver = {
 
   listen(request) {
     const { local: { address, port, family }, backlog } = request;
-    return located(() =>
+    return withDescriptor(() =>
       new DenoListener(
         family === "unix"
           ? guarded(
@@ -99,7 +100,7 @@ export const denoDriver: Driver = {
 
   datagram(request) {
     const { local } = request;
-    return located(() =>
+    return withDescriptor(() =>
       local.family === "unix"
         ? guarded(request, () => new DenoUnixPacketSocket(local))
         : new DenoUdpSocket(local, isOn(request, "reuseaddr"))

@@ -1,5 +1,26 @@
-// Deno can unref any pending operation by its number, but tells neither the number nor
-// the promise of a unix datagram receive. Its internals tell which number comes next.
+// What Deno has but doesn't publish. Each function gives `undefined` if a release lacks it.
+
+function symbolNamed(owner: object, name: string): symbol | undefined {
+  return Object.getOwnPropertySymbols(owner).find(({ description }) =>
+    description === name
+  );
+}
+
+/** A method that Deno keeps behind a symbol, bound to its object. */
+export function hiddenMethod(
+  owner: object,
+  name: string,
+): ((...args: unknown[]) => unknown) | undefined {
+  const prototype = Object.getPrototypeOf(owner);
+  const key = symbolNamed(prototype, name);
+  return key && prototype[key].bind(owner);
+}
+
+/** The descriptor of an accepted TCP connection. */
+export function hiddenDescriptor(conn: Deno.Conn): number | undefined {
+  const key = symbolNamed(conn, "Deno.internal.fd");
+  return (key && Reflect.get(conn, key)) ?? undefined;
+}
 
 interface Core {
   promiseIdSymbol?: symbol;
@@ -9,10 +30,13 @@ interface Core {
 }
 
 /**
- * Runs `start`, which starts one operation. Returns the function that says whether that
- * keeps the process alive, or `undefined` if it has ended already or Deno's internals differ.
+ * Runs `start`, which starts one operation. Returns the function that sets whether the
+ * operation keeps the process alive, or `undefined` if it has ended already.
+ *
+ * Deno can unref any pending operation by its number, but tells neither the number nor the
+ * promise of a unix datagram receive. A dummy operation tells which number comes next.
  */
-export function startHeld(
+export function startUnrefable(
   start: () => void,
 ): ((holdsProcess: boolean) => void) | undefined {
   const core: Core | undefined = Reflect.get(

@@ -1,28 +1,22 @@
 import type { Setting } from "../../model/_option_table.ts";
 import type { Address } from "../../model/address.ts";
-import { confirm, nextDescriptor } from "../libc/descriptor.ts";
+import { confirmDescriptor, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { restoreZones, withZone } from "../system/zone.ts";
 import type { Connection, Listener } from "../types.ts";
-import { fromDeno } from "./address.ts";
-import { DenoConnection } from "./connection.ts";
-
-/** Deno keeps the descriptor of an accepted TCP connection behind a symbol. */
-function hiddenDescriptor(conn: Deno.Conn): number | undefined {
-  const key = Object.getOwnPropertySymbols(conn).find(({ description }) =>
-    description === "Deno.internal.fd"
-  );
-  return (key && Reflect.get(conn, key)) ?? undefined;
-}
+import { DenoConnection, fromDeno } from "./connection.ts";
+import { hiddenDescriptor } from "./internals.ts";
 
 export class DenoListener implements Listener {
   readonly local: Address;
   fd: number | undefined;
   readonly #listener: Deno.Listener;
-  readonly #forClients = new Map<string, Setting>();
-
+  /** The options that each accepted connection is given. */
+  readonly #inherited = new Map<string, Setting>();
+  /** Whether to turn IPv4 clients away, since Deno can't set `ipv6-v6only`. */
   readonly #v6only: boolean;
 
+  /** `given` is the address that was bound, with its zone. */
   constructor(listener: Deno.Listener, given: string, v6only: boolean) {
     this.#v6only = v6only;
     this.#listener = listener;
@@ -39,9 +33,10 @@ export class DenoListener implements Listener {
       connection.close();
       return this.accept();
     }
-    for (const setting of this.#forClients.values()) connection.set(setting);
+    for (const setting of this.#inherited.values()) connection.set(setting);
     if (hasLibc()) {
-      connection.fd = hiddenDescriptor(conn) ?? confirm(connection, expected);
+      connection.fd = hiddenDescriptor(conn) ??
+        confirmDescriptor(connection, expected);
     }
     return restoreZones(connection, this.local.address);
   }
@@ -51,7 +46,7 @@ export class DenoListener implements Listener {
     if (name !== "tcp-nodelay" && name !== "keepalive" && name !== "linger") {
       return false;
     }
-    this.#forClients.set(name, setting);
+    this.#inherited.set(name, setting);
     // With libc, the listener itself gets the option too.
     return name !== "linger" && !hasLibc();
   }

@@ -1,10 +1,11 @@
 import type { OptionName, Setting } from "../../model/_option_table.ts";
 import type { Address } from "../../model/address.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { identify } from "../system/interfaces.ts";
+import { interfaceAs } from "../system/interfaces.ts";
 import { withZone } from "../system/zone.ts";
 import type { Packet, PacketSocket } from "../types.ts";
-import { fromDeno } from "./address.ts";
+import { fromDeno } from "./connection.ts";
+import { hiddenMethod } from "./internals.ts";
 
 /** The part of Deno's unstable `DatagramConn` that is used here. */
 export interface DatagramConn {
@@ -25,13 +26,20 @@ export function datagramApi(): ((options: object) => DatagramConn) | undefined {
   }).listenDatagram;
 }
 
-const TAKEN: readonly OptionName[] = [
+/** The options that an open socket can be given without libc. */
+export const UDP_OPTIONS: readonly OptionName[] = [
   "broadcast",
   "ip-multicast-loop",
   "ip-multicast-ttl",
   "ip-add-membership",
   "ip-drop-membership",
 ];
+
+/** An interface as Deno's multicast calls take it: an index for IPv6, and an address for IPv4. */
+function interfaceArgument(where: string, v6: boolean): number | string {
+  if (where === "*") return v6 ? 0 : "0.0.0.0";
+  return v6 ? Number(interfaceAs(where, "index")) : where;
+}
 
 export class DenoUdpSocket implements PacketSocket {
   readonly local: Address;
@@ -40,10 +48,6 @@ export class DenoUdpSocket implements PacketSocket {
   readonly #conn: DatagramConn;
   #buffer: Uint8Array | undefined;
   #closed = false;
-
-  static takes(name: OptionName): boolean {
-    return TAKEN.includes(name);
-  }
 
   constructor({ address, port }: Address, reuseAddress: boolean) {
     this.#conn = datagramApi()!({
@@ -55,7 +59,7 @@ export class DenoUdpSocket implements PacketSocket {
     });
     this.local = withZone(fromDeno(this.#conn.addr), address);
     // Deno turns it on unasked.
-    this.#hidden("setBroadcast")?.(false);
+    hiddenMethod(this.#conn, "setBroadcast")?.(false);
   }
 
   async receive(): Promise<Packet> {
@@ -78,8 +82,9 @@ export class DenoUdpSocket implements PacketSocket {
 
   async #set({ name, value }: Setting): Promise<boolean> {
     const v6 = this.local.family === "inet6";
+    // Should a hidden setter vanish from Deno, its option is refused.
     const call = async (method: string, ...args: unknown[]) => {
-      const hidden = this.#hidden(method);
+      const hidden = hiddenMethod(this.#conn, method);
       await hidden?.(...args);
       return hidden !== undefined;
     };
@@ -93,12 +98,7 @@ export class DenoUdpSocket implements PacketSocket {
     if (name !== "ip-add-membership" && name !== "ip-drop-membership") {
       return false;
     }
-    const any = value.interface === "*";
-    const on = v6
-      ? (any ? 0 : Number(identify(value.interface!, "index")))
-      : any
-      ? "0.0.0.0"
-      : value.interface!;
+    const on = interfaceArgument(value.interface!, v6);
     if (name === "ip-drop-membership") {
       return call("dropMembership", v6, value.multiaddr, on);
     }
@@ -116,14 +116,5 @@ export class DenoUdpSocket implements PacketSocket {
   close(): void {
     if (!this.#closed) this.#conn.close();
     this.#closed = true;
-  }
-
-  /** Deno keeps some setters behind symbols. Should one vanish, its option is refused. */
-  #hidden(name: string): ((...args: unknown[]) => unknown) | undefined {
-    const prototype = Object.getPrototypeOf(this.#conn);
-    const key = Object.getOwnPropertySymbols(prototype).find((symbol) =>
-      symbol.description === name
-    );
-    return key && prototype[key].bind(this.#conn);
   }
 }

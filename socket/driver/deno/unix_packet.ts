@@ -4,8 +4,8 @@ import { ignore } from "../../../internal/error.ts";
 import type { Address } from "../../model/address.ts";
 import type { Packet, PacketSocket } from "../types.ts";
 import { keepWhole, UNIX_DATAGRAM_SIZE } from "../whole_packet.ts";
-import { fromDeno } from "./address.ts";
-import { startHeld } from "./internals.ts";
+import { fromDeno } from "./connection.ts";
+import { startUnrefable } from "./internals.ts";
 import { datagramApi, type DatagramConn } from "./udp.ts";
 
 /**
@@ -18,14 +18,14 @@ export class DenoUnixPacketSocket implements PacketSocket {
   readonly local: Address;
   fd: number | undefined;
   readonly #conn: DatagramConn;
-  readonly #file: string | undefined;
+  readonly #fileId: string | undefined;
   readonly #token = toBytes(crypto.randomUUID());
   #buffer: Uint8Array | undefined;
   /** The receive that the caller waits for, and the one that Deno is running. */
   #wanted: Deferred<Packet> | undefined;
   #receiving: Promise<void> | undefined;
   #holdReceive: ((holdsProcess: boolean) => void) | undefined;
-  #held = true;
+  #holdsProcess = true;
   #sends = 0;
   #lastSend: Promise<unknown> = Promise.resolve();
   #closed = false;
@@ -33,7 +33,7 @@ export class DenoUnixPacketSocket implements PacketSocket {
   constructor(local: Address) {
     this.local = local;
     this.#conn = open(local.address);
-    this.#file = fileAt(local.address);
+    this.#fileId = fileIdAt(local.address);
   }
 
   receive(): Promise<Packet> {
@@ -46,7 +46,9 @@ export class DenoUnixPacketSocket implements PacketSocket {
     const copy = new Uint8Array(data);
     this.#sends++;
     const sending = this.#lastSend.then(async () => {
-      if (this.#receiving && this.#isReachable()) await this.#wake();
+      if (this.#receiving && this.#isReachable()) {
+        await this.#interruptReceive();
+      }
       // A name that no longer leads to this socket is of no use to the peer.
       await (this.#receiving
         ? sendUnnamed(copy, to)
@@ -65,10 +67,12 @@ export class DenoUnixPacketSocket implements PacketSocket {
 
   /** A receive that nobody waits for is ended if it can be, so that it blocks no later send. */
   hold(holdsProcess: boolean): void {
-    this.#held = holdsProcess;
+    this.#holdsProcess = holdsProcess;
     this.#holdReceive?.(holdsProcess);
-    if (holdsProcess) this.#resume();
-    else if (this.#receiving && this.#isReachable()) this.#wake().catch(ignore);
+    if (holdsProcess) return this.#resume();
+    if (this.#receiving && this.#isReachable()) {
+      this.#interruptReceive().catch(ignore);
+    }
   }
 
   close(): void {
@@ -78,21 +82,17 @@ export class DenoUnixPacketSocket implements PacketSocket {
 
   #resume(): void {
     const wanted = this.#wanted;
+    if (!wanted || !this.#holdsProcess || this.#closed) return;
+    if (this.#receiving || this.#sends > 0) return;
     // Nothing can be sent to a socket without a name.
-    if (
-      !wanted || !this.#held || this.#receiving || this.#sends > 0 ||
-      this.#closed || !this.local.address
-    ) return;
-    this.#holdReceive = startHeld(() => this.#startReceive(wanted));
+    if (!this.local.address) return;
+    this.#holdReceive = startUnrefable(() => this.#startReceive(wanted));
   }
 
   #startReceive(wanted: Deferred<Packet>): void {
     const buffer = this.#buffer ??= new Uint8Array(UNIX_DATAGRAM_SIZE + 1);
     this.#receiving = this.#conn.receive(buffer).then(([data, from]) => {
-      if (
-        data.length === this.#token.length &&
-        data.every((byte, i) => byte === this.#token[i])
-      ) return;
+      if (this.#isToken(data)) return;
       const packet = {
         data: keepWhole(buffer, data.length),
         from: fromDeno(from),
@@ -108,11 +108,17 @@ export class DenoUnixPacketSocket implements PacketSocket {
     });
   }
 
-  #isReachable(): boolean {
-    return fileAt(this.local.address) === this.#file;
+  #isToken(data: Uint8Array): boolean {
+    return data.length === this.#token.length &&
+      data.every((byte, i) => byte === this.#token[i]);
   }
 
-  async #wake(): Promise<void> {
+  /** Whether the socket's path still leads to it. */
+  #isReachable(): boolean {
+    return fileIdAt(this.local.address) === this.#fileId;
+  }
+
+  async #interruptReceive(): Promise<void> {
     const receiving = this.#receiving;
     await Promise.race([sendUnnamed(this.#token, this.local), receiving]);
     await receiving;
@@ -120,7 +126,7 @@ export class DenoUnixPacketSocket implements PacketSocket {
 }
 
 /** What tells the file at a path from any other. An abstract name has none. */
-function fileAt(path: string): string | undefined {
+function fileIdAt(path: string): string | undefined {
   if (!path || path.startsWith("\0")) return undefined;
   try {
     const { dev, ino } = Deno.statSync(path);

@@ -1,4 +1,5 @@
-// Deno frees a closed socket only once it has cancelled the accept or receive that was pending on it.
+// Two things that Deno needs done around a socket's life: a wait after some closes, and a
+// preparation for running out of descriptors.
 import { ignore } from "../../../internal/error.ts";
 import { isDeno, isWindows } from "../../../internal/runtime.ts";
 import { afterIo } from "../../waiting/after_io.ts";
@@ -6,7 +7,7 @@ import { afterIo } from "../../waiting/after_io.ts";
 let closed = 0;
 let freed = 0;
 
-/** Notes that a socket has been closed with an accept or a receive pending. */
+/** Notes that a socket has been closed with an accept or a receive pending. Deno frees it only once it has cancelled that call. */
 export function noteLateClose(): void {
   if (isDeno) closed++;
 }
@@ -21,7 +22,7 @@ export async function lateCloses(): Promise<void> {
 
 let prepared = !isDeno || isWindows;
 
-/** Has Deno do now what needs a descriptor the first time, and would make it panic once they have run out. */
+/** Some of Deno's work needs a descriptor the first time, and panics if there is none. This has it done now. */
 export function prepareForShortage(): void {
   if (prepared) return;
   prepared = true;

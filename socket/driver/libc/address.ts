@@ -12,7 +12,7 @@ export const SOL_SOCKET = 1;
 export const SOCKADDR_SIZE = 128;
 const SO_PEERNAME = 28;
 /** Where an IPv6 address has the index of its zone. */
-const ZONE_OFFSET = 24;
+export const ZONE_OFFSET = 24;
 
 type Struct = Uint8Array<ArrayBuffer>;
 
@@ -35,7 +35,7 @@ export function unpackIp(bytes: Struct): string {
 }
 
 /** The index of an interface that is given by its name or its index. */
-export function indexOf(where: string): number {
+export function interfaceIndex(where: string): number {
   if (/^\d+$/.test(where)) return Number(where);
   const index = libc().if_nametoindex(cString(where));
   if (index === 0) {
@@ -44,10 +44,10 @@ export function indexOf(where: string): number {
   return index;
 }
 
-const interfaceName = new Uint8Array(16);
+const nameBuffer = new Uint8Array(16);
 
-function nameOf(index: number): string {
-  const name = libc().if_indextoname(index, interfaceName);
+function interfaceName(index: number): string {
+  const name = libc().if_indextoname(index, nameBuffer);
   return name ? Deno.UnsafePointerView.getCString(name) : String(index);
 }
 
@@ -60,7 +60,8 @@ export function packAddress({ address, port, family }: Address): Struct {
   struct.set([DOMAINS[family], 0, port >> 8, port & 255]);
   struct.set(packIp(ip!, family), family === "inet" ? 4 : 8);
   if (zone) {
-    new DataView(struct.buffer).setUint32(ZONE_OFFSET, indexOf(zone), true);
+    const index = interfaceIndex(zone);
+    new DataView(struct.buffer).setUint32(ZONE_OFFSET, index, true);
   }
   return struct;
 }
@@ -77,7 +78,7 @@ export function unpackAddress(struct: Struct): Address {
   if (struct[0] === DOMAINS.inet6) {
     const ip = unpackIp(struct.subarray(8, ZONE_OFFSET));
     const zone = new DataView(struct.buffer).getUint32(ZONE_OFFSET, true);
-    return ipAddress(zone ? `${ip}%${nameOf(zone)}` : ip, port);
+    return ipAddress(zone ? `${ip}%${interfaceName(zone)}` : ip, port);
   }
   const path = toText(struct.subarray(2));
   return unixAddress(path.startsWith("\0") ? path : path.split("\0")[0]);

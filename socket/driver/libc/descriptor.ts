@@ -19,7 +19,7 @@ import {
   libc,
   stillHasLibc,
 } from "./ffi.ts";
-import { cookieOf, factOf } from "./options.ts";
+import { cookieOf, readProperty } from "./options.ts";
 
 /** Where the name starts in a `struct dirent`. */
 const NAME_OFFSET = 19;
@@ -40,17 +40,20 @@ function openDescriptors(): number[] {
   return names.map(Number).filter(Number.isInteger);
 }
 
-/** A connection that has been reset still matches, so a successor with its addresses is never the only match. */
+/**
+ * Whether a descriptor has a socket's kind and addresses. A connection that has been reset
+ * still matches, so that a later one with the same addresses isn't mistaken for it.
+ */
 function matches(handle: Handle, fd: number): boolean {
   if (!isBoundTo(fd, handle.local)) return false;
-  if ("accept" in handle) return factOf(fd, "listening") === 1;
-  if (!("remote" in handle)) return factOf(fd, "type") === SOCK_DGRAM;
+  if ("accept" in handle) return readProperty(fd, "listening") === 1;
+  if (!("remote" in handle)) return readProperty(fd, "type") === SOCK_DGRAM;
   const { remote } = handle as Connection;
   const peer = remote.family === "unix"
     ? addressOf(fd, "getpeername")
     : lastPeerOf(fd, remote.family);
   return !!peer && sameAddress(peer, remote) &&
-    factOf(fd, "type") === SOCK_STREAM;
+    readProperty(fd, "type") === SOCK_STREAM;
 }
 
 /** The descriptor that the next socket is likely to get, where libc can tell. */
@@ -63,7 +66,7 @@ export function nextDescriptor(): number | undefined {
 }
 
 /** What `nextDescriptor` gave before a socket was made, if the socket has indeed got it. */
-export function confirm(
+export function confirmDescriptor(
   handle: Handle,
   expected: number | undefined,
 ): number | undefined {
@@ -75,7 +78,10 @@ export function confirm(
 /** The descriptor that was last given to a TCP client. */
 let latest = 0;
 
-/** Clients that wait for their lookups together get their descriptors nearly in order. No two live connections have the same addresses. */
+/**
+ * Tries the descriptors around the latest, since clients that wait for their lookups together
+ * get theirs nearly in order. One match is enough: no two live connections have the same addresses.
+ */
 function findNearLatest(handle: Handle): number | undefined {
   for (let step = 1; step <= 2 * REACH; step++) {
     const fd = latest + (step <= REACH ? step : REACH - step);
@@ -84,17 +90,17 @@ function findNearLatest(handle: Handle): number | undefined {
   return undefined;
 }
 
-/** Opens a socket, and gives it its descriptor if that is the expected one. `open` makes no other socket first. */
-export async function located<T extends Handle & { fd: number | undefined }>(
+/** Opens a socket, and gives it its descriptor if that is the expected one. `open` must make no other socket first. */
+export async function withDescriptor<
+  T extends Handle & { fd: number | undefined },
+>(
   open: () => T | Promise<T>,
 ): Promise<T> {
   const expected = nextDescriptor();
   const handle = await open();
-  handle.fd = confirm(handle, expected);
-  if (
-    expected !== undefined && "remote" in handle &&
-    handle.local.family !== "unix"
-  ) {
+  handle.fd = confirmDescriptor(handle, expected);
+  const isTcpClient = "remote" in handle && handle.local.family !== "unix";
+  if (expected !== undefined && isTcpClient) {
     handle.fd ??= findNearLatest(handle);
     latest = handle.fd ?? expected;
   }
@@ -112,6 +118,7 @@ export function originalOf(copy: number): number | undefined {
   return openDescriptors().find((fd) => fd > copy && isSame(fd));
 }
 
+/** Searches all open descriptors for a socket's. Throws unless exactly one matches. */
 export function findDescriptor(handle: Handle): number {
   const known = found.get(handle);
   if (known !== undefined) return known;

@@ -33,7 +33,7 @@ import {
   hasLibc,
   libc,
 } from "./ffi.ts";
-import { factOf, setSocketOption } from "./options.ts";
+import { readProperty, setSocketOption } from "./options.ts";
 import { own, type Owned } from "./own.ts";
 import { LibcPacketSocket } from "./packet_socket.ts";
 import { POLLOUT, watchDescriptor } from "./poller.ts";
@@ -82,7 +82,8 @@ async function handOver<T>(
   let copy = -1;
   try {
     await prepare(fd);
-    return await adopt(copy = check(duplicate(fd)));
+    copy = check(duplicate(fd));
+    return await adopt(copy);
   } catch (error) {
     libc().close(copy);
     throw error;
@@ -91,12 +92,20 @@ async function handOver<T>(
   }
 }
 
-function connected(fd: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
+async function connect(
+  fd: number,
+  remote: Address,
+  signal: AbortSignal,
+): Promise<void> {
+  if (connectTo(fd, remote) === 0) return;
+  if (errno() !== EINPROGRESS) throw errorFor(errno());
+  // With a peer on this host the handshake is over already, and waiting would take a thread.
+  if (addressOf(fd, "getpeername")) return;
+  await new Promise<void>((resolve, reject) => {
     signal.throwIfAborted();
     const unwatch = watchDescriptor(fd, POLLOUT, () => {
       unlisten();
-      const error = factOf(fd, "error");
+      const error = readProperty(fd, "error");
       if (error) reject(errorFor(error));
       else resolve();
     });
@@ -107,29 +116,9 @@ function connected(fd: number, signal: AbortSignal): Promise<void> {
   });
 }
 
-async function adoptConnection(
-  fd: number,
-  remote: Address,
-): Promise<Connection> {
-  return (await import("../node/connection.ts")).adoptConnection(
-    fd,
-    addressOf(fd, "getsockname")!,
-    remote,
-  );
-}
-
-async function adoptListener(
-  fd: number,
-  backlog?: number,
-  onClose?: () => void,
-): Promise<Listener> {
-  return (await import("../node/listener.ts")).adoptListener(
-    fd,
-    addressOf(fd, "getsockname")!,
-    backlog,
-    onClose,
-  );
-}
+// They load node:net, so they are loaded on demand.
+const connections = () => import("../node/connection.ts");
+const listeners = () => import("../node/listener.ts");
 
 export const libcDriver: Driver = {
   name: "libc",
@@ -138,23 +127,22 @@ export const libcDriver: Driver = {
 
   async connect(request, signal) {
     const remote = request.remote as Address;
-    return await handOver(open(request, remote), async (fd) => {
-      if (connectTo(fd, remote) === 0) return;
-      if (errno() !== EINPROGRESS) throw errorFor(errno());
-      // On this host the handshake is over by now, and waiting would take a thread.
-      if (!addressOf(fd, "getpeername")) await connected(fd, signal);
-    }, (fd) => adoptConnection(fd, remote));
+    return await handOver(
+      open(request, remote),
+      (fd) => connect(fd, remote, signal),
+      async (fd) => (await connections()).adoptConnection(fd, remote),
+    );
   },
 
   async listen(request) {
     const { local: { address, family }, backlog } = request;
-    // As the runtimes' own listeners do, it takes its file with it.
+    // It removes its file when it closes, as the runtimes' own listeners do.
     const hasFile = family === "unix" && !address.startsWith("\0");
     const onClose = hasFile ? () => libc().unlink(cString(address)) : undefined;
     return await handOver(
       open(request, request.local),
       (fd) => check(libc().listen(fd, backlog ?? DEFAULT_BACKLOG)),
-      (fd) => adoptListener(fd, backlog, onClose),
+      async (fd) => (await listeners()).adoptListener(fd, backlog, onClose),
     );
   },
 
@@ -169,7 +157,7 @@ function checkDescriptor(fd: number, type: number): void {
       isDeno ? "adopting a descriptor" : "telling what a descriptor is",
     );
   }
-  if (factOf(fd, "type") === type) return;
+  if (readProperty(fd, "type") === type) return;
   throw new SocketError(
     "other",
     `it is no ${type === SOCK_STREAM ? "stream" : "datagram"} socket`,
@@ -179,12 +167,15 @@ function checkDescriptor(fd: number, type: number): void {
 /** Takes over a stream socket that is listening or connected. */
 export async function adoptStream(fd: number): Promise<Connection | Listener> {
   checkDescriptor(fd, SOCK_STREAM);
-  if (factOf(fd, "listening")) return await adoptListener(fd);
+  if (readProperty(fd, "listening")) {
+    return (await listeners()).adoptListener(fd);
+  }
   const remote = addressOf(fd, "getpeername");
-  if (remote) return await adoptConnection(fd, remote);
+  if (remote) return (await connections()).adoptConnection(fd, remote);
   throw new SocketError("other", "it is neither listening nor connected");
 }
 
+/** Takes over a datagram socket. */
 export function adoptPackets(
   fd: number,
 ): { socket: PacketSocket; peer: Address | undefined } {

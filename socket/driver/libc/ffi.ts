@@ -7,7 +7,7 @@ const INT = "i32";
 const BUFFER = "buffer";
 
 export const CLOEXEC = 0x80000;
-export const CLOEXEC_NONBLOCK = 0x80800;
+export const CLOEXEC_NONBLOCK = CLOEXEC | 0x800;
 const F_DUPFD_CLOEXEC = 1030;
 
 const SIGNATURES = {
@@ -58,6 +58,7 @@ type Libc = Deno.StaticForeignLibraryInterface<typeof SIGNATURES>;
 let allowed: boolean | undefined;
 let loaded: { functions: Libc; errno: Int32Array } | undefined;
 
+/** Whether system calls can be made directly, which takes Deno on Linux with `--allow-ffi`. */
 export function hasLibc(): boolean {
   return allowed ??= isDeno && Deno.build.os === "linux" &&
     isAllowed({ name: "ffi" });

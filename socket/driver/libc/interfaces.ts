@@ -1,5 +1,5 @@
 // The host's IPv6 addresses, for a program that has FFI but may not ask the runtime.
-import { DOMAINS, unpackIp } from "./address.ts";
+import { DOMAINS, unpackIp, ZONE_OFFSET } from "./address.ts";
 import { check, libc } from "./ffi.ts";
 
 /** Where a `struct ifaddrs` has its pointers to the name and the address. The one to the next is first. */
@@ -28,7 +28,7 @@ export function ipv6Interfaces(): Record<
     );
     (found[name] ??= []).push({
       address: unpackIp(ip),
-      scopeid: struct.getUint32(24),
+      scopeid: struct.getUint32(ZONE_OFFSET),
     });
   }
   libc().freeifaddrs(first);

@@ -2,9 +2,9 @@ import type { OptionName, Setting } from "../../model/_option_table.ts";
 import type { Family } from "../../model/address.ts";
 import {
   connectTo,
-  indexOf,
+  interfaceIndex,
   packIp,
-  SOL_SOCKET as SOCKET,
+  SOL_SOCKET,
   unpackIp,
 } from "./address.ts";
 import { check, libc } from "./ffi.ts";
@@ -19,14 +19,14 @@ const NUMBERS: Record<
   OptionName,
   readonly [level: number, number: number, forIpv6?: number]
 > = {
-  "reuseaddr": [SOCKET, 2],
-  "dontroute": [SOCKET, 5],
-  "broadcast": [SOCKET, 6],
-  "send-buffer-size": [SOCKET, 7],
-  "recv-buffer-size": [SOCKET, 8],
-  "keepalive": [SOCKET, 9],
-  "linger": [SOCKET, 13],
-  "reuseport": [SOCKET, 15],
+  "reuseaddr": [SOL_SOCKET, 2],
+  "dontroute": [SOL_SOCKET, 5],
+  "broadcast": [SOL_SOCKET, 6],
+  "send-buffer-size": [SOL_SOCKET, 7],
+  "recv-buffer-size": [SOL_SOCKET, 8],
+  "keepalive": [SOL_SOCKET, 9],
+  "linger": [SOL_SOCKET, 13],
+  "reuseport": [SOL_SOCKET, 15],
   "tcp-nodelay": [TCP, 1],
   "tcp-keepidle": [TCP, 4],
   "tcp-keepintvl": [TCP, 5],
@@ -42,8 +42,8 @@ const NUMBERS: Record<
   "ip-drop-membership": [IP, 36, 21],
 };
 
-/** Facts about a socket that are read like options. */
-const FACTS = { type: 3, error: 4, listening: 30 } as const;
+/** The read-only options: SO_TYPE, SO_ERROR and SO_ACCEPTCONN. */
+const PROPERTIES = { type: 3, error: 4, listening: 30 } as const;
 
 function numbersOf(
   name: OptionName,
@@ -59,7 +59,9 @@ function ints(...values: number[]): Uint8Array<ArrayBuffer> {
 
 function packInterface(where: string, family: Family): Uint8Array<ArrayBuffer> {
   if (where === "*") return ints(0);
-  return family === "inet" ? packIp(where, family) : ints(indexOf(where));
+  return family === "inet"
+    ? packIp(where, family)
+    : ints(interfaceIndex(where));
 }
 
 function pack(
@@ -81,14 +83,8 @@ export function setSocketOption(
   setting: Setting,
 ): void {
   const value = pack(setting, family);
-  check(
-    libc().setsockopt(
-      fd,
-      ...numbersOf(setting.name, family),
-      value,
-      value.length,
-    ),
-  );
+  const [level, number] = numbersOf(setting.name, family);
+  check(libc().setsockopt(fd, level, number, value, value.length));
 }
 
 export function getSocketOption(
@@ -97,42 +93,39 @@ export function getSocketOption(
   name: OptionName,
 ): unknown {
   const value = new Int32Array(name === "linger" ? 2 : 1);
-  check(
-    libc().getsockopt(
-      fd,
-      ...numbersOf(name, family),
-      value,
-      Int32Array.of(value.byteLength),
-    ),
-  );
+  const [level, number] = numbersOf(name, family);
+  const size = Int32Array.of(value.byteLength);
+  check(libc().getsockopt(fd, level, number, value, size));
   if (name === "linger") return { on: value[0] !== 0, timeout: value[1] };
   if (name === "ip-multicast-if") {
     return family === "inet"
       ? unpackIp(new Uint8Array(value.buffer))
       : String(value[0]);
   }
-  return /size|ttl|tcp-keep|defer|fastopen$/.test(name)
-    ? value[0]
-    : value[0] !== 0;
+  const isNumeric = /size|ttl|tcp-keep|defer|fastopen$/.test(name);
+  return isNumeric ? value[0] : value[0] !== 0;
 }
 
-// Shared, because a fact is read for every socket that opens.
+// Shared, because a property is read for every socket that opens.
 const answer = new Int32Array(1);
 const answerSize = Int32Array.of(answer.byteLength);
 
-/** A fact about a socket, or -1 if the descriptor is none. Reading the error clears it. */
-export function factOf(fd: number, fact: keyof typeof FACTS): number {
-  return libc().getsockopt(fd, SOCKET, FACTS[fact], answer, answerSize) < 0
-    ? -1
-    : answer[0]!;
+/** A read-only option, or -1 if the descriptor is no socket. Reading the error clears it. */
+export function readProperty(
+  fd: number,
+  name: keyof typeof PROPERTIES,
+): number {
+  const number = PROPERTIES[name];
+  const result = libc().getsockopt(fd, SOL_SOCKET, number, answer, answerSize);
+  return result < 0 ? -1 : answer[0]!;
 }
 
 const cookie = new BigUint64Array(1);
 const cookieSize = Int32Array.of(cookie.byteLength);
 
-/** The number by which the kernel knows a socket, or `undefined` if the descriptor is none. */
+/** The number by which the kernel knows a socket, or `undefined` if the descriptor is no socket. */
 export function cookieOf(fd: number): bigint | undefined {
-  return libc().getsockopt(fd, SOCKET, SO_COOKIE, cookie, cookieSize) < 0
+  return libc().getsockopt(fd, SOL_SOCKET, SO_COOKIE, cookie, cookieSize) < 0
     ? undefined
     : cookie[0];
 }

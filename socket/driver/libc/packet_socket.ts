@@ -48,17 +48,15 @@ export class LibcPacketSocket implements PacketSocket {
     const { promise } = this.#waiting = deferred();
     if (++this.#burst % BURST === 0) {
       this.#unwatch = nextTurn(() => this.#tryReceive());
-    } else this.#tryReceive();
+    } else {
+      this.#tryReceive();
+    }
     return promise;
   }
 
   async send(data: Uint8Array, to: Address): Promise<void> {
     if (!this.#blocked && this.#trySend(data, to)) return;
-    const copy = new Uint8Array(data);
-    const sending = (async (earlier) => {
-      await earlier;
-      while (!this.#trySend(copy, to)) await this.#pause();
-    })(this.#blocked);
+    const sending = this.#sendInTurn(new Uint8Array(data), to);
     const blocked = this.#blocked = sending.catch(ignore).then(() => {
       if (this.#blocked === blocked) this.#blocked = undefined;
     });
@@ -123,6 +121,12 @@ export class LibcPacketSocket implements PacketSocket {
     this.#waiting = undefined;
   }
 
+  /** Waits for the earlier sends that found no room, and then tries until there is some. */
+  async #sendInTurn(data: Uint8Array, to: Address): Promise<void> {
+    await this.#blocked;
+    while (!this.#trySend(data, to)) await this.#pause();
+  }
+
   #trySend(data: Uint8Array, to: Address): boolean {
     if (this.#closed) throw closedHere();
     const struct = packAddress(to);
@@ -134,7 +138,9 @@ export class LibcPacketSocket implements PacketSocket {
       struct,
       struct.length,
     );
-    return !(result < 0 && errno() === EAGAIN) && check(result) >= 0;
+    if (result < 0 && errno() === EAGAIN) return false;
+    check(result);
+    return true;
   }
 
   #pause(): Promise<void> {

@@ -1,5 +1,9 @@
 // Readiness of descriptors that the runtime doesn't watch. One thread waits for all
 // of them, and only while something is watched.
+//
+// The first watch makes an epoll instance and starts `run`, which calls `epoll_wait` on one of
+// Deno's threads again and again. When the last watch ends, an eventfd wakes that call, and
+// `run` closes both descriptors.
 import type { Direction, Readiness } from "../../waiting/readiness.ts";
 import { check, CLOEXEC, CLOEXEC_NONBLOCK, errno, libc } from "./ffi.ts";
 import { own, type Owned } from "./own.ts";
@@ -14,7 +18,7 @@ const POLLNVAL = 32;
 const [ADD, DELETE, MODIFY] = [1, 2, 3];
 const ENOENT = 2;
 const BATCH = 256;
-/** Milliseconds after which the poller's own descriptors are tied to the isolate, which costs too much for a short wait. */
+/** Milliseconds after which the poller's descriptors are passed to `own`. That costs too much for a shorter wait. */
 const SHORT_WAIT = 20;
 /** Milliseconds by which the thread may outlive its isolate. */
 const LONG_WAIT = 1000;
@@ -62,6 +66,18 @@ function update(fd: number): number {
   return control(DELETE, fd, 0);
 }
 
+/** Ends the watches of a descriptor that its events satisfy, and calls their listeners. */
+function notify(fd: number, events: number): void {
+  const set = watches.get(fd);
+  for (const watch of [...set ?? []]) {
+    const isDue = events & (watch.events | POLLERR | POLLHUP);
+    // An earlier listener may have cancelled this watch.
+    if (!isDue || !set!.delete(watch)) continue;
+    update(fd);
+    watch.listener();
+  }
+}
+
 async function run({ fd, wake }: NonNullable<typeof epoll>): Promise<void> {
   const words = eventWords();
   const events = new Int32Array(BATCH * words);
@@ -74,22 +90,17 @@ async function run({ fd, wake }: NonNullable<typeof epoll>): Promise<void> {
     const timeout = owned ? LONG_WAIT : SHORT_WAIT;
     const count = await libc().epoll_wait(fd, events, BATCH, timeout);
     for (let at = 0; at < count * words; at += words) {
-      const ready = events[at + words - 2]!;
-      const set = watches.get(ready);
-      for (const watch of [...set ?? []]) {
-        if (
-          !(events[at]! & (watch.events | POLLERR | POLLHUP)) ||
-          !set!.delete(watch)
-        ) continue;
-        update(ready);
-        watch.listener();
-      }
+      notify(events[at + words - 2]!, events[at]!);
     }
     libc().eventfd_read(wake, new Uint8Array(8));
   } while (watches.size > 0);
   epoll = undefined;
-  if (owned) { for (const { close } of owned) close(); }
-  else for (const descriptor of [fd, wake]) libc().close(descriptor);
+  if (owned) {
+    for (const { close } of owned) close();
+  } else {
+    libc().close(fd);
+    libc().close(wake);
+  }
 }
 
 /** Calls `listener` once, when the descriptor may be ready. Returns the function that cancels this. */

@@ -3,11 +3,11 @@ import type { Address } from "../../model/address.ts";
 import type { SocketError } from "../../model/error.ts";
 import { addressOf, bindTo, connectTo } from "./address.ts";
 import { check, errorFor } from "./ffi.ts";
-import { factOf } from "./options.ts";
+import { readProperty } from "./options.ts";
 
-// Deno's receive doesn't wake for an error. Asking at growing pauses costs a datagram
-// that arrives in time far less than a second thread that watches.
-const FIRST_LOOK = 0.001;
+// Deno's receive doesn't wake for an error, so the socket is polled at growing pauses, in
+// seconds. A second thread that watched it would slow every datagram far more.
+const FIRST_PAUSE = 0.001;
 const LONGEST_PAUSE = 10;
 
 /** Tells the kernel the peer of a UDP socket that one of Deno's APIs reads, and finds its refusals. */
@@ -15,7 +15,7 @@ export class UdpPeer {
   readonly #fd: number;
   readonly #bound: Address;
   readonly #onError: (error: SocketError) => void;
-  #cancelLook: (() => void) | undefined;
+  #cancelPoll: (() => void) | undefined;
   #connected = false;
 
   constructor(
@@ -43,32 +43,32 @@ export class UdpPeer {
     if (peer) this.#connected = check(connectTo(this.#fd, peer)) === 0;
   }
 
-  /** Looks for errors while a call waits. */
+  /** Polls for errors while a call waits. */
   watch(wanted: boolean): void {
     if (wanted && this.#connected) {
-      this.#cancelLook ??= this.#lookAfter(FIRST_LOOK);
+      this.#cancelPoll ??= this.#pollAfter(FIRST_PAUSE);
     } else {
-      this.#cancelLook?.();
-      this.#cancelLook = undefined;
+      this.#cancelPoll?.();
+      this.#cancelPoll = undefined;
     }
   }
 
   /** The error that would fail the next send, where node:dgram hides its cause. */
   takeError(): SocketError | undefined {
-    const errno = this.#connected ? factOf(this.#fd, "error") : 0;
+    const errno = this.#connected ? readProperty(this.#fd, "error") : 0;
     return errno > 0 ? errorFor(errno) : undefined;
   }
 
-  /** A send may bring a refusal, so the looks start again at their shortest pause. */
+  /** A send may bring a refusal, so polling starts again at its shortest pause. */
   sent(): void {
-    if (!this.#cancelLook) return;
+    if (!this.#cancelPoll) return;
     this.watch(false);
     this.watch(true);
   }
 
-  #lookAfter(seconds: number): () => void {
+  #pollAfter(seconds: number): () => void {
     return after(seconds, () => {
-      this.#cancelLook = this.#lookAfter(Math.min(seconds * 2, LONGEST_PAUSE));
+      this.#cancelPoll = this.#pollAfter(Math.min(seconds * 2, LONGEST_PAUSE));
       const error = this.takeError();
       if (error) this.#onError(error);
     });

@@ -7,8 +7,9 @@ import type { OptionName, Setting } from "../../model/_option_table.ts";
 import { ipAddress, unixAddress } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
 import { SocketError } from "../../model/error.ts";
+import { addressOf } from "../libc/address.ts";
 import { hasLibc } from "../libc/ffi.ts";
-import { forNode } from "../system/interfaces.ts";
+import { toNodeHost } from "../system/interfaces.ts";
 import { bindsV6Only } from "../system/v6only.ts";
 import { restoreZones } from "../system/zone.ts";
 import type { Connection, ConnectRequest } from "../types.ts";
@@ -20,9 +21,9 @@ function reset(cause?: unknown): SocketError {
 }
 
 /**
- * libuv reports an error that comes with the last data as an end, and leaves the
- * error in the kernel. One more read throws it. Where there is no descriptor to
- * read, the sign is that the socket has lost its peer.
+ * Throws if the end of a stream was really a reset. libuv reports an error that comes with
+ * the last data as an end, and leaves the error in the kernel. One more read throws it. Where
+ * there is no descriptor to read, the sign is that the socket has lost its peer.
  */
 function checkEnd(socket: Socket): void {
   if (isDeno || isBun) return;
@@ -46,7 +47,7 @@ function writeError(socket: Socket, error: NodeJS.ErrnoException): unknown {
     : socket.errored ?? error;
 }
 
-/** The stream of a socket of node:net, which gives all that the kernel holds, and then how it ended. */
+/** Wraps a socket so that reads deliver all that the kernel holds, and only then the end or the error. */
 function socketStream(socket: Socket): NodeStream {
   const stream = new NodeStream(socket, () => checkEnd(socket));
   // Told of a failed write, the socket would destroy itself with data unread.
@@ -68,14 +69,14 @@ export class NodeConnection implements Connection {
   readonly #stream: NodeStream;
   #fd: number | undefined;
   #reading = false;
-  #readHolds = true;
-  /** Bun turns it on unasked. */
+  #holdsProcess = true;
+  /** Bun turns on `tcp-nodelay` unasked. */
   #nodelay = isBun;
   #keepalive = false;
   #keepidle = 0;
-  #resets = false;
+  #resetsOnClose = false;
 
-  /** Node doesn't tell the addresses of a unix socket, or of one that has been reset. */
+  /** `local` and `remote` are used where Node tells no addresses: for a unix socket, or one that has been reset. */
   constructor(
     socket: Socket,
     local: Address,
@@ -117,24 +118,23 @@ export class NodeConnection implements Connection {
 
   set({ name, value }: Setting): boolean {
     if (name === "linger") {
-      this.#resets = value.on && value.timeout === 0 &&
+      this.#resetsOnClose = value.on && value.timeout === 0 &&
         this.local.family !== "unix";
-      return !hasLibc() && (this.#resets || !value.on);
+      return !hasLibc() && (this.#resetsOnClose || !value.on);
     }
     // Node's way to set keepalive changes the probes' count and interval too.
     if (hasLibc()) return false;
     if (name === "tcp-nodelay") {
       // Bun takes it to be off, and skips a call that would change nothing.
       if (isBun) this.#socket.setNoDelay(true);
-      this.#socket.setNoDelay(this.#nodelay = value);
-    } else if (name === "keepalive") {
-      this.#socket.setKeepAlive(this.#keepalive = value, this.#keepidle * 1000);
-    } else if (name === "tcp-keepidle") {
-      this.#socket.setKeepAlive(
-        this.#keepalive,
-        (this.#keepidle = value) * 1000,
-      );
-    } else return false;
+      this.#nodelay = value;
+      this.#socket.setNoDelay(value);
+      return true;
+    }
+    if (name === "keepalive") this.#keepalive = value;
+    else if (name === "tcp-keepidle") this.#keepidle = value;
+    else return false;
+    this.#socket.setKeepAlive(this.#keepalive, this.#keepidle * 1000);
     return true;
   }
 
@@ -146,13 +146,14 @@ export class NodeConnection implements Connection {
   }
 
   hold(holdsProcess: boolean): void {
-    this.#readHolds = holdsProcess;
+    this.#holdsProcess = holdsProcess;
     this.#updateRef();
   }
 
   close(): void {
     this.#stream.fail(closedHere());
-    if (this.#resets && !this.#socket.destroyed) this.#socket.resetAndDestroy();
+    const resets = this.#resetsOnClose && !this.#socket.destroyed;
+    if (resets) this.#socket.resetAndDestroy();
     else this.#socket.destroy();
   }
 
@@ -160,9 +161,9 @@ export class NodeConnection implements Connection {
   #updateRef(): void {
     // Without a handle, each call would leave a listener that waits for one.
     if (this.#socket.destroyed) return;
-    if (this.#stream.writing || this.#reading && this.#readHolds) {
-      this.#socket.ref();
-    } else this.#socket.unref();
+    const waits = this.#stream.writing || this.#reading && this.#holdsProcess;
+    if (waits) this.#socket.ref();
+    else this.#socket.unref();
   }
 
   #holding<T>(call: Promise<T>): Promise<T> {
@@ -181,9 +182,9 @@ export async function connect(
     signal.throwIfAborted();
     socket.connect(
       family === "unix" ? { path: address } : {
-        host: forNode(address),
+        host: toNodeHost(address),
         port,
-        localAddress: local && forNode(local.address),
+        localAddress: local && toNodeHost(local.address),
         localPort: local?.port,
       },
     );
@@ -201,20 +202,15 @@ export async function connect(
   return restoreZones(connection, address);
 }
 
-/** Takes over a connected descriptor. */
-export function adoptConnection(
-  fd: number,
-  local: Address,
-  remote: Address,
-): Connection {
+/** Takes over a connected descriptor that libc has made or examined. */
+export function adoptConnection(fd: number, remote: Address): Connection {
+  const local = addressOf(fd, "getsockname")!;
   const socket = new Socket({
     fd,
     allowHalfOpen: true,
     readable: true,
     writable: true,
   });
-  return restoreZones(
-    new NodeConnection(socket, local, remote, fd),
-    local.address,
-  );
+  const connection = new NodeConnection(socket, local, remote, fd);
+  return restoreZones(connection, local.address);
 }

@@ -1,4 +1,5 @@
-// node:net and node:dgram: for Node and Bun, and for what Deno's API lacks.
+// node:net and node:dgram: for Node and Bun, and for what Deno's API lacks. The files that
+// import them are loaded when a socket is opened.
 import { isDeno, isNodeBefore } from "../../../internal/runtime.ts";
 import { anyAddress, show, zoneOf } from "../../model/_target.ts";
 import { lackingPermission, needsNet } from "../requirements.ts";
@@ -12,25 +13,20 @@ import {
 import { streamTakes, udpTakes } from "./options.ts";
 
 /** A client gets `reuseaddr` only by binding, so one that wants it binds any address. */
-function bound(request: ConnectRequest): ConnectRequest {
+function bindForReuse(request: ConnectRequest): ConnectRequest {
   return request.local || !isOn(request, "reuseaddr")
     ? request
     : { ...request, local: anyAddress(request.remote.family) };
 }
 
 /** Deno's node:net throws a missing permission where nothing can catch it, so it is asked for first. */
-function permitted<T extends Request>(request: T): T {
-  for (
-    const target of [
-      request.local,
-      request.role === "connect" ? request.remote : undefined,
-    ]
-  ) {
+function checkPermission<T extends Request>(request: T): T {
+  const remote = request.role === "connect" ? request.remote : undefined;
+  for (const target of [request.local, remote]) {
     if (!isDeno || !target || target.family === "unix") continue;
     const host = show(target);
-    if (
-      Deno.permissions.requestSync({ name: "net", host }).state !== "granted"
-    ) throw needsNet(host);
+    const { state } = Deno.permissions.requestSync({ name: "net", host });
+    if (state !== "granted") throw needsNet(host);
   }
   return request;
 }
@@ -58,11 +54,11 @@ export const nodeDriver: Driver = {
       : streamTakes(setting, request),
   connect: async (request, signal) =>
     (await import("./connection.ts")).connect(
-      permitted(bound(request)),
+      checkPermission(bindForReuse(request)),
       signal,
     ),
   listen: async (request) =>
-    (await import("./listener.ts")).listen(permitted(request)),
+    (await import("./listener.ts")).listen(checkPermission(request)),
   datagram: async (request) =>
-    (await import("./udp.ts")).bind(permitted(request)),
+    (await import("./udp.ts")).bind(checkPermission(request)),
 };

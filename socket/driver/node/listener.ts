@@ -12,9 +12,10 @@ import { closedHere } from "../../model/_fail.ts";
 import type { Setting } from "../../model/_option_table.ts";
 import { anyAddress, ipAddress } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
+import { addressOf } from "../libc/address.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { PushQueue } from "../push_queue.ts";
-import { forNode } from "../system/interfaces.ts";
+import { toNodeHost } from "../system/interfaces.ts";
 import { restoreZones } from "../system/zone.ts";
 import {
   type BindRequest,
@@ -33,7 +34,7 @@ const INTERVAL = 0.5;
 /**
  * After an accept has failed for lack of descriptors, the node:net of Deno 2.9 says nothing
  * and never looks at that listener again, unless it is told anew to listen. This
- * tells it so until the server is closed, and doesn't keep the process alive.
+ * reminds it until the server is closed, and doesn't keep the process alive.
  */
 function keepAccepting(server: Server): () => void {
   if (!isDeno || isDenoBefore("2.9.0")) return ignore;
@@ -54,9 +55,10 @@ class NodeListener implements Listener {
     pauseOnConnect: true,
   });
   readonly #queue = new PushQueue<Connection>(this.#server);
-  readonly #forClients = new Map<string, Setting>();
+  /** The options that each accepted connection is given. */
+  readonly #inherited = new Map<string, Setting>();
   #fd: number | undefined;
-  #stopAccepting: (() => void) | undefined;
+  #stopReminders: (() => void) | undefined;
   readonly #onClose: (() => void) | undefined;
 
   constructor(local: Address, adopted?: number, onClose?: () => void) {
@@ -69,7 +71,7 @@ class NodeListener implements Listener {
         this.local,
         anyAddress(this.local.family),
       );
-      for (const setting of this.#forClients.values()) connection.set(setting);
+      for (const setting of this.#inherited.values()) connection.set(setting);
       this.#queue.push(restoreZones(connection, this.local.address));
     });
   }
@@ -79,7 +81,7 @@ class NodeListener implements Listener {
     await once(this.#server, "listening");
     this.#server.on("error", (error) => this.#queue.push(error));
     this.#server.unref();
-    this.#stopAccepting = keepAccepting(this.#server);
+    this.#stopReminders = keepAccepting(this.#server);
     if (this.local.family !== "unix") {
       this.local = ipAddress(
         this.local.address,
@@ -98,10 +100,10 @@ class NodeListener implements Listener {
   }
 
   set(setting: Setting): boolean {
-    const forClients = connectionTakes(setting);
-    if (forClients) this.#forClients.set(setting.name, setting);
+    const isInherited = connectionTakes(setting);
+    if (isInherited) this.#inherited.set(setting.name, setting);
     // With libc, the listener itself gets the option, and the kernel hands it on.
-    return forClients && !hasLibc();
+    return isInherited && !hasLibc();
   }
 
   hold(holdsProcess: boolean): void {
@@ -110,7 +112,7 @@ class NodeListener implements Listener {
 
   close(): void {
     if (!this.#server.listening) return;
-    this.#stopAccepting?.();
+    this.#stopReminders?.();
     this.#server.close();
     this.#onClose?.();
     for (const connection of this.#queue.close(closedHere())) {
@@ -123,7 +125,7 @@ export function listen(request: BindRequest): Promise<Listener> {
   const { local, backlog } = request;
   const options: ListenOptions & { reusePort?: boolean } =
     local.family === "unix" ? { path: local.address } : {
-      host: forNode(local.address),
+      host: toNodeHost(local.address),
       port: local.port,
       ipv6Only: isOn(request, "ipv6-v6only"),
       reusePort: isOn(request, "reuseport"),
@@ -139,10 +141,10 @@ export function listen(request: BindRequest): Promise<Listener> {
 /** Takes over a listening descriptor. */
 export function adoptListener(
   fd: number,
-  local: Address,
   backlog?: number,
   onClose?: () => void,
 ): Promise<Listener> {
+  const local = addressOf(fd, "getsockname")!;
   return new NodeListener(local, fd, onClose).start((server) =>
     server.listen({ fd }, backlog)
   );

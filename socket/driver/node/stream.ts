@@ -5,24 +5,25 @@ import { closedHere } from "../../model/_fail.ts";
 /** Reads and writes a stream of Node's the way a `Connection` does. */
 export class NodeStream {
   readonly #stream: Duplex;
+  /** What is left of the last chunk, which did not fit into the buffer. */
   #chunk: Uint8Array | null = null;
   #ended = false;
   #readError: unknown;
-  #error: unknown;
-  #event: Deferred<void> | undefined;
+  #writeError: unknown;
+  #wakeReader: Deferred<void> | undefined;
   #writing: Deferred<number> | undefined;
 
   /** `checkEnd` throws if an end of the stream was no clean one. */
   constructor(stream: Duplex, checkEnd?: () => void) {
     this.#stream = stream;
-    stream.on("readable", () => this.#event?.resolve());
+    stream.on("readable", () => this.#wakeReader?.resolve());
     stream.on("error", (error) => this.fail(error));
     stream.on("close", () => this.fail(closedHere()));
     stream.on("end", () => {
       try {
         checkEnd?.();
         this.#ended = this.#readError === undefined;
-        this.#event?.resolve();
+        this.#wakeReader?.resolve();
       } catch (error) {
         this.fail(error);
       }
@@ -33,18 +34,18 @@ export class NodeStream {
     return this.#writing !== undefined;
   }
 
-  /** `onStarved` runs whenever the read has to wait. */
+  /** `onWait` runs whenever the read has to wait. */
   async read(
     buffer: Uint8Array,
-    onStarved?: () => void,
+    onWait?: () => void,
   ): Promise<number | null> {
     // What arrived before an error is delivered before it.
     while (!(this.#chunk ??= this.#stream.read())) {
       if (this.#ended) return null;
       if (this.#readError) throw this.#readError;
-      const event = this.#event = deferred();
-      onStarved?.();
-      await event.promise;
+      const woken = this.#wakeReader = deferred();
+      onWait?.();
+      await woken.promise;
     }
     const chunk: Uint8Array = this.#chunk!;
     const count = Math.min(chunk.length, buffer.length);
@@ -64,13 +65,13 @@ export class NodeStream {
   /** Fails reads once the data has run out. */
   failReads(error: unknown): void {
     this.#readError ??= error;
-    this.#event?.resolve();
+    this.#wakeReader?.resolve();
   }
 
   /** Fails the pending write, and all later ones. */
   failWrites(error: unknown): void {
-    this.#error ??= error;
-    this.#writing?.reject(this.#error);
+    this.#writeError ??= error;
+    this.#writing?.reject(this.#writeError);
     this.#writing = undefined;
   }
 
@@ -83,12 +84,12 @@ export class NodeStream {
     count: number,
     start: (done: (error?: Error | null) => void) => void,
   ): Promise<number> {
-    if (this.#error) return Promise.reject(this.#error);
+    if (this.#writeError) return Promise.reject(this.#writeError);
     const writing = this.#writing = deferred<number>();
     start((error) => {
       this.#writing = undefined;
-      if (error) writing.reject(this.#error ?? this.#stream.errored ?? error);
-      else writing.resolve(count);
+      if (!error) writing.resolve(count);
+      else writing.reject(this.#writeError ?? this.#stream.errored ?? error);
     });
     return writing.promise;
   }

@@ -13,11 +13,11 @@ import type { OptionName, Setting } from "../../model/_option_table.ts";
 import { ipAddress, show } from "../../model/_target.ts";
 import type { Address } from "../../model/address.ts";
 import { SocketError } from "../../model/error.ts";
-import { confirm, nextDescriptor } from "../libc/descriptor.ts";
+import { confirmDescriptor, nextDescriptor } from "../libc/descriptor.ts";
 import { hasLibc } from "../libc/ffi.ts";
 import { PushQueue } from "../push_queue.ts";
 import { needsNet } from "../requirements.ts";
-import { forNode, inZone } from "../system/interfaces.ts";
+import { inZone, toNodeHost } from "../system/interfaces.ts";
 import { withZone } from "../system/zone.ts";
 import {
   type BindRequest,
@@ -41,7 +41,7 @@ class NodeUdpSocket implements PacketSocket {
   #queued = 0;
   #connected = false;
   #closed = false;
-  #release = ignore;
+  #cancelTimer = ignore;
 
   constructor(socket: Socket, local: Address) {
     this.#socket = socket;
@@ -76,13 +76,13 @@ class NodeUdpSocket implements PacketSocket {
   send(data: Uint8Array, to: Address, retries = 3): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const done = (error: Error | null) => {
-        if (!error) resolve(undefined);
-        else if (retries > 0 && this.#isStray(error)) {
-          resolve(this.send(data, to, retries - 1));
-        } else reject(explain(error, to));
+        if (!error) return resolve(undefined);
+        const retry = retries > 0 && this.#isEarlierRefusal(error);
+        if (retry) resolve(this.send(data, to, retries - 1));
+        else reject(explainSend(error, to));
       };
       if (this.#connected) this.#socket.send(data, done);
-      else this.#socket.send(data, to.port, forNode(to.address), done);
+      else this.#socket.send(data, to.port, toNodeHost(to.address), done);
     });
   }
 
@@ -98,7 +98,7 @@ class NodeUdpSocket implements PacketSocket {
       await new Promise<void>((resolve, reject) =>
         this.#socket.connect(
           peer.port,
-          forNode(peer.address),
+          toNodeHost(peer.address),
           (error?: Error) => error ? reject(error) : resolve(),
         )
       );
@@ -113,29 +113,44 @@ class NodeUdpSocket implements PacketSocket {
   set({ name, value }: Setting): boolean {
     const socket = this.#socket;
     const v6 = this.local.family === "inet6";
-    const on = (where = "*") =>
+    const interfaceOf = (where = "*") =>
       where === "*" ? undefined : v6 ? inZone("::", where) : where;
     if (name === "recv-buffer-size") {
       this.#queueSize = Math.max(value, QUEUE_SIZE);
     }
     // Deno's node:dgram hides the cause of a failure, and only pretends to set some options.
     if (hasLibc() || isDeno && name.endsWith("-buffer-size")) return false;
-    if (
-      name === "ip-multicast-ttl" &&
-      (isDeno && v6 || (isDeno || isBun) && value === 0)
-    ) return false;
-    if (name === "broadcast") socket.setBroadcast(value);
-    else if (name === "ip-multicast-loop") socket.setMulticastLoopback(value);
-    else if (name === "ip-multicast-ttl") socket.setMulticastTTL(value);
-    else if (name === "ip-multicast-if") {
-      socket.setMulticastInterface(on(value) ?? (v6 ? "::" : "0.0.0.0"));
-    } else if (name === "ip-add-membership") {
-      socket.addMembership(value.multiaddr, on(value.interface));
-    } else if (name === "ip-drop-membership") {
-      socket.dropMembership(value.multiaddr, on(value.interface));
-    } else if (name === "recv-buffer-size") socket.setRecvBufferSize(value);
-    else if (name === "send-buffer-size") socket.setSendBufferSize(value);
-    else return false;
+    switch (name) {
+      case "broadcast":
+        socket.setBroadcast(value);
+        break;
+      case "ip-multicast-loop":
+        socket.setMulticastLoopback(value);
+        break;
+      case "ip-multicast-ttl":
+        if (isDeno && v6 || (isDeno || isBun) && value === 0) return false;
+        socket.setMulticastTTL(value);
+        break;
+      case "ip-multicast-if":
+        socket.setMulticastInterface(
+          interfaceOf(value) ?? (v6 ? "::" : "0.0.0.0"),
+        );
+        break;
+      case "ip-add-membership":
+        socket.addMembership(value.multiaddr, interfaceOf(value.interface));
+        break;
+      case "ip-drop-membership":
+        socket.dropMembership(value.multiaddr, interfaceOf(value.interface));
+        break;
+      case "recv-buffer-size":
+        socket.setRecvBufferSize(value);
+        break;
+      case "send-buffer-size":
+        socket.setSendBufferSize(value);
+        break;
+      default:
+        return false;
+    }
     return true;
   }
 
@@ -154,19 +169,19 @@ class NodeUdpSocket implements PacketSocket {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#release();
+    this.#cancelTimer();
     this.#queue.close(closedHere());
     this.#socket.close();
   }
 
   /** Bun tells a socket that isn't connected of an earlier datagram's refusal, by failing whatever comes next. */
-  #isStray(error: Error & { code?: string }): boolean {
+  #isEarlierRefusal(error: Error & { code?: string }): boolean {
     return !this.#connected && error.code === "ECONNREFUSED";
   }
 
   #holdByTimer(holds: boolean): void {
-    this.#release();
-    this.#release = holds ? after(Infinity, ignore) : ignore;
+    this.#cancelTimer();
+    this.#cancelTimer = holds ? after(Infinity, ignore) : ignore;
   }
 }
 
@@ -184,7 +199,8 @@ function explainReceive(error: Error & { code?: string }): Error {
     : error;
 }
 
-function explain(error: Error & { code?: string }, to: Address): Error {
+/** Deno reports every failed send as UNKNOWN too. */
+function explainSend(error: Error & { code?: string }, to: Address): Error {
   if (error.code !== "UNKNOWN") return error;
   if (!isAllowed({ name: "net", host: show(to) })) return needsNet(show(to));
   const text =
@@ -212,7 +228,7 @@ async function open(request: BindRequest, port: number): Promise<Socket> {
     const listening = once(socket, "listening");
     listening.catch(ignore);
     socket.bind({
-      address: forNode(request.local.address),
+      address: toNodeHost(request.local.address),
       port,
       exclusive: true,
     });
@@ -237,7 +253,7 @@ export async function bind(request: BindRequest): Promise<PacketSocket> {
     socket,
     withZone(localOf(socket), request.local.address),
   );
-  bound.fd = confirm(bound, expected);
+  bound.fd = confirmDescriptor(bound, expected);
   if (isDeno) socket.setBroadcast(false);
   for (const setting of request.settings) {
     if (setting.name === "recv-buffer-size") bound.set(setting);

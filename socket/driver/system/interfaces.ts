@@ -22,17 +22,17 @@ const LOOPBACK =
 const LAST_INDEX = 64;
 
 /** Milliseconds for which answers are kept, since a stream of datagrams asks again and again. */
-const MEMORY = 2000;
+const CACHE_TIME = 2000;
 
 let lastListed: Interface[] = [];
 const zones = new Map<string, string | undefined>();
-let forgetAt = 0;
+let expiresAt = 0;
 
-function forgetIfOld(): void {
-  if (performance.now() < forgetAt) return;
+function expireCache(): void {
+  if (performance.now() < expiresAt) return;
   lastListed = [];
   zones.clear();
-  forgetAt = performance.now() + MEMORY;
+  expiresAt = performance.now() + CACHE_TIME;
 }
 
 function mayList(): boolean {
@@ -48,9 +48,9 @@ function list(): NodeJS.Dict<{ address: string; scopeid?: number }[]> {
 }
 
 function interfaces(): Interface[] {
-  return Object.entries({ ...LOOPBACK && { [LOOPBACK]: [] }, ...list() }).map((
-    [name, entries = []],
-  ) => ({
+  const loopback = LOOPBACK ? { [LOOPBACK]: [] } : {};
+  const listed = Object.entries({ ...loopback, ...list() });
+  return listed.map(([name, entries = []]) => ({
     name,
     index: name === LOOPBACK
       ? 1
@@ -63,31 +63,35 @@ function interfaces(): Interface[] {
  * The name or the index of an interface that is given by either. Only one that is known
  * to exist gets a name, since the runtimes take an unknown name for any interface.
  */
-export function identify(where: string, form: "name" | "index"): string {
+export function interfaceAs(where: string, form: "name" | "index"): string {
   const isIndex = /^\d+$/.test(where);
   if (isIndex && form === "index") return where;
   const among = (all: Interface[]) =>
     all.find(({ name, index }) =>
       isIndex ? index === Number(where) : name === where
     )?.[form];
-  forgetIfOld();
+  expireCache();
   const known = among(lastListed) ?? among(lastListed = interfaces());
   if (known !== undefined) return String(known);
+  if (mayList()) {
+    throw new SocketError(
+      "not-found",
+      `no interface ${where} is up and has a link-local address`,
+    );
+  }
   throw new SocketError(
-    mayList() ? "not-found" : "unsupported",
-    mayList()
-      ? `no interface ${where} is up and has a link-local address`
-      : `finding the interface ${where} needs --allow-sys=networkInterfaces or --allow-ffi`,
+    "unsupported",
+    `finding the interface ${where} needs --allow-sys=networkInterfaces or --allow-ffi`,
   );
 }
 
 /** An IPv6 address with a zone as Node's API takes it: an index on Windows, and elsewhere a name. */
 export function inZone(ip: string, where: string): string {
-  return `${ip}%${identify(where, isWindows ? "index" : "name")}`;
+  return `${ip}%${interfaceAs(where, isWindows ? "index" : "name")}`;
 }
 
 /** An address as Node and Bun take it. They would drop a zone that is unknown, or in the other form. Deno takes both. */
-export function forNode(address: string): string {
+export function toNodeHost(address: string): string {
   const at = address.indexOf("%");
   return at < 0 || isDeno
     ? address
@@ -109,6 +113,7 @@ export function lacksZone(address: string): boolean {
   return address.startsWith("fe") && /^fe[89ab].:[^%]*$/.test(address);
 }
 
+/** Whether an interface has a link-local address. */
 function isLink({ addresses }: Interface): boolean {
   return addresses.some(lacksZone);
 }
@@ -133,7 +138,7 @@ function zonesFor(address: string): string[] {
 
 /** The zone of a link-local address: the one interface that has it, or else the only link that there is. */
 export function inferZone(address: string): string | undefined {
-  forgetIfOld();
+  expireCache();
   // The cap bounds the work that a sender of many addresses can cause.
   if (!zones.has(address) && zones.size < 64) {
     const [zone, other] = zonesFor(address);

@@ -1,4 +1,5 @@
-// The system's resolver, which reads the hosts file as `connect` does.
+// The names of hosts and services. Hosts go to the system's resolver, which reads the hosts
+// file as `connect` does.
 import { checkInteger } from "../../../internal/check.ts";
 import { isAllowed, isDeno } from "../../../internal/runtime.ts";
 import { familyOf, ipAddress, type Target } from "../../model/_target.ts";
@@ -24,9 +25,8 @@ export async function resolve(
 ): Promise<Address[]> {
   if (family === "unix") return [{ address: host, port, family }];
   const found = familyOf(host) ? [host] : await lookUp(host, port);
-  const addresses = [...new Set(found)].map((address) =>
-    ipAddress(address, port)
-  )
+  const addresses = [...new Set(found)]
+    .map((address) => ipAddress(address, port))
     .filter((address) => address.family === (family ?? address.family));
   if (addresses.length > 0) return addresses;
   throw new SocketError(
@@ -69,22 +69,18 @@ const WELL_KNOWN = new Map(Object.entries({
   postgresql: 5432, amqp: 5672, redis: 6379,
 }));
 
-async function fromFile(
+async function portInFile(
   name: string,
   protocol: string,
 ): Promise<number | undefined> {
   const { readFile } = await import("node:fs/promises");
-  for (
-    const line of (await readFile(SERVICES_FILE, "utf8").catch(() => "")).split(
-      "\n",
-    )
-  ) {
-    const [service, assignment = "", ...aliases] = line.replace(/#.*/, "")
-      .trim().split(/\s+/);
-    if (
-      assignment.endsWith(`/${protocol}`) &&
-      [service, ...aliases].includes(name)
-    ) return parseInt(assignment);
+  const text = await readFile(SERVICES_FILE, "utf8").catch(() => "");
+  for (const line of text.split("\n")) {
+    // A line reads like "http  80/tcp  www  # a comment".
+    const fields = line.replace(/#.*/, "").trim().split(/\s+/);
+    const [service, port = "", ...aliases] = fields;
+    const isNamed = service === name || aliases.includes(name);
+    if (isNamed && port.endsWith(`/${protocol}`)) return parseInt(port);
   }
   return undefined;
 }
@@ -100,8 +96,8 @@ export async function portOf(
   }
   const readable = isAllowed({ name: "read", path: SERVICES_FILE });
   const name = port.toLowerCase();
-  const number = (readable ? await fromFile(name, protocol) : undefined) ??
-    WELL_KNOWN.get(name);
+  const listed = readable ? await portInFile(name, protocol) : undefined;
+  const number = listed ?? WELL_KNOWN.get(name);
   if (number !== undefined) return number;
   const hint = readable
     ? ""

@@ -23,8 +23,8 @@ export function restoreZones<T extends Connection>(
     return connection;
   }
   const fd = hasLibc() ? connection.fd : undefined;
-  const kernels = fd === undefined ? undefined : addressOf(fd, "getsockname");
-  local.address = withZone(local, kernels?.address ?? given).address;
+  const actual = fd === undefined ? undefined : addressOf(fd, "getsockname");
+  local.address = withZone(local, actual?.address ?? given).address;
   remote.address =
     withZone(remote, zoneOf(local.address) ? local.address : given).address;
   return connection;

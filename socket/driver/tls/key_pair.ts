@@ -2,7 +2,7 @@ import { toSocketError } from "../../model/_system_errors.ts";
 import { SocketError } from "../../model/error.ts";
 import type { KeyPair } from "../../model/tls_options.ts";
 
-/** The blocks of a PEM text whose label ends so. Lines may be indented, and end in any way. */
+/** The blocks of a PEM text whose label ends in `label`. Lines may be indented, and end in any way. */
 export function pemBlocks(text: string, label: string): string[] {
   const block = new RegExp(
     `-----BEGIN ([A-Z\\d ]*${label})-----[^]*?-----END \\1-----`,
@@ -20,6 +20,7 @@ export function splitPem({ cert, key }: KeyPair): KeyPair {
   };
 }
 
+/** Whether an EC key of P-256, P-384 or P-521 is one byte too long, and starts with a zero. */
 function hasLeadingZero(key: string): boolean {
   const der = atob(key.replace(/-----.*?-----/g, ""));
   return ["\x21", "\x31", "\x43"].some((length) =>

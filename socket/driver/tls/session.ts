@@ -1,14 +1,17 @@
 // What the library keeps for an object that is given as `session`.
 //
-// Node and Bun hand out a ticket, and take it back. Deno's is a token: it keeps the sessions
-// itself, under the server's name, and resumes only while no authority or client certificate
-// is given. It uses a ticket of TLS 1.3 once, and a session of TLS 1.2 any number of times.
-// So where connections must resume one particular session, they get a slot: a name in that
-// cache that nobody else uses. The first handshake in a slot is verified as any other. The
-// later ones go without authorities, and must show the very same certificate.
+// On Node and Bun, a session is a ticket that is handed out after one handshake and passed to
+// the next. On Deno the ticket is only a token. Deno caches the sessions itself, under the
+// server's name, and resumes only while no authority or client certificate is given. It uses
+// a ticket of TLS 1.3 once, and a session of TLS 1.2 any number of times.
+//
+// So connections that must resume one particular session get a slot: a name in that cache
+// that nobody else uses. The first handshake in a slot is verified like any other. The later
+// ones are given no authorities, and the server must show the very same certificate.
 import type { TlsSession } from "../../model/tls_options.ts";
 import type { ClientHandshake } from "./node/wire.ts";
 
+/** A name in Deno's cache of sessions that one group of connections has to itself. */
 export interface Slot {
   /** What node:tls is given as `servername`. */
   readonly name: string;

@@ -1,3 +1,6 @@
+// Starts TLS on a connection. Deno's own client is the faster, and is used where it suffices.
+// Everything else goes through node:tls (node/), which is loaded only then. Either way the
+// peer's certificate must also pass trust.ts.
 import { isDenoBefore } from "../../../internal/runtime.ts";
 import { toSocketError } from "../../model/_system_errors.ts";
 import type {
@@ -9,36 +12,41 @@ import { requireDeno } from "../requirements.ts";
 import type { Connection } from "../types.ts";
 import { checkKeyPair } from "./key_pair.ts";
 import { abandonHandshake, type Slot } from "./session.ts";
-import { anchorsOf, isAuthority } from "./trust.ts";
+import { type Anchor, anchorsOf, isAuthority } from "./trust.ts";
 import { DNS_NAME, IP_ADDRESS } from "./x509.ts";
 
 /** The first Deno whose node:tls neither hangs nor loses the closing alert. */
 export const FULL_TLS_DENO = "2.9.1";
 
-/** What Deno's own client, which is the faster, lacks for this handshake. */
-function beyondNative(
+/** Whether Deno's own client treats an anchor as OpenSSL does. */
+function isPlainAuthority(anchor: Anchor): boolean {
+  // It would let a leaf sign others, ignore a root's limit on the path, and refuse an
+  // authority that serves under its own name, as `openssl req -x509` makes them.
+  return isAuthority(anchor) && anchor.pathLength === undefined &&
+    !anchor.names?.some(([tag]) => tag === DNS_NAME || tag === IP_ADDRESS);
+}
+
+/** Why a handshake needs node:tls, worded for an error. It is `undefined` if Deno's own client will do. */
+function whyNodeTls(
+  connection: Connection,
   options: StartTlsOptions,
   busy: boolean,
 ): string | undefined {
   if (options.server) return "a TLS server";
+  if (!connection.startTls) return "TLS on this kind of socket";
   if (options.cert) return "a client certificate";
   if (options.verify === false) return "verify: false";
   if (busy) return "TLS after a receive that is still pending";
   if (isDenoBefore(FULL_TLS_DENO)) return undefined;
   if (options.session) return "a session";
-  // It would let a leaf sign others, ignore a root's limit on the path, and refuse an
-  // authority that serves under its own name, as `openssl req -x509` makes them.
-  return anchorsOf(options.caCerts, "server").every((anchor) =>
-      isAuthority(anchor) && anchor.pathLength === undefined &&
-      !anchor.names?.some(([tag]) => tag === DNS_NAME || tag === IP_ADDRESS)
-    )
+  return anchorsOf(options.caCerts, "server").every(isPlainAuthority)
     ? undefined
     : "a trusted certificate that is no plain authority";
 }
 
 /**
  * Runs a handshake on a connection, and closes it if that fails. `readAhead` is
- * what has been or is being read of the handshake. A client must give `hostname`.
+ * the part of the handshake that has been or is being read. A client must give `hostname`.
  */
 export async function startTls(
   connection: Connection,
@@ -48,11 +56,7 @@ export async function startTls(
 ): Promise<Connection> {
   try {
     signal.throwIfAborted();
-    const lacking = connection.startTls
-      ? beyondNative(options, !!readAhead)
-      : options.server
-      ? "a TLS server"
-      : "TLS on this kind of socket";
+    const lacking = whyNodeTls(connection, options, !!readAhead);
     if (!lacking && !options.server) {
       return await connection.startTls!({
         ...options,
@@ -68,10 +72,8 @@ export async function startTls(
     if (signal.aborted) throw toSocketError(signal.reason, "tls");
     const { cert, key } = options;
     // Deno gives this code for any key pair that it can't use.
-    if (
-      (error as { code?: string }).code === "ERR_SSL_UNSUPPORTED_PROTOCOL" &&
-      cert && key
-    ) {
+    const { code } = error as { code?: string };
+    if (code === "ERR_SSL_UNSUPPORTED_PROTOCOL" && cert && key) {
       checkKeyPair({ cert, key });
     }
     throw toSocketError(error, "tls");

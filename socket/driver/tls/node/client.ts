@@ -7,16 +7,17 @@ import { SocketError } from "../../../model/error.ts";
 import type { TlsOptions } from "../../../model/tls_options.ts";
 import { splitPem } from "../key_pair.ts";
 import { type SessionState, stateOf } from "../session.ts";
-import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./trust.ts";
+import { authoritiesIn, chainOf, checkPeer, mismatchOf } from "./peer.ts";
 import { type ClientHandshake, TlsWire } from "./wire.ts";
 
-/** A resumed session skips the checks of the certificate, so it must have passed the same ones. */
+/** The options that a handshake is verified under. Resuming skips the certificate's checks, so it needs the same ones. */
 function termsOf(
   { hostname, verify = true, caCerts = [], cert }: TlsOptions,
 ): string {
   return JSON.stringify([hostname, verify, caCerts, cert]);
 }
 
+/** The ticket of a session, or else of its parent, that was obtained under the same terms. */
 function ticketFor(
   options: TlsOptions,
   state?: SessionState,
@@ -26,12 +27,14 @@ function ticketFor(
   return own ? Buffer.from(own) : ticketFor(options, state.parent);
 }
 
+/** Starts a handshake, which needs no connection yet. Its `check` must pass before any data is exchanged. */
 export function beginHandshake(options: TlsOptions): ClientHandshake {
   const { cert, key, caCerts, session, verify = true } = options;
   // SNI takes neither a last dot nor an address (RFC 6066, section 3).
   const hostname = options.hostname!.replace(/\.$/, "");
   const state = session && stateOf(session);
-  const slot = state?.slot, pinned = slot?.certificate;
+  const slot = state?.slot;
+  const pinned = slot?.certificate;
   const secureContext = tls.createSecureContext({
     ...cert && key ? splitPem({ cert, key }) : {},
     minVersion: slot?.version,
@@ -40,9 +43,8 @@ export function beginHandshake(options: TlsOptions): ClientHandshake {
   // The option `ca` would replace the runtime's authorities.
   if (verify && !pinned) {
     // Any addition, even an empty one, keeps Deno from resuming, which would skip the verifier.
-    for (
-      const pem of [...authoritiesIn(caCerts, "server"), ...slot ? [" "] : []]
-    ) {
+    const empty = slot ? [" "] : [];
+    for (const pem of [...authoritiesIn(caCerts, "server"), ...empty]) {
       secureContext.context.addCACert(pem);
     }
   }
@@ -54,6 +56,7 @@ export function beginHandshake(options: TlsOptions): ClientHandshake {
     checkServerIdentity: (_, shown) => mismatchOf(hostname, shown),
     secureContext,
     ALPNProtocols: options.alpnProtocols,
+    // In a slot, `check` refuses instead: a handshake with a pinned certificate has no authorities.
     rejectUnauthorized: verify && !slot,
     session: ticketFor(options, state),
   });
@@ -62,19 +65,20 @@ export function beginHandshake(options: TlsOptions): ClientHandshake {
     const leafOnly = socket.getPeerCertificate.bind(socket, false);
     Object.assign(socket, { getPeerCertificate: leafOnly });
   }
-  const keep = (ticket: Uint8Array | undefined) => {
+  const keepTicket = (ticket: Uint8Array | undefined) => {
     for (const each of [state, state?.parent]) {
       if (each) Object.assign(each, { terms: termsOf(options), ticket });
     }
   };
-  if (!isDeno) socket.on("session", keep);
+  if (!isDeno) socket.on("session", keepTicket);
   const check = () => {
     // Deno's ticket only says that its cache may be used, and TLS 1.3 would announce it too late.
-    if (isDeno) keep(socket.getSession());
+    if (isDeno) keepTicket(socket.getSession());
     if (slot) slot.stage = "certificate";
     if (!verify) return;
     if (!pinned) checkPeer(socket, caCerts, hostname);
     if (!slot) return;
+    // The first handshake in a slot pins the certificate, and later ones must show the same.
     const [shown = new Uint8Array()] = chainOf(socket);
     if (Buffer.compare(slot.certificate ??= shown, shown) === 0) return;
     throw new SocketError(
@@ -85,13 +89,18 @@ export function beginHandshake(options: TlsOptions): ClientHandshake {
   return { wire, socket, check };
 }
 
+/** Where a ClientHello's record has the length of the session's ID. */
+const SESSION_ID = 43;
+/** The extension with which TLS 1.3 resumes. */
+const PRE_SHARED_KEY = 41;
+
 /** Whether a ClientHello that offers one version of TLS asks to resume a session. */
 export function offersSession(hello: Uint8Array, version: string): boolean {
-  const SESSION_ID = 43, PRE_SHARED_KEY = 41;
   if (version === "TLSv1.2") return hello[SESSION_ID] !== 0;
   const view = new DataView(hello.buffer, hello.byteOffset, hello.length);
   const ciphers = SESSION_ID + 1 + view.getUint8(SESSION_ID);
   const compression = ciphers + 2 + view.getUint16(ciphers);
+  // Each extension is a type, a length and data.
   let at = compression + 1 + view.getUint8(compression) + 2;
   for (; at < hello.length; at += 4 + view.getUint16(at + 2)) {
     if (view.getUint16(at) === PRE_SHARED_KEY) return true;

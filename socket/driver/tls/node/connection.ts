@@ -21,7 +21,7 @@ function throwTlsError(error: unknown): never {
   throw toSocketError(error, "tls");
 }
 
-/** node:tls over any connection. */
+/** A connection whose handshake node:tls has completed. `transport` carries the ciphertext. */
 export class NodeTlsConnection implements Connection {
   readonly local: Address;
   readonly remote: Address;
@@ -31,7 +31,7 @@ export class NodeTlsConnection implements Connection {
   readonly #socket: TLSSocket;
   readonly #stream: NodeStream;
   #reading = false;
-  #readHolds = true;
+  #holdsProcess = true;
   #cancelLoss = ignore;
   #writeError: unknown;
   #closed = false;
@@ -49,7 +49,7 @@ export class NodeTlsConnection implements Connection {
     this.#wire = wire;
     this.#socket = socket;
     this.#stream = new NodeStream(socket);
-    wire.onLost = () => this.#reading && this.#onStarved();
+    wire.onLost = () => this.#reading && this.#onReadWaits();
     wire.isFull = () => socket.readableLength >= READ_AHEAD;
     wire.onWriteError = (error) => this.#writeError ??= error;
     transport.hold(false);
@@ -62,7 +62,7 @@ export class NodeTlsConnection implements Connection {
   async read(buffer: Uint8Array): Promise<number | null> {
     this.#setReading(true);
     try {
-      return await this.#stream.read(buffer, this.#onStarved);
+      return await this.#stream.read(buffer, this.#onReadWaits);
     } catch (error) {
       throwTlsError(error);
     } finally {
@@ -72,16 +72,16 @@ export class NodeTlsConnection implements Connection {
   }
 
   write(data: Uint8Array): Promise<number> {
-    return this.#confirm(this.#stream.write(data));
+    return this.#delivered(this.#stream.write(data));
   }
 
   async closeWrite(): Promise<void> {
-    await this.#confirm(this.#stream.closeWrite());
+    await this.#delivered(this.#stream.closeWrite());
     // Deno sends the alert a little later, and no FIN, which ProFTPD waits for.
     await new Promise<void>(nextTurn);
     await this.#wire.flushed();
     if (!this.#wire.writableEnded) this.#wire.end();
-    await this.#confirm(new Promise<void>(nextTurn));
+    await this.#delivered(new Promise<void>(nextTurn));
   }
 
   get(name: OptionName): unknown {
@@ -93,44 +93,45 @@ export class NodeTlsConnection implements Connection {
   }
 
   hold(holdsProcess: boolean): void {
-    this.#readHolds = holdsProcess;
+    this.#holdsProcess = holdsProcess;
     this.#setReading(this.#reading);
   }
 
   close(abrupt = false): void {
     if (this.#closed) return;
     this.#closed = true;
-    const alerts = !abrupt && !this.#stream.writing &&
+    const sendsAlert = !abrupt && !this.#stream.writing &&
       !this.#socket.writableEnded && !this.#socket.destroyed;
     const destroy = () => {
       cancel();
       this.#socket.destroy();
       this.#transport.close();
     };
-    const cancel = alerts ? after(ALERT_TIME, destroy) : ignore;
+    const cancel = sendsAlert ? after(ALERT_TIME, destroy) : ignore;
     this.#stream.fail(closedHere());
-    if (alerts) this.#socket.end(destroy);
+    if (sendsAlert) this.#socket.end(destroy);
     else destroy();
   }
 
   #setReading(reading: boolean): void {
     this.#reading = reading;
-    if (!this.#closed) this.#transport.hold(reading && this.#readHolds);
+    if (!this.#closed) this.#transport.hold(reading && this.#holdsProcess);
   }
 
-  /** A lost connection fails a read only when node:tls has had time to give up all it holds. */
-  readonly #onStarved = (): void => {
+  /** A lost connection fails a read only when node:tls has had time to deliver all that it has buffered. */
+  readonly #onReadWaits = (): void => {
     this.#wire.feed();
     const { lost } = this.#wire;
     this.#cancelLoss();
     if (lost) this.#cancelLoss = afterIo(() => this.#stream.failReads(lost));
   };
 
-  async #confirm<T>(writing: Promise<T>): Promise<T> {
+  /** Waits until the transport has taken all that a write has produced, and throws if it has failed to. */
+  async #delivered<T>(writing: Promise<T>): Promise<T> {
     const result = await writing.catch(throwTlsError);
     await this.#wire.flushed();
     if (!this.#writeError) return result;
-    // The kernel reports a cause once. If reading ahead has taken it, the write saw only a closed socket.
+    // The kernel reports an error only once. If the read-ahead got it, the write saw only "closed".
     if (toSocketError(this.#writeError).code !== "closed") {
       throw this.#writeError;
     }

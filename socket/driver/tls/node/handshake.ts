@@ -1,4 +1,7 @@
 // TLS handshakes through node:tls, which has the server's role, client certificates and resumption.
+//
+// node:tls never gets the socket itself. It reads and writes a `TlsWire`, which passes the
+// ciphertext to a connection of any driver. client.ts and server.ts set up the two roles.
 import type { TLSSocket } from "node:tls";
 import { deferred } from "../../../../internal/deferred.ts";
 import { isTruncation } from "../../../model/_system_errors.ts";
@@ -15,7 +18,7 @@ import type { Connection } from "../../types.ts";
 import { stateOf } from "../session.ts";
 import { beginHandshake } from "./client.ts";
 import { NodeTlsConnection } from "./connection.ts";
-import { asServer } from "./server.ts";
+import { acceptHandshake } from "./server.ts";
 import { type ClientHandshake, TlsWire } from "./wire.ts";
 
 /** The handshake that a session has begun ahead of time, or else a new one. */
@@ -49,6 +52,15 @@ function describe(socket: TLSSocket, options: StartTlsOptions): TlsInfo {
   return info;
 }
 
+function explainLoss(cause: unknown): unknown {
+  return isTruncation(cause)
+    ? new SocketError(
+      "tls",
+      "the peer closed the connection during the handshake",
+    )
+    : cause;
+}
+
 export async function startNodeTls(
   transport: Connection,
   options: StartTlsOptions,
@@ -63,17 +75,9 @@ export async function startNodeTls(
   let cancelLoss: (() => void) | undefined;
   wire.onWriteError = reject;
   // The last bytes may still complete the handshake, or be an alert that tells more.
-  wire.onLost = () =>
-    cancelLoss = afterIo(() =>
-      reject(
-        isTruncation(wire.lost)
-          ? new SocketError(
-            "tls",
-            "the peer closed the connection during the handshake",
-          )
-          : wire.lost,
-      )
-    );
+  wire.onLost = () => {
+    cancelLoss = afterIo(() => reject(explainLoss(wire.lost)));
+  };
   const done = (socket: TLSSocket, check: () => void) => {
     try {
       check();
@@ -89,7 +93,7 @@ export async function startNodeTls(
     client?.socket.on("error", reject)
       .on("secureConnect", () => done(client.socket, client.check));
     wire.attach(transport, readAhead);
-    if (options.server) asServer(wire, options, done, reject);
+    if (options.server) acceptHandshake(wire, options, done, reject);
     return await promise;
   } catch (error) {
     wire.destroy();

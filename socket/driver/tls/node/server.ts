@@ -1,10 +1,10 @@
 // The server's side of a handshake through node:tls.
-import tls, { type SecureContext, type TLSSocket } from "node:tls";
+import tls, { type TlsOptions, type TLSSocket } from "node:tls";
 import { domainToASCII } from "node:url";
 import type { KeyPair, ServerTlsOptions } from "../../../model/tls_options.ts";
 import { splitPem } from "../key_pair.ts";
 import { refusal } from "../trust.ts";
-import { authoritiesIn, chainOf, checkPeer } from "./trust.ts";
+import { authoritiesIn, chainOf, checkPeer } from "./peer.ts";
 import type { TlsWire } from "./wire.ts";
 
 /** A name as DNS compares it. */
@@ -13,28 +13,27 @@ function canonical(name: string): string {
   return ascii.toLowerCase().replace(/\.$/, "");
 }
 
-/** The key pair for a name: its own, or else a wildcard's. */
+/** Whether a pattern covers a canonical name. A star stands for any characters within one label. */
+function covers(pattern: string, name: string): boolean {
+  const source = canonical(pattern)
+    .replace(/\W/g, (sign) => sign === "*" ? "[^.]*" : `\\${sign}`);
+  return new RegExp(`^${source}$`).test(name);
+}
+
+/** The key pair for a name: its own, or else that of the last wildcard that covers it. */
 function pairFor(
   servername: string,
   sni: Record<string, KeyPair>,
 ): KeyPair | undefined {
-  const name = canonical(servername), patterns = Object.keys(sni);
-  const covers = (pattern: string) =>
-    new RegExp(
-      `^${
-        canonical(pattern).replace(
-          /\W/g,
-          (sign) => sign === "*" ? "[^.]*" : `\\${sign}`,
-        )
-      }$`,
-    ).test(name);
+  const name = canonical(servername);
+  const patterns = Object.keys(sni);
   const found = patterns.find((pattern) => canonical(pattern) === name) ??
-    patterns.findLast(covers);
+    patterns.findLast((pattern) => covers(pattern, name));
   return found === undefined ? undefined : sni[found];
 }
 
-/** Calls `done` in the handshake's last step, with the socket and the check that it has yet to pass. */
-export function asServer(
+/** Answers a client's handshake. In its last step, `done` gets the socket and the check of the client, which it must run. */
+export function acceptHandshake(
   wire: TlsWire,
   options: ServerTlsOptions,
   done: (socket: TLSSocket, check: () => void) => void,
@@ -43,6 +42,15 @@ export function asServer(
   const { caCerts, alpnProtocols, sni, requireClientCert = true } = options;
   const requestCert = !!caCerts?.length;
   const ca = requestCert ? authoritiesIn(caCerts, "client") : undefined;
+  const chooseContext: TlsOptions["SNICallback"] = (name, answer) => {
+    const pair = pairFor(name, sni!);
+    answer(null, pair && tls.createSecureContext({ ...splitPem(pair), ca }));
+  };
+  const checkClient = (socket: TLSSocket) => {
+    if (!requestCert) return;
+    if (chainOf(socket).length > 0) checkPeer(socket, caCerts);
+    else if (requireClientCert) throw refusal("client", "none was shown");
+  };
   const server = tls.createServer({
     ...splitPem(options),
     ca,
@@ -50,36 +58,15 @@ export function asServer(
     rejectUnauthorized: requestCert && requireClientCert,
     ALPNProtocols: alpnProtocols,
     allowHalfOpen: true,
-    SNICallback: sni &&
-      ((
-        name: string,
-        answer: (error: null, context?: SecureContext) => void,
-      ) => {
-        const pair = pairFor(name, sni);
-        answer(
-          null,
-          pair && tls.createSecureContext({ ...splitPem(pair), ca }),
-        );
-      }),
+    SNICallback: sni && chooseContext,
   });
-  // node:tls reports a certificate that it has refused as a lost connection.
-  server.on(
-    "tlsClientError",
-    (error, { authorizationError }) =>
-      failed(
-        authorizationError
-          ? refusal("client", String(authorizationError))
-          : error,
-      ),
-  );
-  server.on(
-    "secureConnection",
-    (socket) =>
-      done(socket.on("error", failed), () => {
-        if (!requestCert) return;
-        if (chainOf(socket).length > 0) checkPeer(socket, caCerts);
-        else if (requireClientCert) throw refusal("client", "none was shown");
-      }),
-  );
+  server.on("tlsClientError", (error, { authorizationError: reason }) => {
+    // node:tls reports a certificate that it has refused as a lost connection.
+    failed(reason ? refusal("client", String(reason)) : error);
+  });
+  server.on("secureConnection", (socket) => {
+    socket.on("error", failed);
+    done(socket, () => checkClient(socket));
+  });
   server.emit("connection", wire);
 }

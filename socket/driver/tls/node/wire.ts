@@ -1,6 +1,7 @@
 import { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { deferred } from "../../../../internal/deferred.ts";
+import { ignore } from "../../../../internal/error.ts";
 import { truncated } from "../../../model/_system_errors.ts";
 import type { Connection } from "../../types.ts";
 
@@ -14,9 +15,9 @@ const READ_SIZE = 32 * 1024;
 export class TlsWire extends Duplex {
   /** Why no more ciphertext will come, once that is so. */
   lost: unknown;
-  onLost: () => void = () => {};
-  onWriteError: (error: unknown) => void = () => {};
-  /** Whether enough plaintext waits. Deno's node:tls would ask for more without end. */
+  onLost: () => void = ignore;
+  onWriteError: (error: unknown) => void = ignore;
+  /** Whether so much plaintext is unread that reading should pause. Deno's node:tls never stops asking for more. */
   isFull: () => boolean = () => false;
   #asked = false;
   #flushing: Promise<void> | undefined;
@@ -30,12 +31,12 @@ export class TlsWire extends Duplex {
     super({ allowHalfOpen: true });
   }
 
-  /** What a client writes first, if it does so before `attach`. */
+  /** The ClientHello, if a client writes it before `attach`. */
   get hello(): Promise<Uint8Array> {
     return this.#hello.promise;
   }
 
-  /** Gives the wire its connection, and what has been or is being read of that. */
+  /** Gives the wire its connection, and the bytes that have been or are being read from it. */
   attach(transport: Connection, readAhead?: Promise<Uint8Array>): void {
     this.#transport = transport;
     this.#readAhead = readAhead;
@@ -70,8 +71,10 @@ export class TlsWire extends Duplex {
 
   /** Waits until the connection has taken all ciphertext. Bun's node:tls reports a write as done before that. */
   async flushed(): Promise<void> {
-    for (let awaited; awaited !== this.#flushing;) {
-      await (awaited = this.#flushing);
+    let awaited;
+    while (awaited !== this.#flushing) {
+      awaited = this.#flushing;
+      await awaited;
     }
   }
 

@@ -1,4 +1,5 @@
-// Applies the checks of ../trust.ts to a socket of node:tls.
+// Verifies the peer of a socket of node:tls: the runtime's verdict first, then the checks of
+// ../trust.ts, and on Deno the host's name once more.
 import tls, { type PeerCertificate, type TLSSocket } from "node:tls";
 import { toText } from "../../../../internal/bytes.ts";
 import { isDeno } from "../../../../internal/runtime.ts";
@@ -7,7 +8,7 @@ import { pemBlocks } from "../key_pair.ts";
 import {
   anchorsOf,
   checkChain,
-  checkUse,
+  checkUsage,
   refusal,
   type Role,
 } from "../trust.ts";
@@ -35,9 +36,10 @@ export function authoritiesIn(caCerts: string[] = [], role: Role): string[] {
     : caCerts.flatMap((text) => pemBlocks(text, "CERTIFICATE"));
 }
 
-/** A name as node:tls writes it, if it is a host's. */
-function hostIn([tag, value]: Name): string[] {
+/** A DNS name or an address as node:tls writes it in `subjectaltname`. Other kinds give nothing. */
+function formatHost([tag, value]: Name): string[] {
   if (tag === DNS_NAME) {
+    // No character of a name may pass for the separator between names.
     return [`DNS:${toText(value).replace(/[^\w.*-]/g, "?")}`];
   }
   if (tag !== IP_ADDRESS) return [];
@@ -52,12 +54,13 @@ export function mismatchOf(
   hostname: string,
   shown: PeerCertificate,
 ): Error | undefined {
+  // A star inside a label and a last dot become "?", which no host has.
   const subjectaltname = shown.subjectaltname
     ?.replace(/(?<=[\w-])\*(?=[\w-])|\.(?=, |$)/g, "?");
   return tls.checkServerIdentity(hostname, { ...shown, subjectaltname });
 }
 
-/** Throws unless the peer's certificate holds. A server's must be for `hostname`. */
+/** Throws unless the peer is to be trusted. With `hostname` the peer is that server, and without it a client. */
 export function checkPeer(
   socket: TLSSocket,
   caCerts: string[] | undefined,
@@ -69,8 +72,9 @@ export function checkPeer(
   }
   if (!isDeno) {
     // Bun ignores Netscape's type.
-    const [der] = chainOf(socket), leaf = der && parseCertificate(der, true);
-    if (leaf) checkUse(leaf, role);
+    const [der] = chainOf(socket);
+    const leaf = der && parseCertificate(der, true);
+    if (leaf) checkUsage(leaf, role);
     return;
   }
   const anchors = anchorsOf(caCerts, role);
@@ -78,9 +82,10 @@ export function checkPeer(
     hostname,
     resumed: socket.isSessionReused(),
   });
+  // Deno can read a name out of the middle of another, so the names come from our own parser.
   const mismatch = hostname && mismatchOf(hostname, {
     ...socket.getPeerCertificate(),
-    subjectaltname: names.flatMap(hostIn).join(", "),
+    subjectaltname: names.flatMap(formatHost).join(", "),
   });
   if (mismatch) throw refusal(role, mismatch.message);
 }
