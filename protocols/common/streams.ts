@@ -20,8 +20,9 @@ export async function releaseStreams(
 ): Promise<void> {
   const releases: Promise<void>[] = [];
   for (const value of values) {
-    if (isSource(value)) releases.push(value.cancel(reason));
-    else if (value instanceof WritableStream) {
+    if (isSource(value)) {
+      releases.push(value.cancel(reason));
+    } else if (value instanceof WritableStream) {
       releases.push(value.abort(reason));
     }
   }

@@ -27,9 +27,9 @@ export interface DialogFormat extends ReplyFormat {
 export type Expected = number | readonly number[];
 
 /** The most characters of a reply that go into a message. `reply` has them all. */
-const QUOTED = 300;
+const MOST_QUOTED = 300;
 
-/** The seconds to wait for the reason why a server has hung up. It has arrived, or never will. */
+/** The seconds to wait for the reason why a server has hung up. That is short, because the reply has either arrived or never will. */
 const REASON_TIME = 0.1;
 
 /** The most unread replies that are searched for that reason. */
@@ -46,14 +46,21 @@ export function isExpected(
 
 /** The peer's words, short and without control characters, which could forge a line of a log. */
 function quote(text: string): string {
-  const short = text.length > QUOTED ? `${text.slice(0, QUOTED)}...` : text;
+  const short = text.length > MOST_QUOTED
+    ? `${text.slice(0, MOST_QUOTED)}...`
+    : text;
   return short.replace(/\p{Cc}+/gu, " ");
 }
 
 /**
- * Commands and their numbered replies, over a connected socket. It reads no byte
- * past a reply, so `client.starttls` still sees plaintext that shouldn't be there.
- * A read that times out or is aborted loses nothing: the next one goes on.
+ * Commands and their numbered replies, over a connected socket.
+ *
+ * It reads no byte past a reply, so that `client.starttls` can refuse plaintext that
+ * follows one. A read that times out or is aborted loses nothing: the next one goes on.
+ *
+ * Servers also send replies that nobody asked for, such as a 421 before they hang up.
+ * These are dropped before each command, so that none passes for its answer. The last
+ * is remembered, since it often says why the connection is then lost.
  */
 export class Dialog {
   readonly client: Client;
@@ -64,7 +71,7 @@ export class Dialog {
   readonly #parser: ReplyParser;
   readonly #secrets: string[] = [];
   /** Whether the next reply began before its command was sent, and so isn't the answer. */
-  #early = false;
+  #beganEarly = false;
   /** The last reply from 300 up that nobody asked for, until a command is answered. */
   #unasked: Reply | undefined;
 
@@ -76,12 +83,13 @@ export class Dialog {
     this.#parser = new ReplyParser(format);
   }
 
+  /** The pattern that receives one reply. It skips a reply that began before its command. */
   readonly #nextReply: Pattern<Reply | Fault> = (buffer) => {
     for (;;) {
       const { used, result } = this.#parser.push(buffer.view());
       buffer.skip(used);
-      if (!this.#early || !result || "fault" in result) return result;
-      this.#early = false;
+      if (!this.#beganEarly || !result || "fault" in result) return result;
+      this.#beganEarly = false;
       if (result.code >= 300) this.#unasked = result;
     }
   };
@@ -140,7 +148,7 @@ export class Dialog {
       if (!result || "fault" in result) break;
       if (result.code >= 300) this.#unasked = result;
     }
-    this.#early = this.#parser.begun;
+    this.#beganEarly = this.#parser.begun;
     return this.#unasked;
   }
 
@@ -165,16 +173,17 @@ export class Dialog {
       !(error instanceof SocketError) ||
       ["aborted", "signal", "limit"].includes(error.code)
     ) return error;
+    // A read that succeeds clears it.
     const unasked = this.#unasked;
     let reply: Reply | void = undefined;
     for (let count = 0; count < MOST_UNREAD; count++) {
       reply = await this.read({ timeout: REASON_TIME }).catch(ignore);
       if (!reply || reply.code >= 400) break;
     }
-    const lastWords = error.code === "timeout"
+    const candidates = error.code === "timeout"
       ? [reply]
       : [reply, this.#parser.end(), this.#unasked, unasked];
-    const reason = lastWords.find((reply) => reply && reply.code >= 400);
+    const reason = candidates.find((reply) => reply && reply.code >= 400);
     return reason ? this.refusal(what, reason) : error;
   }
 

@@ -35,19 +35,20 @@ const NUMBERED = /^([1-6]\d\d)(?:([ -])|$)/;
 
 /** Reads numbered replies from bytes, however those are cut. It does no I/O. */
 export class ReplyParser {
-  readonly #strict: boolean;
+  readonly #isSmtp: boolean;
   readonly #limit: number;
   readonly #decode: (line: Uint8Array) => string;
   /** The pieces of a line whose end is yet to come. */
   #pieces: Uint8Array[] = [];
   #size = 0;
+  /** The code of the reply that has begun. */
   #code: string | undefined;
   #lines: string[] = [];
   #raw: string[] = [];
   #fault: Fault | undefined;
 
   constructor({ form, limit = REPLY_LIMIT, decode = toText }: ReplyFormat) {
-    this.#strict = form === "smtp";
+    this.#isSmtp = form === "smtp";
     this.#limit = limit;
     this.#decode = decode;
   }
@@ -60,9 +61,11 @@ export class ReplyParser {
       const piece = bytes.subarray(used, lf < 0 ? bytes.length : lf + 1);
       used += piece.length;
       this.#size += piece.length;
-      if (this.#size > this.#limit) this.#fault = { fault: "limit", line: "" };
-      else if (lf < 0) this.#pieces.push(new Uint8Array(piece));
-      else {
+      if (this.#size > this.#limit) {
+        this.#fault = { fault: "limit", line: "" };
+      } else if (lf < 0) {
+        this.#pieces.push(new Uint8Array(piece));
+      } else {
         const reply = this.#addLine(this.#endLine(piece));
         if (reply) return { used, result: reply };
       }
@@ -101,9 +104,10 @@ export class ReplyParser {
   #addLine(line: string): Reply | undefined {
     const [prefix = "", code, mark] = NUMBERED.exec(line) ?? [];
     // Some embedded FTP servers put an empty line after a reply.
-    if (line === "" && !this.#code && !this.#strict) return undefined;
-    const numbered = code !== undefined && code === (this.#code ??= code);
-    if (!numbered && (this.#strict || !this.#code)) {
+    if (line === "" && !this.#code && !this.#isSmtp) return undefined;
+    this.#code ??= code;
+    const numbered = code !== undefined && code === this.#code;
+    if (!numbered && (this.#isSmtp || !this.#code)) {
       this.#fault = { fault: "syntax", line };
       return undefined;
     }

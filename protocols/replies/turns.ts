@@ -13,7 +13,7 @@ export class Turns {
 
   /**
    * Runs `job` once all earlier ones have settled. If `signal` has aborted by then,
-   * it rejects instead. Inside `withDeadline`, the caller is freed at once, and the
+   * it rejects instead. A deadline around this frees the caller at once, but the
    * turn still lasts until the job has tidied up.
    */
   take<T>(job: () => Promise<T>, signal?: AbortSignal): Promise<T> {

@@ -44,7 +44,7 @@ function verifier(
 }
 
 /** Compares in a time that doesn't tell where the texts differ. */
-function same(a: string, b: string): boolean {
+function timingSafeEqual(a: string, b: string): boolean {
   let difference = a.length ^ b.length;
   for (let i = 0; i < a.length; i++) {
     difference |= a.charCodeAt(i) ^ b.charCodeAt(i);
@@ -92,7 +92,10 @@ export function verifyCramMd5(
     const password = await passwordOf(user);
     const known = typeof password === "string";
     // An unknown user costs the same work as a wrong password.
-    const right = same(digest, await hmacMd5(known ? password : "", challenge));
-    return known && right ? { mechanism: "CRAM-MD5", user } : undefined;
+    const matches = timingSafeEqual(
+      digest,
+      await hmacMd5(known ? password : "", challenge),
+    );
+    return known && matches ? { mechanism: "CRAM-MD5", user } : undefined;
   });
 }

@@ -3,7 +3,7 @@ import { sizeOf } from "../../ltn12/_to_source.ts";
 import { ProtocolError } from "../error.ts";
 import { type Recipient, recipientError } from "./_recipients.ts";
 import type { Submission } from "./_submission.ts";
-import { isAscii } from "./message/_characters.ts";
+import { isAscii } from "./message/characters.ts";
 import { type Extensions, sizeLimit } from "./wire/extensions.ts";
 
 /**
@@ -36,7 +36,7 @@ export async function makePlan(
   extensions: Extensions,
   peer: string,
 ): Promise<Plan> {
-  const { from, needs, source, partial } = submission;
+  const { from, requirements, source, partial } = submission;
   const cannotSend = (why: string) =>
     new ProtocolError(`Cannot send mail to ${peer}: ${why}`);
   const recipients = Array.from(
@@ -44,7 +44,7 @@ export async function makePlan(
     ([wire, address]): Recipient => ({ wire, address }),
   );
   const nonAscii = recipients.filter(({ wire }) => !isAscii(wire));
-  const inHeaders = needs?.utf8 ?? [];
+  const inHeaders = requirements?.utf8 ?? [];
   const offersUtf8 = extensions.has("SMTPUTF8");
   if (!offersUtf8) {
     if (!isAscii(from)) throw cannotSend(`the sender <${from}> ${NO_UTF8}`);
@@ -64,7 +64,9 @@ export async function makePlan(
     }
   }
   const hasUtf8Headers = offersUtf8 && inHeaders.length > 0;
-  if (needs?.eightBit && !hasUtf8Headers && !extensions.has("8BITMIME")) {
+  if (
+    requirements?.eightBit && !hasUtf8Headers && !extensions.has("8BITMIME")
+  ) {
     throw cannotSend(
       "the message is 8bit, and the server does not offer 8BITMIME",
     );
@@ -81,7 +83,8 @@ export async function makePlan(
   if (size !== undefined) mailFrom += ` SIZE=${size}`;
   // A source that wasn't built here may hold anything.
   if (
-    extensions.has("8BITMIME") && (!needs || needs.eightBit || hasUtf8Headers)
+    extensions.has("8BITMIME") &&
+    (!requirements || requirements.eightBit || hasUtf8Headers)
   ) {
     mailFrom += " BODY=8BITMIME";
   }

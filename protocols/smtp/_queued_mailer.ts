@@ -14,7 +14,7 @@ import {
   type Submission,
 } from "./_submission.ts";
 import type { Mailer } from "./mailer.ts";
-import { sourcesIn } from "./message/_sources.ts";
+import { sourcesIn } from "./message/sources.ts";
 import type { MailOptions, SendOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
 

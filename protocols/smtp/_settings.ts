@@ -17,7 +17,7 @@ import {
 } from "../common/settings.ts";
 import { cramMd5, login, plain } from "../sasl/client.ts";
 import type { SaslMechanism } from "../sasl/types.ts";
-import { asciiDomain } from "./message/_address.ts";
+import { asciiDomain } from "./message/address.ts";
 import type { ServerOptions } from "./options.ts";
 
 export interface Settings extends DialogSettings {

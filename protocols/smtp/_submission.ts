@@ -11,13 +11,13 @@ import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { ProgressCallback, Source } from "../../ltn12/types.ts";
 import { type CallerStreams, isSource } from "../common/streams.ts";
-import { toAddresses, toAddressList, toWire } from "./message/_address.ts";
-import { arrange, MESSAGE_OPTIONS } from "./message/_arrange.ts";
-import { addressesIn, compose, needsOf } from "./message/_compose.ts";
-import { setField } from "./message/_fields.ts";
-import { identifiersIn } from "./message/_head.ts";
-import type { Needs } from "./message/_lay_out.ts";
-import { checkContent, holdSource } from "./message/_sources.ts";
+import { toAddresses, toAddressList, toWire } from "./message/address.ts";
+import { addressesIn, compose, requirementsOf } from "./message/compose.ts";
+import { MESSAGE_OPTIONS, toEntity } from "./message/entity.ts";
+import { setField } from "./message/fields.ts";
+import type { Requirements } from "./message/flatten.ts";
+import { checkContent, lockSource } from "./message/sources.ts";
+import { identifiersIn } from "./message/write_headers.ts";
 import type { DeliveryOptions, MailOptions, SendOptions } from "./options.ts";
 
 /** A message and its envelope, checked. */
@@ -32,7 +32,7 @@ export interface Submission {
   /** Whether the caller gave no source, but strings and bytes. */
   inMemory: boolean;
   /** Known only of a message that was built here. */
-  needs: Needs | undefined;
+  requirements: Requirements | undefined;
   partial: boolean;
   onProgress: ProgressCallback | undefined;
 }
@@ -70,7 +70,7 @@ export function composeSubmission(
   streams: CallerStreams,
 ): Submission & { messageId: string } {
   const { headers, body, text, html, charset, attachments } = options;
-  const root = arrange({ headers, body, text, html, charset, attachments });
+  const root = toEntity({ headers, body, text, html, charset, attachments });
   const { fields } = root;
   const mailboxesIn = (...keys: string[]) =>
     keys.flatMap((key) => addressesIn(fields, key))
@@ -127,9 +127,9 @@ function toSender(from: unknown): string {
 function takeSource(
   message: Source,
   streams: CallerStreams,
-): Pick<Submission, "source" | "streams" | "inMemory" | "needs"> {
+): Pick<Submission, "source" | "streams" | "inMemory" | "requirements"> {
   const inMemory = streams.values.length === 0;
-  const source = holdSource(message);
+  const source = lockSource(message);
   streams.values = [source];
-  return { source, streams, inMemory, needs: needsOf(message) };
+  return { source, streams, inMemory, requirements: requirementsOf(message) };
 }

@@ -18,7 +18,7 @@ import type { Reply } from "../replies/types.ts";
 import { abandon } from "./_disconnect.ts";
 import type { Plan } from "./_plan.ts";
 import { type Recipient, recipientError } from "./_recipients.ts";
-import { downgrade } from "./message/_downgrade.ts";
+import { downgrade } from "./message/downgrade.ts";
 import { isRefusal, isTooManyRecipients } from "./wire/reply_codes.ts";
 
 /** After so many replies of "too many" in a row, the transaction is taken to be full. */
@@ -189,11 +189,11 @@ export class Transaction {
     signal: AbortSignal,
   ): Promise<boolean> {
     const dialog = this.#dialog;
-    const { submission: { needs, streams }, downgrades } = this.#plan;
+    const { submission: { requirements, streams }, downgrades } = this.#plan;
     const filter = fuse([
       ...downgrades ? [downgrade()] : [],
       // A message that was built here has CRLF already.
-      ...needs ? [] : [normalize()],
+      ...requirements ? [] : [normalize()],
       stuff(),
     ]);
     let lastByte = LF;

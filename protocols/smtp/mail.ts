@@ -9,7 +9,7 @@ import {
   MAIL_OPTIONS,
   type Submission,
 } from "./_submission.ts";
-import { sourcesIn } from "./message/_sources.ts";
+import { sourcesIn } from "./message/sources.ts";
 import type { MailOptions, ServerOptions } from "./options.ts";
 import type { MailResult, SendResult } from "./result.ts";
 

@@ -1,9 +1,10 @@
 import { checkSurplus } from "../../internal/check.ts";
 import type { Source } from "../../ltn12/types.ts";
+import { releaseStreams } from "../common/streams.ts";
 import type { Message } from "./content.ts";
-import { arrange } from "./message/_arrange.ts";
-import { compose } from "./message/_compose.ts";
-import { releaseSources } from "./message/_sources.ts";
+import { compose } from "./message/compose.ts";
+import { toEntity } from "./message/entity.ts";
+import { sourcesIn } from "./message/sources.ts";
 
 /**
  * The source of a message, with parts to any depth. It supplies Date,
@@ -28,9 +29,9 @@ import { releaseSources } from "./message/_sources.ts";
 export function message(content: Message): Source {
   try {
     checkSurplus("message()", arguments, 1);
-    return compose(arrange(content));
+    return compose(toEntity(content));
   } catch (error) {
-    releaseSources([...arguments], error);
+    releaseStreams(sourcesIn([...arguments]), error);
     throw error;
   }
 }

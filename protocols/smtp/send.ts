@@ -2,7 +2,7 @@ import { CallerStreams } from "../common/streams.ts";
 import { withServerOptions } from "./_settings.ts";
 import { checkArguments, readSubmission, SEND_OPTIONS } from "./_submission.ts";
 import { connectAndDeliver } from "./mail.ts";
-import { sourcesIn } from "./message/_sources.ts";
+import { sourcesIn } from "./message/sources.ts";
 import type { SendOptions, ServerOptions } from "./options.ts";
 import type { SendResult } from "./result.ts";
 

@@ -4,10 +4,7 @@ import {
   parseExtensions,
   sizeLimit,
 } from "../../protocols/smtp/wire/extensions.ts";
-import {
-  toAddressList,
-  toWire,
-} from "../../protocols/smtp/message/_address.ts";
+import { toAddressList, toWire } from "../../protocols/smtp/message/address.ts";
 import { built } from "../smtp/read.ts";
 import { text } from "../support/bytes.ts";
 import { cut, fuzz } from "../support/fuzz.ts";

@@ -1,4 +1,4 @@
-// The characters that come with an address when it is pasted.
+// Finds the invisible and look-alike characters that get into an address when it is pasted.
 
 /** What a mail reader, a phone or a web page puts around an address, and nobody sees. */
 const INVISIBLE = /[\s\p{Cf}\p{Default_Ignorable_Code_Point}]/u;
@@ -8,7 +8,7 @@ const STRAY =
   /(?![\0-\x7f])[\p{P}\p{Cf}\p{Default_Ignorable_Code_Point}\u00b4\ufffc\ufffd]/u;
 
 /**
- * Those of them that words are spelled with: the signs that RFC 5892 section 2.6 allows,
+ * The characters of `STRAY` that words are spelled with: the signs that RFC 5892 section 2.6 allows,
  * joiners within a word or after a mark such as a virama, and the selector of a glyph.
  */
 const SPELLING =
@@ -46,7 +46,7 @@ export function showCharacter(character: string): string {
 /** The first character of an address that its owner can hardly have meant. */
 export function strayIn(local: string, domain: string): string | undefined {
   if (isAscii(local + domain)) return undefined;
-  // The conversion of a domain makes ASCII of these signs.
+  // These are no fault in a domain, whose conversion to ASCII drops or replaces them.
   const converted = domain.replace(IGNORED, "").replace(/[\u3002\uff61]/g, ".")
     .replace(/[\uff0d\uff0e\uff3f]/g, (sign) => sign.normalize("NFKC"));
   return STRAY.exec(`${local}@${converted}`.replace(SPELLING, ""))?.[0] ??

@@ -2,13 +2,13 @@ import { CR, EMPTY, LF, toBytes } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import { LONGEST_LINE } from "../../../mime/_header.ts";
 
-/** Whether a text has more than `limit` bytes. Most are too short to need encoding for that. */
+/** Whether a text has more than `limit` bytes. Most texts are so short that they needn't be encoded to tell. */
 export function isLonger(text: string, limit: number): boolean {
   return text.length * 3 > limit && toBytes(text).length > limit;
 }
 
-/** Content that mail can't carry as it is. */
-export class UnfitLine extends RangeError {}
+/** The error for content that mail can't carry without a transfer encoding. */
+export class NeedsEncoding extends RangeError {}
 
 /**
  * Passes on text whose lines end in CRLF, and throws at what would break the
@@ -23,8 +23,8 @@ export function checkLines(
   const highest = eightBit ? 0xff : 0x7f;
   let column = 0;
   let candidates = delimiters;
-  const unfit = (what: string) =>
-    new UnfitLine(`Content that isn't encoded must not hold ${what}`);
+  const invalid = (what: string) =>
+    new NeedsEncoding(`Content that isn't encoded must not hold ${what}`);
   return {
     push(chunk) {
       for (let at = 0; at < chunk.length; at++) {
@@ -34,17 +34,17 @@ export function checkLines(
           candidates = delimiters;
           continue;
         }
-        if (byte === 0) throw unfit("NUL");
+        if (byte === 0) throw invalid("NUL");
         if (byte > highest) {
-          throw unfit("a byte beyond ASCII, unless it is 8bit");
+          throw invalid("a byte beyond ASCII, unless it is 8bit");
         }
         if (column === LONGEST_LINE) {
-          throw unfit(`a line of more than ${LONGEST_LINE} bytes`);
+          throw invalid(`a line of more than ${LONGEST_LINE} bytes`);
         }
         if (candidates.length > 0) {
           candidates = matching(candidates, column, byte);
           if (candidates.some(({ length }) => length === column + 1)) {
-            throw unfit("the boundary of a multipart around it");
+            throw invalid("the boundary of a multipart around it");
           }
         }
         column++;
@@ -55,6 +55,7 @@ export function checkLines(
   };
 }
 
+/** The delimiters that have `byte` in this column. */
 function matching(
   delimiters: Uint8Array[],
   column: number,

@@ -11,17 +11,17 @@ import { charsetOf } from "../../../mime/_charset.ts";
 import { checkLine } from "../../common/check_line.ts";
 import { isSource } from "../../common/streams.ts";
 import type { Attachment, Message } from "../content.ts";
+import { isBlank } from "./charset.ts";
 import {
   ENCODING,
   type Fields,
+  setDefault,
   setField,
-  supply,
   toFields,
   TYPE,
-} from "./_fields.ts";
-import { Parameterized } from "./_parameters.ts";
-import { checkContent } from "./_sources.ts";
-import { isBlank } from "./_text.ts";
+} from "./fields.ts";
+import { ParameterizedValue } from "./parameters.ts";
+import { checkContent } from "./sources.ts";
 
 export const MESSAGE_OPTIONS: readonly string[] = [
   "headers",
@@ -32,44 +32,46 @@ export const MESSAGE_OPTIONS: readonly string[] = [
   "attachments",
 ];
 
-/** What is known of `text` or `html`. */
-interface Readable {
+/** The option, `text` or `html`, that a body came from. */
+interface TextOption {
   name: "text" | "html";
   charset: string | undefined;
-  /** Is asked, of a source that turns out blank, whether to leave it out. */
+  /** Is called if the body is a source that turns out blank. It says whether to leave the part out. */
   omit?: () => boolean;
 }
 
-/** A message or a part, with its content in `body` alone. */
+/** A message or one of its parts (RFC 2045 section 2.4), with its content in `body` alone. */
 export class Entity {
   readonly fields: Fields;
   readonly body: unknown;
   /** Whether it is one of `attachments`, and so a file whatever its headers say. */
-  readonly attached: boolean | undefined;
-  readonly text: Readable | undefined;
+  readonly isAttachment: boolean | undefined;
+  readonly text: TextOption | undefined;
 
   constructor(
     fields: Fields,
     body: unknown,
-    { attached, text }: Partial<Pick<Entity, "attached" | "text">> = {},
+    { isAttachment, text }: Partial<Pick<Entity, "isAttachment" | "text">> = {},
   ) {
     this.fields = fields;
     this.body = body;
-    this.attached = attached;
+    this.isAttachment = isAttachment;
     this.text = text;
   }
 }
 
-function typed(type: string, body: unknown, text?: Readable): Entity {
+function entityOfType(type: string, body: unknown, text?: TextOption): Entity {
   return new Entity(toFields({ [TYPE]: type }), body, { text });
 }
 
-/** A multipart, unless there is only one part. */
-function joined(type: string, parts: Entity[]): Entity[] {
-  return parts.length > 1 ? [typed(`multipart/${type}`, { parts })] : parts;
+/** Wraps several parts in a multipart. One part, or none, stays as it is. */
+function multipartOf(type: string, parts: Entity[]): Entity[] {
+  return parts.length > 1
+    ? [entityOfType(`multipart/${type}`, { parts })]
+    : parts;
 }
 
-function attach(attachment: Attachment): Entity {
+function toAttachment(attachment: Attachment): Entity {
   const keys = ["body", "filename", "type", "cid", "headers"];
   checkOptions("An attachment", attachment, keys);
   const { body, filename, type, cid, headers } = attachment;
@@ -84,14 +86,14 @@ function attach(attachment: Attachment): Entity {
   if (type !== undefined) set("type", TYPE, type);
   if (cid !== undefined) set("cid", "content-id", cid);
   if (filename === undefined) {
-    supply(fields, "content-disposition", disposition);
+    setDefault(fields, "content-disposition", disposition);
   } else {
     checkLine("filename", filename);
-    const value = new Parameterized(disposition, { filename });
+    const value = new ParameterizedValue(disposition, { filename });
     set("filename", "content-disposition", value);
   }
   const content = checkContent("An attachment's body", body);
-  return new Entity(fields, content, { attached: true });
+  return new Entity(fields, content, { isAttachment: true });
 }
 
 /** The platform's name for the option `charset`, which must have bytes to apply to. */
@@ -106,24 +108,24 @@ function toCharset({ charset, text, html }: Message): string | undefined {
   throw new TypeError("charset goes with text or html as bytes or a source");
 }
 
-function toReadable(name: string, value: unknown): Bytes | Source | undefined {
+function toText(name: string, value: unknown): Bytes | Source | undefined {
   if (typeof value === "string") return value.replace(/^\ufeff/, "");
   return value === undefined ? undefined : checkContent(name, value);
 }
 
-/** The multipart around the page and its images has been sent by the time that this shows. */
+/** A blank page with images can't be left out: the multipart around them has been sent by then. */
 function refuseBlankPage(): never {
   throw new TypeError("html is blank, and would hide text: leave it out");
 }
 
-export function arrange(message: Message | Entity): Entity {
+export function toEntity(message: Message | Entity): Entity {
   if (message instanceof Entity) return message;
   checkOptions("A message", message, MESSAGE_OPTIONS);
   const { headers, body, attachments = [] } = message;
   const fields = toFields(headers);
   const charset = toCharset(message);
-  let text = toReadable("text", message.text);
-  let html = toReadable("html", message.html);
+  let text = toText("text", message.text);
+  let html = toText("html", message.html);
   if (!Array.isArray(attachments)) {
     throw wrongType("attachments", "an array", attachments);
   }
@@ -142,28 +144,33 @@ export function arrange(message: Message | Entity): Entity {
   const files: Entity[] = [];
   for (const attachment of attachments) {
     const inHtml = attachment?.cid !== undefined && html !== undefined;
-    (inHtml ? images : files).push(attach(attachment));
+    (inHtml ? images : files).push(toAttachment(attachment));
   }
+  // If both turn out blank, only the first is left out.
   let omitted = 0;
   const omit = text === undefined || html === undefined
     ? undefined
     : () => omitted++ === 0;
-  const readable = joined("alternative", [
-    ...text === undefined
-      ? []
-      : [typed("text/plain", text, { name: "text", charset, omit })],
-    ...html === undefined ? [] : joined('related; type="text/html"', [
-      typed("text/html", html, {
-        name: "html",
-        charset,
-        omit: omit && images.length > 0 ? refuseBlankPage : omit,
-      }),
-      ...images,
-    ]),
-  ]);
+  const alternatives: Entity[] = [];
+  if (text !== undefined) {
+    alternatives.push(
+      entityOfType("text/plain", text, { name: "text", charset, omit }),
+    );
+  }
+  if (html !== undefined) {
+    const page = entityOfType("text/html", html, {
+      name: "html",
+      charset,
+      omit: omit && images.length > 0 ? refuseBlankPage : omit,
+    });
+    alternatives.push(
+      ...multipartOf('related; type="text/html"', [page, ...images]),
+    );
+  }
+  const content = multipartOf("alternative", alternatives);
   const whole = files.length === 0
-    ? readable[0]!
-    : typed("multipart/mixed", { parts: [...readable, ...files] });
+    ? content[0]!
+    : entityOfType("multipart/mixed", { parts: [...content, ...files] });
   for (const key of [TYPE, ENCODING]) {
     if (!fields.has(key)) continue;
     throw new TypeError(

@@ -30,13 +30,15 @@ function base64(): Grammar {
   let count = 0;
   let padded = false;
   let lineBegun = false;
-  // Blanks within a line are legal, but within a group they show plain words.
+  // Blanks within a line are legal, but one within a group of four means that this is plain text.
   let afterBlank = false;
   return {
     takes(byte) {
-      if (byte === CR || byte === LF) lineBegun = afterBlank = false;
-      else if (isBlank(byte)) afterBlank = lineBegun && count > 0;
-      else {
+      if (byte === CR || byte === LF) {
+        lineBegun = afterBlank = false;
+      } else if (isBlank(byte)) {
+        afterBlank = lineBegun && count > 0;
+      } else {
         if (byte === EQUALS ? count < 2 : padded || !BASE64[byte]) return false;
         padded = byte === EQUALS;
         count = (count + 1) % 4;
@@ -50,17 +52,24 @@ function base64(): Grammar {
 }
 
 function quotedPrintable(): Grammar {
+  /** What came last: text, "=", "=" and one digit, or "=" and blanks before a soft line break. */
   let state: "text" | "equals" | "digit" | "blank" = "text";
   return {
     takes(byte) {
-      if (state === "text") state = byte === EQUALS ? "equals" : "text";
-      else if (state === "digit") {
+      if (state === "text") {
+        if (byte === EQUALS) state = "equals";
+      } else if (state === "digit") {
         state = "text";
         return HEX[byte]!;
-      } else if (byte === CR || byte === LF) state = "text";
-      else if (isBlank(byte)) state = "blank";
-      else if (state === "equals" && HEX[byte]) state = "digit";
-      else return false;
+      } else if (byte === CR || byte === LF) {
+        state = "text";
+      } else if (isBlank(byte)) {
+        state = "blank";
+      } else if (state === "equals" && HEX[byte]) {
+        state = "digit";
+      } else {
+        return false;
+      }
       return true;
     },
     isComplete: () => state === "text",
@@ -72,7 +81,7 @@ export function checkEncoded(encoding: Encoding, check?: Converter): Converter {
   const grammar = encoding === "base64" ? base64() : quotedPrintable();
   const decoder = decode(encoding);
   let offset = 0;
-  const unfit = (why: string) =>
+  const invalid = (why: string) =>
     new RangeError(
       `Content that is labelled ${encoding} ${why}: encode it, or leave out the header content-transfer-encoding`,
     );
@@ -87,14 +96,16 @@ export function checkEncoded(encoding: Encoding, check?: Converter): Converter {
     push(chunk) {
       for (let at = 0; at < chunk.length; at++) {
         const byte = chunk[at]!;
-        if (!grammar.takes(byte)) throw unfit(fault(byte, offset + at));
+        if (!grammar.takes(byte)) throw invalid(fault(byte, offset + at));
       }
       offset += chunk.length;
       check?.push(decoder.push(chunk));
       return chunk;
     },
     end() {
-      if (!grammar.isComplete()) throw unfit("is cut short, or lacks padding");
+      if (!grammar.isComplete()) {
+        throw invalid("is cut short, or lacks padding");
+      }
       check?.push(decoder.end());
       check?.end();
       return EMPTY;

@@ -1,11 +1,14 @@
-// Tells the charset of bytes, and holds text to the charset that it is labelled with.
+// Detects the charset of bytes, and checks that text is in the charset that its header names.
+//
+// A mail reader shows garbage for text in the wrong charset, and the sender never
+// learns of it. So text that can't be right is refused, with the line at fault.
 import { type Bytes, EMPTY, LF, toText } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import { charsetOf, isMisread } from "../../../mime/_charset.ts";
-import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
+import { lookAhead, UNCHANGED } from "./look_ahead.ts";
 
 /** UTF-32's comes first, since it starts as that of UTF-16 does. */
-const MARKS: Readonly<Record<string, readonly number[]>> = {
+const BYTE_ORDER_MARKS: Readonly<Record<string, readonly number[]>> = {
   "utf-32le": [0xff, 0xfe, 0, 0],
   "utf-32be": [0, 0, 0xfe, 0xff],
   "utf-16le": [0xff, 0xfe],
@@ -14,19 +17,19 @@ const MARKS: Readonly<Record<string, readonly number[]>> = {
 };
 
 /** The bytes that are decoded at a time. Longer strings are much slower to make. */
-const PIECE = 64 * 1024;
+const SLICE_SIZE = 64 * 1024;
 
 /** The charset that a byte-order mark names. */
-function markOf(data: Uint8Array): string | undefined {
-  return Object.keys(MARKS).find((charset) =>
-    MARKS[charset]!.every((byte, at) => data[at] === byte)
+function charsetOfMark(data: Uint8Array): string | undefined {
+  return Object.keys(BYTE_ORDER_MARKS).find((charset) =>
+    BYTE_ORDER_MARKS[charset]!.every((byte, at) => data[at] === byte)
   );
 }
 
 /** Whether there is nothing but white space, in any charset. */
 export function isBlank(data: Bytes): boolean {
   if (typeof data === "string") return !/\S/.test(data);
-  return data.subarray(MARKS[markOf(data) ?? ""]?.length)
+  return data.subarray(BYTE_ORDER_MARKS[charsetOfMark(data) ?? ""]?.length)
     .every((byte) => byte === 0 || byte === 32 || byte >= 9 && byte <= 13);
 }
 
@@ -37,7 +40,7 @@ export function hasHighByte(data: Uint8Array): boolean {
 
 /** UTF-16 without a mark, and ISO-2022-JP, would pass for UTF-8. */
 function mimicsUtf8(data: Uint8Array): boolean {
-  const start = toText(data.subarray(0, PIECE));
+  const start = toText(data.subarray(0, SLICE_SIZE));
   // deno-lint-ignore no-control-regex
   return /^(?:[^\0]\0){2}|^(?:\0[^\0]){2}|\x1b\$[@B]/.test(start);
 }
@@ -46,8 +49,8 @@ function mimicsUtf8(data: Uint8Array): boolean {
 export function isUtf8(data: Uint8Array, whole = true): boolean {
   const decoder = new TextDecoder("utf-8", { fatal: true });
   try {
-    for (let at = 0; at < data.length; at += PIECE) {
-      decoder.decode(data.subarray(at, at + PIECE), { stream: true });
+    for (let at = 0; at < data.length; at += SLICE_SIZE) {
+      decoder.decode(data.subarray(at, at + SLICE_SIZE), { stream: true });
     }
     if (whole) decoder.decode();
     return !mimicsUtf8(data);
@@ -63,18 +66,18 @@ export function isBinary(data: Uint8Array): boolean {
   );
 }
 
-/** The label for bytes that go as they are, if they tell their charset. */
+/** The charset to name for bytes that are sent unchanged, if it can be told from them. */
 export function charsetIn(data: Uint8Array, whole = true): string | undefined {
   // With "le" or "be" in the label, the mark would be read as a character.
   return isUtf8(data, whole)
     ? "utf-8"
-    : markOf(data)?.match(/^utf-(?:16|32)/)?.[0];
+    : charsetOfMark(data)?.match(/^utf-(?:16|32)/)?.[0];
 }
 
 /** The charset that a page declares, unless its bytes show that it was saved as UTF-8. */
 function charsetOfPage(start: Uint8Array, whole: boolean): string | null {
   if (isUtf8(start, whole) && hasHighByte(start)) return null;
-  const head = toText(start.subarray(0, PIECE));
+  const head = toText(start.subarray(0, SLICE_SIZE));
   const [, label = ""] =
     /<(?:meta\s[^<>]*?charset|\?xml\s[^<>]*?encoding)\s*=\s*["']?([\w.:-]+)/i
       .exec(head.replace(/<!--.*?(?:-->|$)/gs, "")) ?? [];
@@ -82,11 +85,11 @@ function charsetOfPage(start: Uint8Array, whole: boolean): string | null {
   return /^utf-?16/i.test(label) ? null : charsetOf(label);
 }
 
-/** Throws `unfit(why)` at bytes that aren't in `charset`. Unless it `keeps` the bytes, it gives UTF-8. */
-function decoding(
+/** Throws `invalid(why)` at bytes that aren't in `charset`. Gives the same bytes with `keepsBytes`, and otherwise UTF-8. */
+function strictDecoder(
   charset: string,
-  keeps: boolean,
-  unfit: (why: string) => Error,
+  keepsBytes: boolean,
+  invalid: (why: string) => Error,
 ): Converter {
   const decoder = new TextDecoder(charset, { fatal: true });
   let line = 1;
@@ -104,33 +107,33 @@ function decoding(
         : 0;
       const rest = new TextDecoder(charset).decode(piece.subarray(start));
       line += rest.split("\ufffd", 1)[0]!.split("\n").length - 1;
-      throw unfit(`is not ${charset} in line ${line}`);
+      throw invalid(`is not ${charset} in line ${line}`);
     }
   }
   return {
     push(chunk) {
       let text = "";
-      for (let at = 0; at < chunk.length; at += PIECE) {
-        const piece = decode(chunk.subarray(at, at + PIECE), true);
-        if (keeps) continue;
+      for (let at = 0; at < chunk.length; at += SLICE_SIZE) {
+        const piece = decode(chunk.subarray(at, at + SLICE_SIZE), true);
+        if (keepsBytes) continue;
         if (isMisread(charset, piece)) {
-          throw unfit("has characters that this runtime can't decode");
+          throw invalid("has characters that this runtime can't decode");
         }
         text += piece;
       }
-      return keeps ? chunk : text;
+      return keepsBytes ? chunk : text;
     },
     end: () => decode(EMPTY, false),
   };
 }
 
-/** Gives UTF-8 of a page that starts in ASCII. Its first bytes beyond that show whether it is in the charset that it declares. */
-function decodingLate(
+/** Converts a page that starts in ASCII to UTF-8. Its first bytes beyond ASCII decide whether it is in the `declared` charset, or is UTF-8 already. */
+function deferredDecoder(
   declared: string,
-  unfit: (why: string) => Error,
+  invalid: (why: string) => Error,
 ): Converter {
-  const utf8 = decoding("utf-8", true, unfit);
-  const other = decoding(declared, false, unfit);
+  const utf8 = strictDecoder("utf-8", true, invalid);
+  const other = strictDecoder(declared, false, invalid);
   const rest = lookAhead((start, whole) => isUtf8(start, whole) ? utf8 : other);
   let inAscii = true;
   return {
@@ -157,37 +160,38 @@ export interface TextOrigin {
 }
 
 /**
- * Converts to UTF-8 without a mark. A mark decides the charset, then the caller, then a page
- * itself. A page in the charset that it declares stays as it is, and `relabel` is told:
- * some mail readers believe the page, and others the header.
+ * Converts text to UTF-8 without a byte-order mark. Its charset is that of its mark, or
+ * else the caller's, or else the one that a page declares. A page in the charset that it
+ * declares stays as it is, and `relabel` is told, because some mail readers believe the
+ * page and others the header.
  */
 export function readText(
   origin: TextOrigin,
   relabel: (charset: string) => void,
 ): Converter {
-  const unfit = (why: string) =>
+  const invalid = (why: string) =>
     new TypeError(
       `${origin.name} ${why}: save it as UTF-8, or give its charset ${origin.advice}`,
     );
   return lookAhead((start, whole) => {
-    const mark = markOf(start);
+    const mark = charsetOfMark(start);
     if (mark?.startsWith("utf-32")) {
       throw new TypeError(`${origin.name} is UTF-32: save it as UTF-8`);
     }
     const declared = origin.isPage ? charsetOfPage(start, whole) : null;
     const charset = mark ?? origin.charset ?? declared;
     if (!charset && mimicsUtf8(start)) {
-      throw unfit("looks like UTF-16 or ISO-2022-JP, not UTF-8");
+      throw invalid("looks like UTF-16 or ISO-2022-JP, not UTF-8");
     }
     if (declared && charset === declared) {
       const isCertain = whole || origin.charset || hasHighByte(start) ||
         ["utf-8", "iso-2022-jp"].includes(declared);
-      if (!isCertain) return decodingLate(declared, unfit);
+      if (!isCertain) return deferredDecoder(declared, invalid);
       relabel(declared);
     }
-    const keeps = [declared, "utf-8", null].includes(charset);
-    const converter = decoding(charset ?? "utf-8", keeps, unfit);
-    let skipped = mark === "utf-8" ? MARKS[mark]!.length : 0;
+    const keepsBytes = [declared, "utf-8", null].includes(charset);
+    const converter = strictDecoder(charset ?? "utf-8", keepsBytes, invalid);
+    let skipped = mark === "utf-8" ? BYTE_ORDER_MARKS[mark]!.length : 0;
     return {
       push(chunk) {
         chunk = chunk.subarray(skipped);
@@ -201,22 +205,22 @@ export function readText(
 
 /** Passes on text, and throws where it plainly isn't in the charset that `label` names. */
 export function checkCharset(label: string): Converter {
-  const unfit = (why: string) =>
+  const invalid = (why: string) =>
     new TypeError(
       `Content that is labelled ${label} ${why}: give its type and charset in the header content-type`,
     );
   const charset = charsetOf(label) ?? label.toLowerCase();
   return lookAhead((start) => {
-    const mark = markOf(start);
+    const mark = charsetOfMark(start);
     if (mark && !charset.startsWith(mark.slice(0, "utf-16".length))) {
-      throw unfit(`has the byte-order mark of ${mark}`);
+      throw invalid(`has the byte-order mark of ${mark}`);
     }
-    if (charset === "utf-8") return decoding(charset, true, unfit);
+    if (charset === "utf-8") return strictDecoder(charset, true, invalid);
     if (!/^(?:us-)?ascii$/i.test(label)) return UNCHANGED;
     return {
       ...UNCHANGED,
       push(chunk) {
-        if (hasHighByte(chunk)) throw unfit("is not ASCII");
+        if (hasHighByte(chunk)) throw invalid("is not ASCII");
         return chunk;
       },
     };

@@ -1,21 +1,30 @@
-// Makes the source of a message, and keeps what sending needs to know of it.
+// Builds a message. That takes three steps, and reads none of the caller's sources:
+//
+// 1. entity.ts turns the options into a tree of entities: headers and a body each.
+// 2. flatten.ts walks the tree, and gives a list of pieces. For a body without parts,
+//    content_type.ts completes the Content-Type and encode_body.ts picks the transfer
+//    encoding. write_headers.ts writes each entity's headers.
+// 3. This file joins the pieces into one source.
+//
+// Strings and bytes are checked and encoded at once, so their faults show before
+// anything is sent. A source is checked and encoded by filters, as it is read.
 import { concat } from "../../../internal/bytes.ts";
 import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
 import { cat } from "../../../ltn12/source/cat.ts";
 import { chain } from "../../../ltn12/source/chain.ts";
 import { string } from "../../../ltn12/source/string.ts";
 import type { Source } from "../../../ltn12/types.ts";
-import { toAddresses, toWire } from "./_address.ts";
-import type { Entity } from "./_arrange.ts";
-import { type Fields, setField, supply } from "./_fields.ts";
-import { layOut, type Needs } from "./_lay_out.ts";
-import type { Piece, Streamed } from "./_leaf.ts";
-import { claimSource } from "./_sources.ts";
+import { toAddresses, toWire } from "./address.ts";
+import type { Piece, StreamedPiece } from "./encode_body.ts";
+import type { Entity } from "./entity.ts";
+import { type Fields, setDefault, setField } from "./fields.ts";
+import { flatten, type Requirements } from "./flatten.ts";
+import { claimSource } from "./sources.ts";
 
-const composed = new WeakMap<Source, Needs>();
+const composed = new WeakMap<Source, Requirements>();
 
-/** What a source needs, if it is one of {@linkcode compose}. Its lines then all end in CRLF. */
-export function needsOf(source: Source): Needs | undefined {
+/** What a source requires of a server, if {@linkcode compose} made it. Its lines then all end in CRLF. */
+export function requirementsOf(source: Source): Requirements | undefined {
   return composed.get(source);
 }
 
@@ -29,6 +38,7 @@ function newMessageId(author: string | undefined): string {
   return `<${crypto.randomUUID()}@${domain ?? "moonsock.invalid"}>`;
 }
 
+/** Supplies the headers that every message needs, and gives its source. */
 export function compose(root: Entity): Source {
   const { fields } = root;
   const [author, coauthor] = addressesIn(fields, "from");
@@ -38,18 +48,18 @@ export function compose(root: Entity): Source {
   if (coauthor && senders === 0) {
     setField(fields, "sender", { address: author });
   }
-  supply(fields, "date", new Date());
-  supply(fields, "message-id", newMessageId(author));
-  supply(fields, "mime-version", "1.0");
-  const { pieces, needs } = layOut(root);
-  const source = toStream(gather(pieces));
-  composed.set(source, needs);
+  setDefault(fields, "date", new Date());
+  setDefault(fields, "message-id", newMessageId(author));
+  setDefault(fields, "mime-version", "1.0");
+  const { pieces, requirements } = flatten(root);
+  const source = concatenate(joinBytes(pieces));
+  composed.set(source, requirements);
   return source;
 }
 
 /** Joins each run of bytes, so that a small message takes one write. */
-function gather(pieces: Piece[]): Streamed[] {
-  const streams: Streamed[] = [];
+function joinBytes(pieces: Piece[]): StreamedPiece[] {
+  const streams: StreamedPiece[] = [];
   let run: Uint8Array[] = [];
   function endRun(): void {
     const input = string(concat(run));
@@ -68,7 +78,7 @@ function gather(pieces: Piece[]): Streamed[] {
   return streams;
 }
 
-function toStream(streams: Streamed[]): Source {
+function concatenate(streams: StreamedPiece[]): Source {
   const reader = cat(
     ...streams.map(({ input, filters }) => chain(input, ...filters)),
   ).getReader();

@@ -1,8 +1,8 @@
 import { concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 
-/** The least bytes of a source from which its charset is told, and whether it is blank. */
-const START = 64 * 1024;
+/** How many bytes of a source are held back, to tell its charset and whether it is blank. */
+const LOOK_AHEAD = 64 * 1024;
 
 /** Changes nothing. */
 export const UNCHANGED: Converter = {
@@ -28,7 +28,7 @@ export function lookAhead(
   return {
     push(chunk) {
       if (chosen) return chosen.push(chunk);
-      if ((size += chunk.length) > START) return release(chunk, false);
+      if ((size += chunk.length) > LOOK_AHEAD) return release(chunk, false);
       held.push(new Uint8Array(chunk));
       return EMPTY;
     },

@@ -1,4 +1,4 @@
-// Encodes a body that has no parts.
+// Picks the transfer encoding of a body that has no parts, and encodes it (RFC 2045 section 6).
 import { type Bytes, concat, EMPTY, toBytes } from "../../../internal/bytes.ts";
 import { checkChoice } from "../../../internal/check.ts";
 import { fuse } from "../../../ltn12/_fuse.ts";
@@ -10,24 +10,24 @@ import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
 import { checkLine } from "../../common/check_line.ts";
 import { isSource } from "../../common/streams.ts";
-import type { Entity } from "./_arrange.ts";
-import { checkEncoded } from "./_encoded.ts";
-import { ENCODING, type Fields, setField, supply } from "./_fields.ts";
-import { label } from "./_label.ts";
-import { checkLines, UnfitLine } from "./_lines.ts";
-import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
-import { hasHighByte, isBlank } from "./_text.ts";
+import { hasHighByte, isBlank } from "./charset.ts";
+import { checkEncoded } from "./check_encoded.ts";
+import { checkLines, NeedsEncoding } from "./check_lines.ts";
+import { completeContentType } from "./content_type.ts";
+import type { Entity } from "./entity.ts";
+import { ENCODING, type Fields, setDefault, setField } from "./fields.ts";
+import { lookAhead, UNCHANGED } from "./look_ahead.ts";
 
-/** A stretch of a message: bytes as they go out, or a source of such. */
-export type Piece = Uint8Array | Streamed;
+/** A stretch of a message: finished bytes, or a source and the filters that finish it. */
+export type Piece = Uint8Array | StreamedPiece;
 
-export interface Streamed {
+export interface StreamedPiece {
   input: Source;
   filters: Converter[];
   /** The size of the output, if it follows from that of the input. */
   measure?(size: number): number;
-  /** If this is set, the head must wait for the first output or the end. It then says whether the part stays. */
-  stays?(): boolean;
+  /** If this is set, the part's headers must wait for the first output or the end. It then says whether the part is sent at all. */
+  isKept?(): boolean;
 }
 
 /** Types whose content may not be encoded again (RFC 2046 sections 5.1 and 5.2). */
@@ -55,51 +55,59 @@ export function convert(data: Uint8Array, ...filters: Converter[]): Uint8Array {
  * Completes the headers of a part, and gives its encoded body. `boundaries` are
  * those of the multiparts around it that its content might hold.
  */
-export function encodeLeaf(
+export function encodeBody(
   entity: Entity,
   body: Bytes | Source,
   boundaries: readonly string[],
 ): Piece {
   const { fields } = entity;
   const given = encodingOf(fields);
-  const { type, kind, filter, relabels } = label(entity, body, given);
+  const { type, kind, filter, mayChangeCharset } = completeContentType(
+    entity,
+    body,
+    given,
+  );
   let data = isSource(body) ? body : toBytes(body);
-  const stays = relabels ? () => true : undefined;
-  const through = (...filters: Converter[]): Piece =>
+  const isKept = mayChangeCharset ? () => true : undefined;
+  const filtered = (...filters: Converter[]): Piece =>
     isSource(data)
-      ? { input: data, filters, stays }
+      ? { input: data, filters, isKept }
       : convert(data, ...filters);
 
   if (given === "base64" || given === "quoted-printable") {
-    return through(
+    return filtered(
       checkEncoded(given, filter),
       wrap(given, given === "base64" ? WIDTH : LONGEST_LINE),
       checkLines(boundaries, false),
     );
   }
   if (filter && !isSource(data)) data = convert(data, filter);
-  const first = filter && isSource(data) ? [filter] : [];
+  const charsetFilters = filter && isSource(data) ? [filter] : [];
   if (given || COMPOSITE.test(type)) {
-    supply(
+    setDefault(
       fields,
       ENCODING,
       isSource(data) || hasHighByte(data) ? "8bit" : "7bit",
     );
     const eightBit = encodingOf(fields) === "8bit";
-    return through(...first, normalize(), checkLines(boundaries, eightBit));
+    return filtered(
+      ...charsetFilters,
+      normalize(),
+      checkLines(boundaries, eightBit),
+    );
   }
-  if (kind === "file") return asBase64(fields, data, first);
+  if (kind === "file") return asBase64(fields, data, charsetFilters);
   if (!isSource(data)) {
     return encodeText(fields, convert(data, normalize()), boundaries);
   }
   setField(fields, ENCODING, "quoted-printable");
   const filters = [
-    ...first,
+    ...charsetFilters,
     ...kind === "text" ? [normalize()] : [],
     ...quotedPrintable(boundaries),
   ];
   const omit = entity.text?.omit;
-  return omit ? unlessBlank(data, filters, omit) : through(...filters);
+  return omit ? unlessBlank(data, filters, omit) : filtered(...filters);
 }
 
 /** A part that is left out if its source turns out blank, and `omit` agrees. */
@@ -107,13 +115,13 @@ function unlessBlank(
   input: Source,
   filters: Converter[],
   omit: () => boolean,
-): Streamed {
-  let stays = true;
+): StreamedPiece {
+  let isKept = true;
   const gate = lookAhead((start, whole) => {
-    stays = !(whole && isBlank(start) && omit());
-    return stays ? UNCHANGED : { ...UNCHANGED, push: () => EMPTY };
+    isKept = !(whole && isBlank(start) && omit());
+    return isKept ? UNCHANGED : { ...UNCHANGED, push: () => EMPTY };
   });
-  return { input, filters: [gate, ...filters], stays: () => stays };
+  return { input, filters: [gate, ...filters], isKept: () => isKept };
 }
 
 function countHighBytes(data: Uint8Array): number {
@@ -129,7 +137,7 @@ function quotedPrintable(boundaries: readonly string[]): Converter[] {
     : filters;
 }
 
-/** Takes the most readable encoding that can carry a text, and isn't much the longest. */
+/** Picks the most readable encoding that can carry a text: 7bit, then quoted-printable, then base64. */
 function encodeText(
   fields: Fields,
   text: Uint8Array,
@@ -140,23 +148,29 @@ function encodeText(
     try {
       return convert(text, ...filters);
     } catch (error) {
-      if (error instanceof UnfitLine) return undefined;
+      if (error instanceof NeedsEncoding) return undefined;
       throw error;
     }
   };
-  const high = countHighBytes(text);
-  return high === 0 && attempt("7bit", checkLines(boundaries, false)) ||
-    high * 3 <= text.length &&
-      attempt("quoted-printable", ...quotedPrintable(boundaries)) ||
-    asBase64(fields, text);
+  const highBytes = countHighBytes(text);
+  if (highBytes === 0) {
+    const plain = attempt("7bit", checkLines(boundaries, false));
+    if (plain) return plain;
+  }
+  // With more bytes to escape, quoted-printable would be much the longer.
+  if (highBytes * 3 <= text.length) {
+    const quoted = attempt("quoted-printable", ...quotedPrintable(boundaries));
+    if (quoted) return quoted;
+  }
+  return asBase64(fields, text);
 }
 
-/** `checks` must leave the content as it is. */
+/** `checks` must leave the content as it is, or the size would be wrong. */
 function asBase64(
   fields: Fields,
   data: Uint8Array | Source,
   checks: Converter[] = [],
-): Streamed {
+): StreamedPiece {
   setField(fields, ENCODING, "base64");
   return {
     input: isSource(data) ? data : string(data),

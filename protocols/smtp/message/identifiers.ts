@@ -12,7 +12,8 @@ function parse(text: string): string[] | undefined {
   for (let at = 0; at < text.length;) {
     const end = text[at] === "(" ? commentEnd(text, at) : at;
     if (end > at) {
-      found.push(text.slice(at, at = end));
+      found.push(text.slice(at, end));
+      at = end;
       continue;
     }
     TOKEN.lastIndex = at;

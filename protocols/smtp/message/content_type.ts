@@ -1,52 +1,53 @@
-// Says what a body without parts is: its type, its charset and its file name.
+// Completes the Content-Type of a body without parts: its media type, its charset and its file name.
 import type { Bytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
 import type { Converter, Source } from "../../../ltn12/types.ts";
 import { isSource } from "../../common/streams.ts";
-import type { Entity } from "./_arrange.ts";
-import { isAscii } from "./_characters.ts";
-import { type Fields, setField, supply, TYPE } from "./_fields.ts";
-import { lookAhead, UNCHANGED } from "./_look_ahead.ts";
-import { mediaTypeOf } from "./_media_type.ts";
-import { Parameterized, parametersOf, supplyParameter } from "./_parameters.ts";
+import { isAscii } from "./characters.ts";
 import {
   charsetIn,
   checkCharset,
   isBinary,
   isUtf8,
   readText,
-} from "./_text.ts";
+} from "./charset.ts";
+import type { Entity } from "./entity.ts";
+import { type Fields, setDefault, setField, TYPE } from "./fields.ts";
+import { lookAhead, UNCHANGED } from "./look_ahead.ts";
+import { mediaTypeOf } from "./media_type.ts";
+import {
+  ParameterizedValue,
+  parametersOf,
+  setDefaultParameter,
+} from "./parameters.ts";
 
-export interface Label {
+export interface ContentType {
   type: string;
   /**
-   * The line ends of "text" become CRLF. A "file" arrives byte for byte, and so
-   * does a source that is only "presumed" text.
+   * The line ends of "text" become CRLF. A "file" arrives byte for byte, and so does
+   * a source without a type, which is "presumed" to be text but may not be.
    */
   kind: "text" | "presumed" | "file";
-  /** Makes the content, without any transfer encoding, true to its charset, or throws. */
+  /** Converts the content to the charset in the header, or throws if it is in another. It takes the content before any transfer encoding. */
   filter?: Converter;
   /** Whether the filter may yet change the charset in the header. */
-  relabels?: boolean;
+  mayChangeCharset?: boolean;
 }
 
-/** Completes the Content-Type. `encoding` is the transfer encoding that the body is in already. */
-export function label(
+/** `encoding` is the transfer encoding that the body is in already. */
+export function completeContentType(
   entity: Entity,
   body: Bytes | Source,
   encoding: string | undefined,
-): Label {
-  const { fields, attached } = entity;
+): ContentType {
+  const { fields, isAttachment } = entity;
   const disposition = parametersOf(fields, "content-disposition");
   const given = parametersOf(fields, TYPE);
   const filename = disposition?.parameters.filename ?? given?.parameters.name;
-  const isFile = !!attached || filename !== undefined ||
+  const isFile = !!isAttachment || filename !== undefined ||
     disposition?.value === "attachment";
-  const mayBeText = () =>
-    typeof body === "string" ||
-    (isSource(body) ? !isFile : isUtf8(body) && !isBinary(body));
   const type = given?.value ??
-    (filename === undefined && mayBeText()
+    (filename === undefined && mayBeText(body, isFile)
       ? "text/plain"
       : mediaTypeOf(filename));
   if (!/^[^/]+\/[^/]+$/.test(type)) {
@@ -56,7 +57,7 @@ export function label(
       type,
     );
   }
-  supply(fields, TYPE, new Parameterized(type));
+  setDefault(fields, TYPE, new ParameterizedValue(type));
   const charset = given?.parameters.charset;
   const isEncoded = encoding !== undefined && !encoding.endsWith("bit");
   if (typeof body === "string" && !isEncoded) checkString(body, type, charset);
@@ -66,23 +67,27 @@ export function label(
     );
   }
 
-  function labelText(): Omit<Label, "type"> {
-    const kind = isFile || isWide(charset) ? "file" : "text";
+  function completeTextType(): Omit<ContentType, "type"> {
+    const kind = isFile || isWideCharset(charset) ? "file" : "text";
     if (charset !== undefined) return { kind, filter: checkCharset(charset) };
     // Only all its bytes could tell the charset of a file.
     if (isFile && (isEncoded || isSource(body))) return { kind };
     if (isSource(body) && !given && !encoding) {
-      return { kind: "presumed", filter: presume(fields), relabels: true };
+      return {
+        kind: "presumed",
+        filter: detectCharset(fields),
+        mayChangeCharset: true,
+      };
     }
-    // Line ends in bytes with NUL may be halves of other characters.
+    // Bytes with NUL may be UTF-16, in which a CR or LF byte can be half of another character.
     if (
       body instanceof Uint8Array && (isFile || !entity.text && body.includes(0))
     ) {
       const found = charsetIn(body);
-      if (found) supplyParameter(fields, TYPE, "charset", found);
+      if (found) setDefaultParameter(fields, TYPE, "charset", found);
       if (found || isFile) return { kind: "file" };
     }
-    supplyParameter(fields, TYPE, "charset", "utf-8");
+    setDefaultParameter(fields, TYPE, "charset", "utf-8");
     if (isEncoded) return { kind, filter: checkCharset("utf-8") };
     if (typeof body === "string") return { kind };
     const origin = {
@@ -92,25 +97,36 @@ export function label(
       charset: entity.text?.charset,
     };
     const filter = readText(origin, (charset) => setCharset(fields, charset));
-    return { kind, filter, relabels: origin.isPage };
+    return { kind, filter, mayChangeCharset: origin.isPage };
   }
-  const found = type.startsWith("text/") ? labelText() : undefined;
-  if (filename !== undefined) supplyParameter(fields, TYPE, "name", filename);
+  const found = type.startsWith("text/") ? completeTextType() : undefined;
+  if (filename !== undefined) {
+    setDefaultParameter(fields, TYPE, "name", filename);
+  }
   return { type, kind: "file", ...found };
+}
+
+function mayBeText(body: Bytes | Source, isFile: boolean): boolean {
+  if (typeof body === "string") return true;
+  return isSource(body) ? !isFile : isUtf8(body) && !isBinary(body);
 }
 
 function setCharset(fields: Fields, charset: string): void {
   const { value, parameters } = parametersOf(fields, TYPE)!;
-  setField(fields, TYPE, new Parameterized(value, { ...parameters, charset }));
+  setField(
+    fields,
+    TYPE,
+    new ParameterizedValue(value, { ...parameters, charset }),
+  );
 }
 
-/** Whether ASCII isn't written as itself. */
-function isWide(charset = ""): boolean {
+/** Whether a charset takes several bytes even for ASCII. */
+function isWideCharset(charset = ""): boolean {
   return /^(?:utf-?(?:16|32)|ucs)/i.test(charset);
 }
 
 function checkString(body: string, type: string, charset = "utf-8"): void {
-  if (isWide(charset) || !/^utf-?8$/i.test(charset) && !isAscii(body)) {
+  if (isWideCharset(charset) || !/^utf-?8$/i.test(charset) && !isAscii(body)) {
     throw new TypeError(
       `A string is sent as UTF-8: give bytes for the charset ${charset}`,
     );
@@ -122,8 +138,8 @@ function checkString(body: string, type: string, charset = "utf-8"): void {
   }
 }
 
-/** Labels a source of no type by its start. RFC 1428 has the name for a charset that nobody knows. */
-function presume(fields: Fields): Converter {
+/** Sets the charset of a source without a type, going by its start. "unknown-8bit" is from RFC 1428. */
+function detectCharset(fields: Fields): Converter {
   return lookAhead((start, whole) => {
     const found = charsetIn(start, whole);
     const isText = found !== "utf-8" || !isBinary(start);

@@ -1,10 +1,10 @@
-// The caller's sources: each serves one message, and is released if that fails.
+// The caller's sources. Each may be used for one message only.
 import type { Bytes } from "../../../internal/bytes.ts";
 import { wrongType } from "../../../internal/check.ts";
 import { ignore } from "../../../internal/error.ts";
 import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
 import type { Source } from "../../../ltn12/types.ts";
-import { isSource, releaseStreams } from "../../common/streams.ts";
+import { isSource } from "../../common/streams.ts";
 
 /** The keys under which options hold sources, or something with sources in it. */
 const HOLDERS = ["source", "body", "text", "html", "parts", "attachments"];
@@ -23,8 +23,8 @@ export function checkContent(name: string, value: unknown): Bytes | Source {
 }
 
 /**
- * Whether a stream is locked, or was read or cancelled, after which it just looks
- * shorter. The constructor of a `Response` is the platform's only way to ask.
+ * Whether a stream is locked, or was read or cancelled. Such a stream would silently
+ * give a shorter message. The constructor of a `Response` is the only way to ask.
  */
 function isUsed(source: Source): boolean {
   try {
@@ -35,6 +35,7 @@ function isUsed(source: Source): boolean {
   }
 }
 
+/** Marks a source as used, or throws if it has been. */
 export function claimSource(source: Source): Source {
   if (claimed.has(source) || isUsed(source)) {
     throw new TypeError(
@@ -49,7 +50,7 @@ export function claimSource(source: Source): Source {
  * Takes a source for a delivery that may start much later. The lock keeps anyone
  * else from reading or cancelling it, which would look like its end.
  */
-export function holdSource(source: Source): Source {
+export function lockSource(source: Source): Source {
   const reader = claimSource(source).getReader();
   return toSource({
     read: () => readChunk(reader),
@@ -73,12 +74,4 @@ export function sourcesIn(content: unknown): Source[] {
     }
   }
   return [...found].filter(isSource);
-}
-
-/** Cancels every source in `content`. It never fails. */
-export function releaseSources(
-  content: unknown,
-  reason: unknown,
-): Promise<void> {
-  return releaseStreams(sourcesIn(content), reason);
 }

@@ -10,57 +10,59 @@ import {
 import { encodePhrase, encodeWords } from "../../../mime/encode_words.ts";
 import { checkLine } from "../../common/check_line.ts";
 import type { Mailbox } from "../content.ts";
-import { type Group, toAddresses, toAddressList, toWire } from "./_address.ts";
-import { isAscii } from "./_characters.ts";
-import type { Fields } from "./_fields.ts";
-import { toIdentifier, toIdentifiers } from "./_identifiers.ts";
-import type { Needs } from "./_lay_out.ts";
-import { isLonger } from "./_lines.ts";
-import { Parameterized } from "./_parameters.ts";
+import { type Group, toAddresses, toAddressList, toWire } from "./address.ts";
+import { isAscii } from "./characters.ts";
+import { isLonger } from "./check_lines.ts";
+import type { Fields } from "./fields.ts";
+import type { Requirements } from "./flatten.ts";
+import { toIdentifier, toIdentifiers } from "./identifiers.ts";
+import { ParameterizedValue } from "./parameters.ts";
 
 const ADDRESSES =
   /^(?:(?:resent-)?(?:from|sender|to|cc|bcc)|(?:mail-)?reply-to|mail-followup-to|disposition-notification-to)$/;
 const RECIPIENTS = /^(?:resent-)?(?:to|cc)$/;
-const HIDDEN = /^(?:resent-)?bcc$/;
+const BCC = /^(?:resent-)?bcc$/;
 const IDENTIFIERS =
   /^(?:(?:resent-)?message-id|content-id|in-reply-to|references)$/;
 const PARAMETERIZED = /^content-(?:type|disposition)$/;
 /** Programs read these, and decode no encoded words in them. */
 const STRUCTURED =
   /^(?:(?:resent-)?date|received|return-path|mime-version|content-(?:transfer-encoding|location|language)|authentication-results|dkim-signature|(?:arc|list)-.*)$/;
+/** These take one value, not a list. */
 const SINGLE =
   /^(?:subject|date|mime-version|message-id|content-(?:type|disposition|transfer-encoding|id))$/;
 
 /** How a date starts (RFC 5322 section 3.3). */
 const DATE = /^\s*(?:[a-z]{3},\s*)?\d\d?\s+[a-z]{3}\s+\d{2,}\s+\d\d?:\d\d/i;
 
-/** Parameters that need no encoding or quoting that they haven't got. */
+/** A value with parameters that can be written as it is. */
 const WELL_FORMED = /^[\w.+/-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[ !#-[\]-~]+"))*$/;
 
 /** The headers, but for Bcc, and the empty line after them. */
-export function writeHead(fields: Fields): string {
-  let head = "";
+export function writeHeaders(fields: Fields): string {
+  let written = "";
   for (const [key, { name, value }] of fields) {
     const label = `The header ${key}`;
-    for (const text of encode(key, label, value, `${name}: `.length)) {
-      if (HIDDEN.test(key)) continue;
+    for (const text of encodeValue(key, label, value, `${name}: `.length)) {
+      // Bcc is encoded all the same, so that a fault in it shows.
+      if (BCC.test(key)) continue;
       const field = `${name}: ${text}\r\n`;
       if (field.split("\r\n").some((line) => isLonger(line, LONGEST_LINE))) {
         throw tooLong(label);
       }
-      head += field;
+      written += field;
     }
   }
-  return `${head}\r\n`;
+  return `${written}\r\n`;
 }
 
-/** The addresses of a head that need SMTPUTF8. Only the outermost head has recipients. */
-export function wideAddresses(
+/** The addresses in headers that need SMTPUTF8. Only the outermost entity's To and Cc are recipients. */
+export function nonAsciiAddresses(
   fields: Fields,
   outermost: boolean,
-): Needs["utf8"] {
+): Requirements["utf8"] {
   return [...fields]
-    .filter(([key]) => ADDRESSES.test(key) && !HIDDEN.test(key))
+    .filter(([key]) => ADDRESSES.test(key) && !BCC.test(key))
     .flatMap(([key, { value }]) =>
       toAddresses(key, value)
         .filter((address) => !isAscii(toWire(key, address)))
@@ -77,8 +79,8 @@ function tooLong(label: string): RangeError {
   );
 }
 
-/** The value of each line that a header takes. */
-function encode(
+/** Encodes and folds the value of a header. It gives one text for each time that the header is written. */
+function encodeValue(
   key: string,
   label: string,
   value: unknown,
@@ -88,7 +90,7 @@ function encode(
     const list = toAddressList(label, value);
     return list.length > 0 ? [writeAddresses(label, list, column)] : [];
   }
-  if (value instanceof Parameterized) return [value.encode(column)];
+  if (value instanceof ParameterizedValue) return [value.encode(column)];
   if (Array.isArray(value) && SINGLE.test(key)) {
     throw new TypeError(`${label} takes one value, not a list`);
   }
@@ -109,7 +111,7 @@ function encode(
     }
     return column + text.length <= WIDTH && WELL_FORMED.test(text)
       ? text
-      : Parameterized.parse(label, text).encode(column);
+      : ParameterizedValue.parse(label, text).encode(column);
   });
 }
 
@@ -139,6 +141,7 @@ function fold(label: string, text: string, column: number): string {
   return folded;
 }
 
+/** Writes a list of addresses that begins in the column `start`, and folds it. */
 export function writeAddresses(
   label: string,
   list: (Mailbox | Group)[],
@@ -153,9 +156,9 @@ export function writeAddresses(
     if (text && (next.includes("\n") || column + next.length + 3 > WIDTH)) {
       next = FOLD + piece(1);
     }
-    punctuate(next);
+    append(next);
   }
-  function punctuate(next: string): void {
+  function append(next: string): void {
     text += next;
     const lineStart = next.lastIndexOf("\n") + 1;
     column = next.length - lineStart + (lineStart > 0 ? 0 : column);
@@ -163,13 +166,13 @@ export function writeAddresses(
   function addAll(entries: (Mailbox | Group)[]): void {
     entries.forEach((entry, index) => {
       const { name } = entry;
-      if (index > 0) punctuate(",");
+      if (index > 0) append(",");
       if (name) add((column) => encodePhrase(name, { column }));
       if ("members" in entry) {
         // An encoded word needs a blank after it (RFC 2047 section 5).
-        punctuate(text.endsWith("?=") ? " :" : ":");
+        append(text.endsWith("?=") ? " :" : ":");
         addAll(entry.members);
-        return punctuate(";");
+        return append(";");
       }
       const address = toWire(label, entry.address);
       add(() => name || !address.includes("@") ? `<${address}>` : address);

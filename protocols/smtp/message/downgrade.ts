@@ -1,10 +1,10 @@
-// Makes the head of a message fit for a server without SMTPUTF8 (RFC 6857 section 3.1.8).
+// Rewrites the headers of a message for a server without SMTPUTF8 (RFC 6857 section 3.1.8).
 import { concat, EMPTY, toBytes, toText } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import type { Mailbox } from "../content.ts";
-import { type Group, toAddressList } from "./_address.ts";
-import { isAscii } from "./_characters.ts";
-import { writeAddresses } from "./_head.ts";
+import { type Group, toAddressList } from "./address.ts";
+import { isAscii } from "./characters.ts";
+import { writeAddresses } from "./write_headers.ts";
 
 /** An address that can't be written becomes the name of an empty group, which a reader still shows. */
 function downgradeEntry(entry: Mailbox | Group): (Mailbox | Group)[] {
@@ -28,7 +28,7 @@ function downgradeField(field: string): string {
   return name + writeAddresses(name, list, column);
 }
 
-/** Rewrites the outermost head of a message that was built here, in which only addresses can be beyond ASCII. */
+/** Rewrites the outermost headers of a message that was built here, in which only addresses can be beyond ASCII. */
 export function downgrade(): Converter {
   let held: Uint8Array | undefined = EMPTY;
   return {

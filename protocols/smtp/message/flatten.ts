@@ -7,18 +7,18 @@ import { LONGEST_LINE } from "../../../mime/_header.ts";
 import { normalize } from "../../../mime/normalize.ts";
 import { wrap } from "../../../mime/wrap.ts";
 import type { Multipart } from "../content.ts";
-import { arrange, type Entity } from "./_arrange.ts";
-import { isAscii } from "./_characters.ts";
-import { ENCODING, type Fields, supply, TYPE } from "./_fields.ts";
-import { wideAddresses, writeHead } from "./_head.ts";
-import { convert, encodeLeaf, encodingOf, type Piece } from "./_leaf.ts";
-import { checkLines } from "./_lines.ts";
-import { parametersOf, supplyParameter } from "./_parameters.ts";
-import { isContent } from "./_sources.ts";
-import { hasHighByte } from "./_text.ts";
+import { isAscii } from "./characters.ts";
+import { hasHighByte } from "./charset.ts";
+import { checkLines } from "./check_lines.ts";
+import { convert, encodeBody, encodingOf, type Piece } from "./encode_body.ts";
+import { type Entity, toEntity } from "./entity.ts";
+import { ENCODING, type Fields, setDefault, TYPE } from "./fields.ts";
+import { parametersOf, setDefaultParameter } from "./parameters.ts";
+import { isContent } from "./sources.ts";
+import { nonAsciiAddresses, writeHeaders } from "./write_headers.ts";
 
-/** What a message asks of a server. */
-export interface Needs {
+/** What a message requires of a server. */
+export interface Requirements {
   /** 8BITMIME: its content may hold bytes beyond ASCII. */
   eightBit: boolean;
   /** SMTPUTF8: the addresses beyond ASCII that its headers hold. */
@@ -26,36 +26,36 @@ export interface Needs {
 }
 
 /** The headers of a part, and the line of the boundary before them. */
-interface Head {
+interface PartHeaders {
   delimiter: string;
   fields: Fields;
 }
 
-/** A multipart that has been opened. */
-interface Frame {
+/** A multipart whose parts are being added. */
+interface OpenMultipart {
   fields: Fields;
   body: Multipart;
   boundary: string;
-  /** The boundaries, down to this one, that the caller chose. A random one is in no content. */
-  chosen: readonly string[];
+  /** The boundaries, down to this one, that the caller chose. Content is checked for these; it can't hold a random one. */
+  callerBoundaries: readonly string[];
   /** The index of the next part. */
   next: number;
 }
 
 const BOUNDARY = /^[\w'()+,./:=? -]{0,69}[\w'()+,./:=?-]$/;
 
-function openFrame(
+function openMultipart(
   fields: Fields,
   body: Multipart,
-  around: readonly string[],
-): Frame {
+  outerBoundaries: readonly string[],
+): OpenMultipart {
   if (!Array.isArray(body?.parts) || body.parts.length === 0) {
     throw new TypeError(
       "body must be a string, a Uint8Array, a ReadableStream, or { parts } with at least one part",
     );
   }
   checkOptions("body", body, ["preamble", "parts", "epilogue"]);
-  supply(fields, TYPE, "multipart/mixed");
+  setDefault(fields, TYPE, "multipart/mixed");
   const { value, parameters } = parametersOf(fields, TYPE)!;
   if (!value.startsWith("multipart/")) {
     throw wrongType(
@@ -72,7 +72,7 @@ function openFrame(
   const boundary = given ?? `=_${crypto.randomUUID()}`;
   if (
     !BOUNDARY.test(boundary) ||
-    around.some((outer) => boundary.startsWith(outer))
+    outerBoundaries.some((outer) => boundary.startsWith(outer))
   ) {
     throw wrongType(
       "A boundary",
@@ -80,23 +80,27 @@ function openFrame(
       boundary,
     );
   }
-  supplyParameter(fields, TYPE, "boundary", boundary);
-  const chosen = given === undefined ? around : [...around, given];
-  return { fields, body, boundary, chosen, next: 0 };
+  setDefaultParameter(fields, TYPE, "boundary", boundary);
+  const callerBoundaries = given === undefined
+    ? outerBoundaries
+    : [...outerBoundaries, given];
+  return { fields, body, boundary, callerBoundaries, next: 0 };
 }
 
-export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
-  // A head is written last, since the encoding of a multipart depends on its parts.
-  const items: (Piece | Head)[] = [];
-  const stack: Frame[] = [];
+export function flatten(
+  root: Entity,
+): { pieces: Piece[]; requirements: Requirements } {
+  // Headers are written last, since the encoding of a multipart depends on its parts.
+  const items: (Piece | PartHeaders)[] = [];
+  const stack: OpenMultipart[] = [];
   const open = new Set<Multipart>();
-  const needs: Needs = { eightBit: false, utf8: [] };
+  const requirements: Requirements = { eightBit: false, utf8: [] };
 
   function markEightBit(): void {
-    needs.eightBit = true;
+    requirements.eightBit = true;
     for (const { fields } of stack) {
-      supply(fields, ENCODING, "8bit");
-      // Its label must cover all that is in it (RFC 2045 section 6.4).
+      setDefault(fields, ENCODING, "8bit");
+      // A multipart's encoding must cover all that is in it (RFC 2045 section 6.4).
       if (encodingOf(fields) === "7bit") {
         throw new TypeError(
           "A multipart that holds 8bit content can't be 7bit",
@@ -105,48 +109,59 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
     }
   }
 
-  function addText(name: string, text: Bytes | undefined, frame: Frame): void {
+  /** Adds a preamble or an epilogue. */
+  function addText(
+    name: string,
+    text: Bytes | undefined,
+    multipart: OpenMultipart,
+  ): void {
     if (text === undefined) return;
     const bytes = toBytes(text, name);
     if (hasHighByte(bytes)) markEightBit();
     const lines = [
       normalize(),
       wrap(LONGEST_LINE),
-      checkLines(frame.chosen, true),
+      checkLines(multipart.callerBoundaries, true),
     ];
     items.push(convert(bytes, ...lines));
   }
 
   function add(
     entity: Entity,
-    around: readonly string[],
+    outerBoundaries: readonly string[],
     delimiter = "",
   ): void {
     const { fields, body } = entity;
     items.push({ delimiter, fields });
-    if (isContent(body)) items.push(encodeLeaf(entity, body, around));
-    else {
-      const frame = openFrame(fields, body as Multipart, around);
-      if (open.has(frame.body)) {
+    if (isContent(body)) {
+      items.push(encodeBody(entity, body, outerBoundaries));
+    } else {
+      const multipart = openMultipart(
+        fields,
+        body as Multipart,
+        outerBoundaries,
+      );
+      if (open.has(multipart.body)) {
         throw new TypeError("A multipart contains itself");
       }
-      open.add(frame.body);
-      stack.push(frame);
-      addText("preamble", frame.body.preamble, frame);
+      open.add(multipart.body);
+      stack.push(multipart);
+      addText("preamble", multipart.body.preamble, multipart);
     }
     if (encodingOf(fields) === "8bit") markEightBit();
   }
 
   add(root, []);
-  for (let frame; (frame = stack.at(-1));) {
-    const { body, boundary, chosen } = frame;
-    const index = frame.next++;
+  while (stack.length > 0) {
+    const multipart = stack.at(-1)!;
+    const { body, boundary, callerBoundaries } = multipart;
+    const index = multipart.next++;
     const delimiter = `${index > 0 ? "\r\n" : ""}--${boundary}`;
     if (index < body.parts.length) {
-      add(arrange(body.parts[index]!), chosen, `${delimiter}\r\n`);
+      add(toEntity(body.parts[index]!), callerBoundaries, `${delimiter}\r\n`);
     } else {
       items.push(toBytes(`${delimiter}--\r\n`));
-      addText("epilogue", body.epilogue, frame);
+      addText("epilogue", body.epilogue, multipart);
       open.delete(stack.pop()!.body);
     }
   }
@@ -154,17 +169,20 @@ export function layOut(root: Entity): { pieces: Piece[]; needs: Needs } {
   const pieces = items.map((item, index) => {
     if (!("fields" in item)) return item;
     const { delimiter, fields } = item;
-    const write = () => delimiter + writeHead(fields);
+    const write = () => delimiter + writeHeaders(fields);
     const head = write();
     if (!isAscii(head)) {
-      needs.utf8.push(...wideAddresses(fields, fields === root.fields));
+      requirements.utf8.push(
+        ...nonAsciiAddresses(fields, fields === root.fields),
+      );
     }
     const body = items[index + 1]!;
-    if (!("filters" in body && body.stays)) return toBytes(head);
-    body.filters.push(startingWith(() => body.stays!() ? write() : ""));
+    if (!("filters" in body && body.isKept)) return toBytes(head);
+    // The start of this source may change its headers, or leave the part out.
+    body.filters.push(startingWith(() => body.isKept!() ? write() : ""));
     return EMPTY;
   });
-  return { pieces, needs };
+  return { pieces, requirements };
 }
 
 /** Puts a text, which is made at the last moment, before the content. */

@@ -12,8 +12,8 @@ import {
   showCharacter,
   strayIn,
   trim,
-} from "./_characters.ts";
-import { isLonger } from "./_lines.ts";
+} from "./characters.ts";
+import { isLonger } from "./check_lines.ts";
 
 /** A named list of mailboxes, which may be empty. */
 export interface Group {
@@ -25,19 +25,19 @@ export interface Group {
 const LONGEST_ADDRESS = 512;
 
 /** Any character beyond ASCII, but for controls, blanks and lone surrogates. */
-const WIDE = String.raw`[^\0-\x9f\s\p{Cs}]`;
-const ATOM = String.raw`(?:[\w!#$%&'*+/=?^\x60{|}~-]|${WIDE})+`;
-const LABEL = String.raw`(?:[\w-]|${WIDE})+`;
+const NON_ASCII = String.raw`[^\0-\x9f\s\p{Cs}]`;
+const ATOM = String.raw`(?:[\w!#$%&'*+/=?^\x60{|}~-]|${NON_ASCII})+`;
+const LABEL = String.raw`(?:[\w-]|${NON_ASCII})+`;
 const DOT_ATOM = new RegExp(String.raw`^${ATOM}(?:\.${ATOM})*$`, "u");
 const QUOTED = new RegExp(
-  String.raw`^"(?:[ !#-[\]-~]|\\[ -~]|${WIDE})+"$`,
+  String.raw`^"(?:[ !#-[\]-~]|\\[ -~]|${NON_ASCII})+"$`,
   "u",
 );
 const DOMAIN = new RegExp(String.raw`^${LABEL}(?:\.${LABEL})*$`, "u");
 const LITERAL = /^\[(?:[\d.]+|IPv6:[\da-f:.]+)\]$/i;
 
 /** The first character that keeps a text from being words with dots between them. */
-function misfitIn(text: string, words: RegExp): string | undefined {
+function firstInvalidIn(text: string, words: RegExp): string | undefined {
   return [...text].find((character) =>
     character !== "." && !words.test(character)
   ) ?? /^\.|\.(?=\.|$)/.exec(text)?.[0];
@@ -54,7 +54,7 @@ export function asciiDomain(domain: string): string | undefined {
 }
 
 /**
- * An address as it travels. Its domain is in ASCII, so that only a local part
+ * An address as it is written in commands and headers. Its domain is in ASCII, so that only a local part
  * beyond ASCII needs SMTPUTF8. It may lack a domain, as `postmaster` does.
  */
 export function toWire(name: string, address: string): string {
@@ -67,12 +67,12 @@ export function toWire(name: string, address: string): string {
     const domain = asciiDomain(written);
     if (domain && !tooLong(`${local}@${domain}`)) return `${local}@${domain}`;
   }
-  const culprit = stray ??
-    (isQuoted ? undefined : misfitIn(local, DOT_ATOM)) ??
-    misfitIn(written ?? "", DOMAIN);
+  const invalid = stray ??
+    (isQuoted ? undefined : firstInvalidIn(local, DOT_ATOM)) ??
+    firstInvalidIn(written ?? "", DOMAIN);
   const { message } = wrongType(name, "a mail address", address);
   throw new TypeError(
-    culprit ? `${message}: it has a stray ${showCharacter(culprit)}` : message,
+    invalid ? `${message}: it has a stray ${showCharacter(invalid)}` : message,
   );
 }
 
@@ -103,7 +103,7 @@ export function toAddresses(name: string, value: unknown): string[] {
     .map(({ address }) => address);
 }
 
-/** Some mailers leave commas and brackets unescaped in one. */
+/** An encoded word (RFC 2047) is one token, since some mailers leave commas and brackets unescaped in it. */
 const ENCODED_WORD = /=\?[^?\s]+\?[bq]\?[^?\s]*\?=/i;
 
 /** Blanks, an encoded word, a quoted string, an angle address, a literal, a word, or any other character. */
@@ -145,11 +145,12 @@ function joinName(tokens: string[]): string {
 }
 
 /** Whether a word before an address only repeats it, as in Outlook's `'A@x.test' <a@x.test>`. */
-function repeats(word: string, address: string): boolean {
+function repeatsAddress(word: string, address: string): boolean {
   return trim(word).replace(/^'(.*)'$/, "$1").toLowerCase() ===
     address.toLowerCase();
 }
 
+/** Reads a list of addresses. It gathers tokens into an item, until "," or ";" ends a mailbox or ":" ends the name of a group. */
 function parseList(name: string, text: string): (Mailbox | Group)[] {
   const wanted =
     `addresses such as '"Sales, Europe" <a@example.com>, b@example.com'`;
@@ -172,12 +173,10 @@ function parseList(name: string, text: string): (Mailbox | Group)[] {
     const address = trim(item.filter((token) => !isComment(token)).join(""));
     if (!address.includes("@") && address !== trim(text)) {
       const stray = [...address].find(isVariant);
+      if (stray) throw malformed(`it has a stray ${showCharacter(stray)}`);
+      const quoted = JSON.stringify(address);
       throw malformed(
-        stray
-          ? `it has a stray ${showCharacter(stray)}`
-          : `${
-            JSON.stringify(address)
-          } has no "@", and a name with "," or ";" needs quotes`,
+        `${quoted} has no "@", and a name with "," or ";" needs quotes`,
       );
     }
     const comments = item.filter(isComment).map(unescaped).join(" ");
@@ -190,11 +189,9 @@ function parseList(name: string, text: string): (Mailbox | Group)[] {
     if (last[0] !== "<") {
       throw malformed(`${showCharacter([...trim(last)][0]!)} follows ">"`);
     }
-    if (
-      words.slice(0, -1).some((word) =>
-        isAddress(word) && !repeats(word, address)
-      )
-    ) {
+    const isOtherAddress = (word: string) =>
+      isAddress(word) && !repeatsAddress(word, address);
+    if (words.slice(0, -1).some(isOtherAddress)) {
       throw malformed(
         'two addresses need "," between them, and a name with "@" needs quotes',
       );

@@ -1,4 +1,4 @@
-// The caller's headers as a map, and what kind of value each name takes.
+// The headers of a message or a part, as a map.
 import { wrongType } from "../../../internal/check.ts";
 import type { MessageHeaders } from "../content.ts";
 
@@ -8,11 +8,12 @@ export type Fields = Map<string, { name: string; value: unknown }>;
 export const TYPE = "content-type";
 export const ENCODING = "content-transfer-encoding";
 
-/** Names that are easily given as they are in other libraries, where they aren't headers. */
+/** Options of other mail libraries. As the names of headers, they would mean nothing to a reader. */
 const CAMEL_CASE =
   /^(?:replyTo|inReplyTo|messageId|contentType|contentDisposition|contentTransferEncoding)$/;
 
-function spell(key: string): string {
+/** The usual capitals of a header's name, as in "Message-ID". */
+function capitalize(key: string): string {
   return key.replace(
     /\b(?:mime|dkim|(?<=^(?:message|content)-)id)\b|\b[a-z]/g,
     (letters) => letters.toUpperCase(),
@@ -41,17 +42,17 @@ export function toFields(headers: MessageHeaders = {}): Fields {
     if (fields.has(key)) {
       throw new TypeError(`The header ${name} is given twice`);
     }
-    fields.set(key, { name: name === key ? spell(key) : name, value });
+    fields.set(key, { name: name === key ? capitalize(key) : name, value });
   }
   return fields;
 }
 
 /** Sets a header, and keeps the caller's spelling of its name. */
 export function setField(fields: Fields, key: string, value: unknown): void {
-  fields.set(key, { name: fields.get(key)?.name ?? spell(key), value });
+  fields.set(key, { name: fields.get(key)?.name ?? capitalize(key), value });
 }
 
 /** Sets a header unless the caller has. */
-export function supply(fields: Fields, key: string, value: unknown): void {
+export function setDefault(fields: Fields, key: string, value: unknown): void {
   if (!fields.has(key)) setField(fields, key, value);
 }

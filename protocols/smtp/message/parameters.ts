@@ -6,15 +6,15 @@ import {
 } from "../../../mime/decode_parameters.ts";
 import { encodeParameters } from "../../../mime/encode_parameters.ts";
 import { checkLine } from "../../common/check_line.ts";
-import { type Fields, setField } from "./_fields.ts";
+import { type Fields, setField } from "./fields.ts";
 
 /** File systems allow a name 255 characters, which fit a line even if each needs a backslash. */
 function fitsOneLine(text: string): boolean {
   return isPlain(text) && text.length <= 255;
 }
 
-/** A header's value that has been taken apart, or was never one string. */
-export class Parameterized implements ParsedParameters {
+/** A value and its parameters, such as `text/plain` and its charset. */
+export class ParameterizedValue implements ParsedParameters {
   readonly value: string;
   readonly parameters: Record<string, string>;
 
@@ -23,12 +23,12 @@ export class Parameterized implements ParsedParameters {
     this.parameters = parameters;
   }
 
-  static parse(name: string, text: unknown): Parameterized {
-    if (text instanceof Parameterized) return text;
+  static parse(name: string, text: unknown): ParameterizedValue {
+    if (text instanceof ParameterizedValue) return text;
     const { value, parameters } = decodeParameters(
       checkLine(name, text),
     );
-    return new Parameterized(value.toLowerCase(), parameters);
+    return new ParameterizedValue(value.toLowerCase(), parameters);
   }
 
   encode(column: number): string {
@@ -44,13 +44,13 @@ export class Parameterized implements ParsedParameters {
 export function parametersOf(
   fields: Fields,
   key: string,
-): Parameterized | undefined {
+): ParameterizedValue | undefined {
   const field = fields.get(key);
-  return field && Parameterized.parse(`The header ${key}`, field.value);
+  return field && ParameterizedValue.parse(`The header ${key}`, field.value);
 }
 
 /** Adds a parameter to a header that is there, unless it has one of that name. */
-export function supplyParameter(
+export function setDefaultParameter(
   fields: Fields,
   key: string,
   name: string,
@@ -61,6 +61,6 @@ export function supplyParameter(
   setField(
     fields,
     key,
-    new Parameterized(value, { ...parameters, [name]: text }),
+    new ParameterizedValue(value, { ...parameters, [name]: text }),
   );
 }
