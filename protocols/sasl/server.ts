@@ -92,10 +92,8 @@ export function verifyCramMd5(
     const password = await passwordOf(user);
     const known = typeof password === "string";
     // An unknown user costs the same work as a wrong password.
-    const matches = timingSafeEqual(
-      digest,
-      await hmacMd5(known ? password : "", challenge),
-    );
+    const expected = await hmacMd5(known ? password : "", challenge);
+    const matches = timingSafeEqual(digest, expected);
     return known && matches ? { mechanism: "CRAM-MD5", user } : undefined;
   });
 }

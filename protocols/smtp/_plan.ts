@@ -64,9 +64,8 @@ export async function makePlan(
     }
   }
   const hasUtf8Headers = offersUtf8 && inHeaders.length > 0;
-  if (
-    requirements?.eightBit && !hasUtf8Headers && !extensions.has("8BITMIME")
-  ) {
+  const offersEightBit = extensions.has("8BITMIME");
+  if (requirements?.eightBit && !hasUtf8Headers && !offersEightBit) {
     throw cannotSend(
       "the message is 8bit, and the server does not offer 8BITMIME",
     );
@@ -82,15 +81,10 @@ export async function makePlan(
   let mailFrom = `MAIL FROM:<${from}>`;
   if (size !== undefined) mailFrom += ` SIZE=${size}`;
   // A source that wasn't built here may hold anything.
-  if (
-    extensions.has("8BITMIME") &&
-    (!requirements || requirements.eightBit || hasUtf8Headers)
-  ) {
-    mailFrom += " BODY=8BITMIME";
-  }
-  if (hasUtf8Headers || offersUtf8 && (nonAscii.length > 0 || !isAscii(from))) {
-    mailFrom += " SMTPUTF8";
-  }
+  const isEightBit = !requirements || requirements.eightBit || hasUtf8Headers;
+  if (offersEightBit && isEightBit) mailFrom += " BODY=8BITMIME";
+  const hasUtf8Envelope = offersUtf8 && (nonAscii.length > 0 || !isAscii(from));
+  if (hasUtf8Headers || hasUtf8Envelope) mailFrom += " SMTPUTF8";
   const batchSize = extensions.has("PIPELINING") ? BATCH_SIZE : 1;
   const downgrades = !offersUtf8 && inHeaders.length > 0;
   return { submission, mailFrom, batchSize, recipients, downgrades };

@@ -12,14 +12,17 @@ import {
   readText,
 } from "./charset.ts";
 import type { Entity } from "./entity.ts";
-import { type Fields, setDefault, setField, TYPE } from "./fields.ts";
-import { lookAhead, UNCHANGED } from "./look_ahead.ts";
-import { mediaTypeOf } from "./media_type.ts";
 import {
+  type Fields,
   ParameterizedValue,
   parametersOf,
+  setDefault,
   setDefaultParameter,
-} from "./parameters.ts";
+  setParameter,
+  TYPE,
+} from "./fields.ts";
+import { lookAhead, UNCHANGED } from "./look_ahead.ts";
+import { mediaTypeOf } from "./media_type.ts";
 
 export interface ContentType {
   type: string;
@@ -73,21 +76,18 @@ export function completeContentType(
     // Only all its bytes could tell the charset of a file.
     if (isFile && (isEncoded || isSource(body))) return { kind };
     if (isSource(body) && !given && !encoding) {
-      return {
-        kind: "presumed",
-        filter: detectCharset(fields),
-        mayChangeCharset: true,
-      };
+      const filter = detectCharset(fields);
+      return { kind: "presumed", filter, mayChangeCharset: true };
     }
     // Bytes with NUL may be UTF-16, in which a CR or LF byte can be half of another character.
     if (
       body instanceof Uint8Array && (isFile || !entity.text && body.includes(0))
     ) {
       const found = charsetIn(body);
-      if (found) setDefaultParameter(fields, TYPE, "charset", found);
+      if (found) setDefaultParameter(fields, "charset", found);
       if (found || isFile) return { kind: "file" };
     }
-    setDefaultParameter(fields, TYPE, "charset", "utf-8");
+    setDefaultParameter(fields, "charset", "utf-8");
     if (isEncoded) return { kind, filter: checkCharset("utf-8") };
     if (typeof body === "string") return { kind };
     const origin = {
@@ -96,28 +96,18 @@ export function completeContentType(
       isPage: type === "text/html" || type === "text/xml",
       charset: entity.text?.charset,
     };
-    const filter = readText(origin, (charset) => setCharset(fields, charset));
+    const relabel = (name: string) => setParameter(fields, "charset", name);
+    const filter = readText(origin, relabel);
     return { kind, filter, mayChangeCharset: origin.isPage };
   }
   const found = type.startsWith("text/") ? completeTextType() : undefined;
-  if (filename !== undefined) {
-    setDefaultParameter(fields, TYPE, "name", filename);
-  }
+  if (filename !== undefined) setDefaultParameter(fields, "name", filename);
   return { type, kind: "file", ...found };
 }
 
 function mayBeText(body: Bytes | Source, isFile: boolean): boolean {
   if (typeof body === "string") return true;
   return isSource(body) ? !isFile : isUtf8(body) && !isBinary(body);
-}
-
-function setCharset(fields: Fields, charset: string): void {
-  const { value, parameters } = parametersOf(fields, TYPE)!;
-  setField(
-    fields,
-    TYPE,
-    new ParameterizedValue(value, { ...parameters, charset }),
-  );
 }
 
 /** Whether a charset takes several bytes even for ASCII. */
@@ -144,7 +134,7 @@ function detectCharset(fields: Fields): Converter {
     const found = charsetIn(start, whole);
     const isText = found !== "utf-8" || !isBinary(start);
     const charset = isText && found || "unknown-8bit";
-    setCharset(fields, charset);
+    setParameter(fields, "charset", charset);
     return charset === "utf-8" ? checkCharset(charset) : UNCHANGED;
   });
 }

@@ -62,11 +62,8 @@ export function encodeBody(
 ): Piece {
   const { fields } = entity;
   const given = encodingOf(fields);
-  const { type, kind, filter, mayChangeCharset } = completeContentType(
-    entity,
-    body,
-    given,
-  );
+  const contentType = completeContentType(entity, body, given);
+  const { type, kind, filter, mayChangeCharset } = contentType;
   let data = isSource(body) ? body : toBytes(body);
   const isKept = mayChangeCharset ? () => true : undefined;
   const filtered = (...filters: Converter[]): Piece =>
@@ -84,17 +81,10 @@ export function encodeBody(
   if (filter && !isSource(data)) data = convert(data, filter);
   const charsetFilters = filter && isSource(data) ? [filter] : [];
   if (given || COMPOSITE.test(type)) {
-    setDefault(
-      fields,
-      ENCODING,
-      isSource(data) || hasHighByte(data) ? "8bit" : "7bit",
-    );
-    const eightBit = encodingOf(fields) === "8bit";
-    return filtered(
-      ...charsetFilters,
-      normalize(),
-      checkLines(boundaries, eightBit),
-    );
+    const mayBeEightBit = isSource(data) || hasHighByte(data);
+    setDefault(fields, ENCODING, mayBeEightBit ? "8bit" : "7bit");
+    const check = checkLines(boundaries, encodingOf(fields) === "8bit");
+    return filtered(...charsetFilters, normalize(), check);
   }
   if (kind === "file") return asBase64(fields, data, charsetFilters);
   if (!isSource(data)) {

@@ -15,12 +15,12 @@ import { isBlank } from "./charset.ts";
 import {
   ENCODING,
   type Fields,
+  ParameterizedValue,
   setDefault,
   setField,
   toFields,
   TYPE,
 } from "./fields.ts";
-import { ParameterizedValue } from "./parameters.ts";
 import { checkContent } from "./sources.ts";
 
 export const MESSAGE_OPTIONS: readonly string[] = [
@@ -153,9 +153,8 @@ export function toEntity(message: Message | Entity): Entity {
     : () => omitted++ === 0;
   const alternatives: Entity[] = [];
   if (text !== undefined) {
-    alternatives.push(
-      entityOfType("text/plain", text, { name: "text", charset, omit }),
-    );
+    const option: TextOption = { name: "text", charset, omit };
+    alternatives.push(entityOfType("text/plain", text, option));
   }
   if (html !== undefined) {
     const page = entityOfType("text/html", html, {
@@ -163,9 +162,8 @@ export function toEntity(message: Message | Entity): Entity {
       charset,
       omit: omit && images.length > 0 ? refuseBlankPage : omit,
     });
-    alternatives.push(
-      ...multipartOf('related; type="text/html"', [page, ...images]),
-    );
+    const related = multipartOf('related; type="text/html"', [page, ...images]);
+    alternatives.push(...related);
   }
   const content = multipartOf("alternative", alternatives);
   const whole = files.length === 0

@@ -12,8 +12,14 @@ import { hasHighByte } from "./charset.ts";
 import { checkLines } from "./check_lines.ts";
 import { convert, encodeBody, encodingOf, type Piece } from "./encode_body.ts";
 import { type Entity, toEntity } from "./entity.ts";
-import { ENCODING, type Fields, setDefault, TYPE } from "./fields.ts";
-import { parametersOf, setDefaultParameter } from "./parameters.ts";
+import {
+  ENCODING,
+  type Fields,
+  parametersOf,
+  setDefault,
+  setDefaultParameter,
+  TYPE,
+} from "./fields.ts";
 import { isContent } from "./sources.ts";
 import { nonAsciiAddresses, writeHeaders } from "./write_headers.ts";
 
@@ -80,7 +86,7 @@ function openMultipart(
       boundary,
     );
   }
-  setDefaultParameter(fields, TYPE, "boundary", boundary);
+  setDefaultParameter(fields, "boundary", boundary);
   const callerBoundaries = given === undefined
     ? outerBoundaries
     : [...outerBoundaries, given];

@@ -13,10 +13,9 @@ import type { Mailbox } from "../content.ts";
 import { type Group, toAddresses, toAddressList, toWire } from "./address.ts";
 import { isAscii } from "./characters.ts";
 import { isLonger } from "./check_lines.ts";
-import type { Fields } from "./fields.ts";
+import { type Fields, ParameterizedValue } from "./fields.ts";
 import type { Requirements } from "./flatten.ts";
 import { toIdentifier, toIdentifiers } from "./identifiers.ts";
-import { ParameterizedValue } from "./parameters.ts";
 
 const ADDRESSES =
   /^(?:(?:resent-)?(?:from|sender|to|cc|bcc)|(?:mail-)?reply-to|mail-followup-to|disposition-notification-to)$/;
