@@ -12,7 +12,7 @@ import type { ClientSettings } from "./settings.ts";
 const KEEPALIVE_TIME = 60;
 
 /** Where to connect to, and how. */
-export interface Endpoint {
+interface Endpoint {
   host: string;
   port: number;
   /** A unix socket to connect to instead. */

@@ -18,7 +18,7 @@ import {
 import type { Reply } from "./types.ts";
 
 /** How a protocol writes its commands and replies. */
-export interface DialogFormat extends ReplyFormat {
+interface DialogFormat extends ReplyFormat {
   /** Turns a command into bytes. The default is UTF-8. */
   encode?: (command: string) => Uint8Array;
 }

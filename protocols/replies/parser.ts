@@ -25,7 +25,7 @@ export interface Fault {
 }
 
 /** How much of the input was used, and what that completed. */
-export interface Parsed {
+interface Parsed {
   used: number;
   result?: Reply | Fault;
 }

@@ -10,20 +10,13 @@ const MOST_NAMED = 10;
 /** The code for "try again later", given where a transaction ended without one. */
 const TRY_LATER = 451;
 
-interface Refusal {
-  code: number;
-  reply: string;
-  /** The message of an error that starts with this refusal. */
-  message: string;
-}
-
 export interface Recipient {
   /** As the caller wrote it. */
   address: string;
   /** As RCPT names it. */
   wire: string;
-  /** The server's latest answer for it, if that was a refusal. */
-  refusal?: Refusal;
+  /** The server's latest answer for it, if that was a refusal. `message` words it for an error. */
+  refusal?: { code: number; reply: string; message: string };
   delivered?: boolean;
 }
 

@@ -6,12 +6,11 @@ import { SocketError } from "../../socket/model/error.ts";
 import { onAbort } from "../../socket/waiting/interrupts.ts";
 import type { ScopedCall } from "../common/call.ts";
 import type { Dialog } from "../replies/dialog.ts";
-import type { Reply } from "../replies/types.ts";
 import { abandon, quit } from "./_disconnect.ts";
 import { makePlan, type Plan } from "./_plan.ts";
 import { type Recipient, resultOf } from "./_recipients.ts";
 import type { Submission } from "./_submission.ts";
-import { type Content, Transaction } from "./_transaction.ts";
+import { Transaction } from "./_transaction.ts";
 import type { SendResult } from "./result.ts";
 import type { Extensions } from "./wire/extensions.ts";
 import { isRefusal } from "./wire/reply_codes.ts";
@@ -112,13 +111,15 @@ export class Session {
       copy?.push(new Uint8Array(chunk));
     }
     const content = { source, onProgress, onChunk };
-    const { text } = await this.#finish(transaction, content, call);
+    const { text } = await transaction.sendMessage(content, call);
+    this.#needsReset = false;
 
     // Somebody has the message now, so no failure may hide that from the caller.
     call.result = (error) => resultOf(recipients, text, error);
     while (copy && transaction.deferred.length > 0) {
       transaction = await this.#begin(plan, transaction.deferred);
-      await this.#finish(transaction, { source: table(copy) }, call);
+      await transaction.sendMessage({ source: table(copy) }, call);
+      this.#needsReset = false;
     }
     return resultOf(recipients, text);
   }
@@ -135,15 +136,5 @@ export class Session {
     const transaction = new Transaction(dialog, plan, recipients);
     await transaction.sendEnvelope();
     return transaction;
-  }
-
-  async #finish(
-    transaction: Transaction,
-    content: Content,
-    call: ScopedCall,
-  ): Promise<Reply> {
-    const reply = await transaction.sendMessage(content, call);
-    this.#needsReset = false;
-    return reply;
   }
 }

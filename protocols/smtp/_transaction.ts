@@ -29,7 +29,7 @@ const SENDING = "send the message";
 const IN_DOUBT = "the whole message was sent, so the server may yet deliver it";
 
 /** The bytes of a message, and who is told of its chunks. */
-export interface Content {
+interface Content {
   source: Source;
   onProgress?: ProgressCallback | undefined;
   onChunk?(chunk: Uint8Array): void;

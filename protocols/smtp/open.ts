@@ -1,11 +1,28 @@
-import { checkOptions, checkSurplus } from "../../internal/check.ts";
+import {
+  checkNoOptions,
+  checkOptions,
+  checkSurplus,
+} from "../../internal/check.ts";
+import type { WaitOptions } from "../../internal/wait_options.ts";
+import type { TlsInfo } from "../../socket/model/tls_options.ts";
 import { runCall } from "../common/call.ts";
+import { CallerStreams } from "../common/streams.ts";
+import { Turns } from "../replies/turns.ts";
 import { openSession } from "./_connect.ts";
-import { QueuedMailer } from "./_queued_mailer.ts";
 import type { Session } from "./_session.ts";
 import { readSettings, SERVER_OPTIONS } from "./_settings.ts";
+import {
+  checkArguments,
+  composeSubmission,
+  MAIL_OPTIONS,
+  readSubmission,
+  SEND_OPTIONS,
+  type Submission,
+} from "./_submission.ts";
 import type { Mailer } from "./mailer.ts";
-import type { ServerOptions } from "./options.ts";
+import { sourcesIn } from "./message/sources.ts";
+import type { MailOptions, SendOptions, ServerOptions } from "./options.ts";
+import type { MailResult, SendResult } from "./result.ts";
 
 /**
  * Connects, starts TLS and logs in, for any number of messages. `timeout` and
@@ -34,4 +51,68 @@ export async function open(options: ServerOptions = {}): Promise<Mailer> {
     (late) => late.destroy(),
   );
   return new QueuedMailer(session);
+}
+
+/** Runs the calls of a mailer on one session, one after another. */
+class QueuedMailer implements Mailer {
+  readonly #session: Session;
+  readonly #turns = new Turns();
+  #closing: Promise<void> | undefined;
+
+  constructor(session: Session) {
+    this.#session = session;
+    session.idle();
+  }
+
+  get closed(): boolean {
+    return this.#closing !== undefined || this.#session.dialog.client.closed;
+  }
+
+  get extensions(): ReadonlyMap<string, readonly string[]> {
+    return this.#session.extensions;
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.#session.dialog.client.tls;
+  }
+
+  async send(...given: SendOptions[]): Promise<SendResult> {
+    const streams = new CallerStreams(sourcesIn(given));
+    try {
+      const options = checkArguments("send()", given, SEND_OPTIONS);
+      return await this.#deliver(readSubmission(options, streams), options);
+    } catch (error) {
+      return await streams.fail(error);
+    }
+  }
+
+  async mail(...given: MailOptions[]): Promise<MailResult> {
+    const streams = new CallerStreams(sourcesIn(given));
+    try {
+      const options = checkArguments("mail()", given, MAIL_OPTIONS);
+      const submission = composeSubmission(options, streams);
+      const result = await this.#deliver(submission, options);
+      return { ...result, messageId: submission.messageId };
+    } catch (error) {
+      return await streams.fail(error);
+    }
+  }
+
+  async close(...given: unknown[]): Promise<void> {
+    checkNoOptions("close()", given);
+    await (this.#closing ??= this.#turns.take(() => this.#session.quit()));
+  }
+
+  [Symbol.asyncDispose](...given: unknown[]): Promise<void> {
+    return this.close(...given);
+  }
+
+  #deliver(submission: Submission, options: WaitOptions): Promise<SendResult> {
+    const session = this.#session;
+    return runCall(`send mail to ${session.dialog.peer}`, options, (call) => {
+      const job = () =>
+        session.deliver(submission, call).finally(() => session.idle());
+      return this.#turns.take(job, call.signal);
+    });
+  }
 }

@@ -149,7 +149,7 @@ function deferredDecoder(
 }
 
 /** What is known of a text before it is read. */
-export interface TextOrigin {
+interface TextOrigin {
   /** Names it in an error. */
   name: string;
   /** Completes "give its charset ...". */

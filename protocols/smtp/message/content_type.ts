@@ -24,7 +24,7 @@ import {
 import { lookAhead, UNCHANGED } from "./look_ahead.ts";
 import { mediaTypeOf } from "./media_type.ts";
 
-export interface ContentType {
+interface ContentType {
   type: string;
   /**
    * The line ends of "text" become CRLF. A "file" arrives byte for byte, and so does
@@ -47,7 +47,7 @@ export function completeContentType(
   const disposition = parametersOf(fields, "content-disposition");
   const given = parametersOf(fields, TYPE);
   const filename = disposition?.parameters.filename ?? given?.parameters.name;
-  const isFile = !!isAttachment || filename !== undefined ||
+  const isFile = isAttachment || filename !== undefined ||
     disposition?.value === "attachment";
   const type = given?.value ??
     (filename === undefined && mayBeText(body, isFile)

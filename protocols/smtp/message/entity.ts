@@ -45,23 +45,18 @@ export class Entity {
   readonly fields: Fields;
   readonly body: unknown;
   /** Whether it is one of `attachments`, and so a file whatever its headers say. */
-  readonly isAttachment: boolean | undefined;
+  isAttachment = false;
   readonly text: TextOption | undefined;
 
-  constructor(
-    fields: Fields,
-    body: unknown,
-    { isAttachment, text }: Partial<Pick<Entity, "isAttachment" | "text">> = {},
-  ) {
+  constructor(fields: Fields, body: unknown, text?: TextOption) {
     this.fields = fields;
     this.body = body;
-    this.isAttachment = isAttachment;
     this.text = text;
   }
 }
 
 function entityOfType(type: string, body: unknown, text?: TextOption): Entity {
-  return new Entity(toFields({ [TYPE]: type }), body, { text });
+  return new Entity(toFields({ [TYPE]: type }), body, text);
 }
 
 /** Wraps several parts in a multipart. One part, or none, stays as it is. */
@@ -92,8 +87,9 @@ function toAttachment(attachment: Attachment): Entity {
     const value = new ParameterizedValue(disposition, { filename });
     set("filename", "content-disposition", value);
   }
-  const content = checkContent("An attachment's body", body);
-  return new Entity(fields, content, { isAttachment: true });
+  const entity = new Entity(fields, checkContent("An attachment's body", body));
+  entity.isAttachment = true;
+  return entity;
 }
 
 /** The platform's name for the option `charset`, which must have bytes to apply to. */
@@ -175,5 +171,9 @@ export function toEntity(message: Message | Entity): Entity {
       `The header ${key} goes with body, not with text, html or attachments`,
     );
   }
-  return new Entity(new Map([...fields, ...whole.fields]), whole.body, whole);
+  return new Entity(
+    new Map([...fields, ...whole.fields]),
+    whole.body,
+    whole.text,
+  );
 }
