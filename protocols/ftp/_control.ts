@@ -1,50 +1,51 @@
 import { deferred } from "../../internal/deferred.ts";
 import { ignore, messageOf } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
-import { withDeadline } from "../../socket/waiting/deadline.ts";
 import { abortedBy, fail } from "../../socket/model/_fail.ts";
-import { onAbort } from "../../socket/waiting/interrupts.ts";
+import type { Client } from "../../socket/model/client.ts";
+import { SocketError } from "../../socket/model/error.ts";
 import { receiverOf } from "../../socket/stream/stream_client.ts";
 import type { TlsSessionGroup } from "../../socket/stream/tls_session_group.ts";
 import { afterIo } from "../../socket/waiting/after_io.ts";
-import type { Client } from "../../socket/model/client.ts";
-import { SocketError } from "../../socket/model/error.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
+import { runCall } from "../common/call.ts";
+import { QUIT_TIME } from "../common/settings.ts";
 import { Dialog, isExpected } from "../replies/dialog.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
 import type { Settings } from "./_settings.ts";
 
-/** The seconds that a goodbye may take, by default. */
-const QUIT_TIME = 1;
 /** Servers send one preliminary reply to a command, and two replies to ABOR. */
 const MOST_EXTRA_REPLIES = 16;
 /** The codes with which a transfer or its ABOR ends, and no other command should. */
 const TRANSFER_ENDS = [225, 226, 426];
 /** The commands after which the session may be in another directory. */
-const MOVES = /^(X?CWD|CDUP|XCUP|SMNT|REIN|USER|SITE|RNTO)\b/i;
+const CHANGES_DIRECTORY = /^(X?CWD|CDUP|XCUP|SMNT|REIN|USER|SITE|RNTO)\b/i;
+/** The commands that PWD can't follow as a marker: they share its code, or their second command must come next. */
+const ALLOWS_NO_MARKER = /^(X?PWD|X?MKD|RNFR|REST)\b/i;
 
-/** What a session has learnt about its server, or has told it. */
-export interface Memory {
+/** What a session has learnt about its server, and what it has set there. */
+export interface ControlState {
   features: Map<string, string>;
   /** The TYPE in force, if that is certain. */
   type?: "a" | "i";
   /** Whether a REST may still be in force, which would shift the next transfer. */
-  restarts?: boolean;
-  /** The ways that have failed here while their fall-back worked. */
-  lacks: Set<"EPSV" | "MLSD" | "LIST -a">;
+  restInForce?: boolean;
+  /** The commands that have failed on this server while their fall-back worked. */
+  unsupported: Set<"EPSV" | "MLSD" | "LIST -a">;
   /** Whether MLSD has been told which facts to give. */
   factsChosen?: boolean;
-  /** Whether the server reads Telnet's commands, once that has mattered. */
+  /** Whether the server reads Telnet's commands. It is tested when a command first has byte 255. */
   telnet?: "yes" | "no" | "unknown";
   /** The last reply of the current call, if it was a refusal. */
-  refusal?: Reply;
+  lastRefusal?: Reply;
   /**
    * Resuming the TLS session is `"possible"` once there was a ticket, `"doubtful"` if the server
    * may have forgotten it since, and `"needless"` once the server has done without.
    */
   resumption?: "possible" | "doubtful" | "needless";
   /** When the TLS session was last known to be alive, by `performance.now()`. */
-  aliveAt: number;
+  tlsAliveAt: number;
   /** Whether a data connection has resumed the TLS session. */
   hasResumed?: boolean;
   /** Whether the server answers a transfer's command only after the handshake, as ftp-srv does. */
@@ -58,34 +59,37 @@ export interface Memory {
 }
 
 /**
- * The control connection.
+ * The control connection, which matches each reply to its command.
  *
  * An exchange is a command with all its replies. Exchanges take turns, and one
  * that has begun always runs to its end, even when its caller has given up: so a
  * reply is never taken for that of a later command. If an exchange can't end, the
  * connection is closed. A reply that nobody asked for is dropped.
+ *
+ * After a transfer or an ABOR, the number of replies still to come isn't known.
+ * So whenever a reply may be left over from one, PWD is sent as a marker: its code,
+ * 257, is like no other, and the last reply before it is the true answer.
  */
 export class Control {
   dialog: Dialog;
-  /** The TLS that this connection and its data connections share. */
-  family: TlsSessionGroup | undefined;
+  /** The TLS session that this connection and its data connections share. */
+  tlsGroup: TlsSessionGroup | undefined;
   readonly settings: Settings;
-  readonly memory: Memory = {
+  readonly state: ControlState = {
     features: new Map(),
-    lacks: new Set(),
-    aliveAt: performance.now(),
+    unsupported: new Set(),
+    tlsAliveAt: performance.now(),
     tildeNames: new Set(),
     settingCommands: new Set(),
   };
   readonly #exchanges = new Turns();
-  #loss: unknown;
-  #watches = false;
+  #closeReason: unknown;
+  #readsWhileIdle = false;
   /** The code of the last reply, if that ended a transfer with success. */
   #transferEnd: number | undefined;
 
   constructor(client: Client, settings: Settings) {
-    const { charset, replyLimit: limit, idleTimeout } = settings;
-    client.settimeout(idleTimeout);
+    const { charset, replyLimit: limit } = settings;
     this.dialog = new Dialog(client, { form: "ftp", limit, ...charset });
     this.settings = settings;
   }
@@ -99,8 +103,8 @@ export class Control {
     return this.#exchange(what, signal, () => this.#ask(what, command));
   }
 
-  /** Sends a command that must succeed for later ones to mean what they say. */
-  async insist(what: string, command: string): Promise<void> {
+  /** Sends a command that later ones depend on, and closes the session if it is refused. No signal stops it. */
+  async expectOrClose(what: string, command: string): Promise<void> {
     await this.#exchange(what, undefined, async () => {
       const reply = await this.#ask(what, command);
       if (!isExpected(reply, 2)) throw this.dialog.refusal(what, reply);
@@ -111,7 +115,11 @@ export class Control {
    * Tries CWD commands until PWD gives the reply `here` again, and gives the index of
    * that one, or 0 if all were refused. A session that ends up elsewhere is closed.
    */
-  findWayBack(what: string, commands: string[], here: Reply): Promise<number> {
+  findSameDirectory(
+    what: string,
+    commands: string[],
+    here: Reply,
+  ): Promise<number> {
     return this.#exchange(what, undefined, async () => {
       let moved = false;
       for (const [index, command] of commands.entries()) {
@@ -124,10 +132,13 @@ export class Control {
     });
   }
 
-  /** Reads while no command is out, so that a reply which comes then is known to be unasked. TLS can't start after this. */
-  watchWhileIdle(): void {
-    this.#watches = true;
-    this.#watch();
+  /**
+   * Reads while no command is out, so that a reply which comes then is known to be
+   * unasked. TLS can't start after this.
+   */
+  readWhileIdle(): void {
+    this.#readsWhileIdle = true;
+    this.#readIfIdle();
   }
 
   /**
@@ -144,7 +155,7 @@ export class Control {
       await this.#dropUnasked(what);
       if (signal.aborted) return undefined;
       const sent = this.dialog.send(command);
-      // At once, so that it is on its way before the data connection closes.
+      // ABOR is sent at once, so that it is on its way before the data connection closes.
       const unlisten = onAbort(
         signal,
         () => this.dialog.send("ABOR").catch(ignore),
@@ -153,7 +164,10 @@ export class Control {
         await sent;
         const first = await this.#read(what, { signal });
         onStart(first);
-        const final = await this.#final(what, first, { signal, timeout: null });
+        const final = await this.#readFinal(what, first, {
+          signal,
+          timeout: null,
+        });
         if (final.code < 300) this.#transferEnd = final.code;
         if (!signal.aborted) return final;
       } catch (error) {
@@ -169,22 +183,25 @@ export class Control {
   /** Says goodbye, and closes whatever the answer. */
   async quit({ timeout = QUIT_TIME, signal }: WaitOptions = {}): Promise<void> {
     const goodbye = () => this.ask("quit", "QUIT");
-    await withDeadline("quit", { timeout, signal }, goodbye).catch(ignore);
+    await runCall("quit", { timeout, signal }, goodbye).catch(ignore);
     this.destroy();
   }
 
-  /** Closes at once. Later calls name the `loss` that led to it. */
-  destroy(loss?: unknown): void {
-    this.#loss ??= loss;
+  /** Closes at once. Later calls name the `reason` in their errors. */
+  destroy(reason?: unknown): void {
+    this.#closeReason ??= reason;
     this.dialog.client.close({ linger: 0 });
-    this.family?.close();
+    this.tlsGroup?.close();
   }
 
   /** Trades connections with another session, while neither has a command out. */
   swapWith(other: Control): void {
     [this.dialog, other.dialog] = [other.dialog, this.dialog];
-    [this.family, other.family] = [other.family, this.family];
-    [this.#loss, other.#loss] = [other.#loss, this.#loss];
+    [this.tlsGroup, other.tlsGroup] = [other.tlsGroup, this.tlsGroup];
+    [this.#closeReason, other.#closeReason] = [
+      other.#closeReason,
+      this.#closeReason,
+    ];
   }
 
   #exchange<T>(
@@ -194,7 +211,7 @@ export class Control {
   ): Promise<T> {
     return this.#exchanges.take(async () => {
       if (signal?.aborted) throw fail(what, abortedBy(signal));
-      if (this.closed) throw fail(what, sessionClosed(this.#loss));
+      if (this.closed) throw fail(what, sessionClosed(this.#closeReason));
       try {
         return await run();
       } catch (error) {
@@ -202,25 +219,30 @@ export class Control {
         this.destroy(reason);
         throw reason;
       } finally {
-        this.#watch();
+        this.#readIfIdle();
       }
     });
   }
 
-  /** A refusal that has arrived outranks the loss that follows it, even if a fall-back was being tried. */
+  /**
+   * If the server refused something and then hung up, the error is that refusal, even if
+   * a fall-back was being tried.
+   */
   async #explain(what: string, error: unknown): Promise<unknown> {
     const isLoss = error instanceof SocketError &&
       (error.code === "closed" || error.code === "reset");
     if (!isLoss) return error;
-    const { refusal } = this.memory;
+    const refusal = this.state.lastRefusal;
     const reason = await this.dialog.explain(what, error);
     return reason === error && refusal
       ? this.dialog.refusal(what, refusal)
       : reason;
   }
 
-  #watch(): void {
-    if (this.#watches && !this.closed) receiverOf(this.dialog.client).listen();
+  #readIfIdle(): void {
+    if (this.#readsWhileIdle && !this.closed) {
+      receiverOf(this.dialog.client).listen();
+    }
   }
 
   async #dropUnasked(what: string): Promise<void> {
@@ -230,7 +252,7 @@ export class Control {
       if (reply?.code === 421) throw this.dialog.refusal(what, reply);
       if (!hasAny) return;
       // More of them may be waiting in the kernel.
-      this.#watch();
+      this.#readIfIdle();
       const delivered = deferred();
       afterIo(delivered.resolve);
       await delivered.promise;
@@ -239,25 +261,24 @@ export class Control {
 
   async #ask(what: string, command?: string): Promise<Reply> {
     if (command !== undefined) {
-      if (MOVES.test(command)) this.memory.directory = undefined;
+      if (CHANGES_DIRECTORY.test(command)) this.state.directory = undefined;
       await this.#dropUnasked(what);
       await this.dialog.send(command);
     }
-    const earlier = this.#transferEnd;
-    const reply = await this.#final(what, await this.#read(what));
+    const transferEnd = this.#transferEnd;
+    const reply = await this.#readFinal(what, await this.#read(what));
     // A transfer's second final reply may have crossed this command.
     const isAnswer = (reply: Reply) =>
       reply.code >= 200 && !isExpected(reply, TRANSFER_ENDS);
-    // PWD can't mark the end here: these share its code, or need their sequel at once.
-    if (/^(X?PWD|X?MKD|RNFR|REST)\b/i.test(command ?? "")) {
+    if (ALLOWS_NO_MARKER.test(command ?? "")) {
       return await this.#readUntil(what, reply, isAnswer);
     }
-    if (isAnswer(reply) && reply.code !== earlier) return reply;
-    return await this.#lastBeforeMark(what, reply);
+    if (isAnswer(reply) && reply.code !== transferEnd) return reply;
+    return await this.#lastBeforeMarker(what, reply);
   }
 
-  /** Sends PWD, whose code marks the end of what came before, and gives the last reply before that. */
-  async #lastBeforeMark(what: string, last: Reply): Promise<Reply> {
+  /** Sends PWD as a marker, and gives the last reply before its answer. */
+  async #lastBeforeMarker(what: string, last: Reply): Promise<Reply> {
     await this.dialog.send("PWD");
     await this.#readUntil(what, last, (reply) => {
       if (reply.code !== 257) last = reply;
@@ -269,13 +290,17 @@ export class Control {
   async #read(what: string, options?: WaitOptions): Promise<Reply> {
     const reply = await this.dialog.read(options);
     this.#transferEnd = undefined;
-    this.memory.refusal = reply.code >= 400 ? reply : undefined;
-    // The server is closing the connection, perhaps since long before the command.
+    this.state.lastRefusal = reply.code >= 400 ? reply : undefined;
+    // 421 says that the server is closing the connection. It may have been sent long before the command.
     if (reply.code === 421) throw this.dialog.refusal(what, reply);
     return reply;
   }
 
-  #final(what: string, first: Reply, options?: WaitOptions): Promise<Reply> {
+  #readFinal(
+    what: string,
+    first: Reply,
+    options?: WaitOptions,
+  ): Promise<Reply> {
     return this.#readUntil(what, first, ({ code }) => code >= 200, options);
   }
 
@@ -287,11 +312,8 @@ export class Control {
   ): Promise<Reply> {
     for (let extra = 0; !isLast(reply); extra++) {
       if (extra === MOST_EXTRA_REPLIES) {
-        throw this.dialog.refusal(
-          what,
-          reply,
-          "that is too many replies to one command",
-        );
+        const advice = "that is too many replies to one command";
+        throw this.dialog.refusal(what, reply, advice);
       }
       reply = await this.#read(what, options);
     }
@@ -307,13 +329,11 @@ export class Control {
     const ends = ({ code }: Reply) =>
       code >= 200 && code !== 500 && code !== 502;
     const first = await this.#readUntil(what, await this.#read(what), ends);
-    await this.#lastBeforeMark(what, first);
+    await this.#lastBeforeMarker(what, first);
   }
 }
 
-export function sessionClosed(loss?: unknown): SocketError {
-  const why = loss === undefined ? "" : ` (${messageOf(loss)})`;
-  return new SocketError("closed", `the session is closed${why}`, {
-    cause: loss,
-  });
+export function sessionClosed(cause?: unknown): SocketError {
+  const why = cause === undefined ? "" : ` (${messageOf(cause)})`;
+  return new SocketError("closed", `the session is closed${why}`, { cause });
 }

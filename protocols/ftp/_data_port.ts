@@ -1,20 +1,21 @@
-// How a data connection comes about: we connect to the server, or it connects to us.
-import { withDeadline } from "../../socket/waiting/deadline.ts";
-import { onAbort } from "../../socket/waiting/interrupts.ts";
+// Makes a data connection. In passive mode we connect to the server, and in active mode it connects to us.
 import type { Address } from "../../socket/model/address.ts";
 import type { Client } from "../../socket/model/client.ts";
-import { connect } from "../../socket/connect.ts";
 import { SocketError } from "../../socket/model/error.ts";
 import { serve } from "../../socket/serve.ts";
+import { onAbort } from "../../socket/waiting/interrupts.ts";
+import { runCall } from "../common/call.ts";
+import { connect } from "../common/connect.ts";
 import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
-import type { Call } from "./_call.ts";
-import { parseEpsv, parsePasv } from "./_values.ts";
+import type { FtpCall } from "./_commands.ts";
+import { eprtCommand, portCommand } from "./wire/commands.ts";
+import { parseEpsv, parsePasv } from "./wire/replies.ts";
 
 /** The seconds after which EPSV's port counts as unreachable, where PASV is left to try. */
 const EPSV_TIME = 5;
 
-/** A data connection that has been agreed. */
+/** A data connection whose port the server and we have agreed on. */
 export interface DataPort {
   /** Gives the connection, once the transfer's command has been sent. */
   take(): Promise<Client>;
@@ -22,9 +23,9 @@ export interface DataPort {
   close(): void;
 }
 
-export async function openDataPort(call: Call): Promise<DataPort> {
-  if (call.control.settings.mode === "active") return await active(call);
-  const client = await passive(call);
+export async function openDataPort(call: FtpCall): Promise<DataPort> {
+  if (call.settings.mode === "active") return await listenActive(call);
+  const client = await connectPassive(call);
   let taken = false;
   return {
     take() {
@@ -36,46 +37,44 @@ export async function openDataPort(call: Call): Promise<DataPort> {
 }
 
 /** An address without its zone, and without the wrapping of IPv4 in IPv6. */
-function bare({ address }: Address): string {
+function plainAddress({ address }: Address): string {
   return address.replace(/^::ffff:(?=\d+\.)|%.*/gi, "");
 }
 
-async function passive(call: Call): Promise<Client> {
-  const { signal, control: { settings, memory, dialog } } = call;
+async function connectPassive(call: FtpCall): Promise<Client> {
+  const { signal, settings, state, control: { dialog } } = call;
   const { mode, idleTimeout, trustPasvAddress } = settings;
   const peer = dialog.client.getpeername();
-  const epsv = async (timeout: number | null) => {
-    const port = await call.query("EPSV", parseEpsv);
-    return await connect({ host: peer.address, port, timeout, signal });
-  };
-  if (mode === "epsv" || mode === "passive" && bare(peer).includes(":")) {
-    return await epsv(idleTimeout);
+  const connectTo = (host: string, port: number, timeout = idleTimeout) =>
+    connect({ host, port, timeout, nodelay: false }, settings, signal);
+  // PASV has no form for an IPv6 address.
+  const isIpv6 = plainAddress(peer).includes(":");
+  if (mode === "epsv" || mode === "passive" && isIpv6) {
+    return await connectTo(peer.address, await call.query("EPSV", parseEpsv));
   }
-  if (mode === "passive" && !memory.lacks.has("EPSV")) {
+  if (mode === "passive" && !state.unsupported.has("EPSV")) {
     try {
-      return await epsv(Math.min(idleTimeout ?? Infinity, EPSV_TIME));
+      const port = await call.query("EPSV", parseEpsv);
+      const timeout = Math.min(idleTimeout ?? Infinity, EPSV_TIME);
+      return await connectTo(peer.address, port, timeout);
     } catch (error) {
-      const mayHelp = error instanceof ProtocolError ||
+      const pasvMayHelp = error instanceof ProtocolError ||
         error instanceof SocketError && error.code !== "permission";
-      if (!mayHelp || signal.aborted || call.control.closed) throw error;
+      if (!pasvMayHelp || signal.aborted || call.control.closed) throw error;
     }
   }
   const { host, port } = await call.query("PASV", parsePasv);
   // Behind NAT a server names a private address, and a hostile one names its victim's.
-  const client = await connect({
-    host: trustPasvAddress && host !== "0.0.0.0" ? host : peer.address,
-    port,
-    timeout: idleTimeout,
-    signal,
-  });
-  memory.lacks.add("EPSV");
+  const isTrusted = trustPasvAddress && host !== "0.0.0.0";
+  const client = await connectTo(isTrusted ? host : peer.address, port);
+  state.unsupported.add("EPSV");
   return client;
 }
 
-async function active(call: Call): Promise<DataPort> {
-  const { signal, control: { settings, dialog } } = call;
+async function listenActive(call: FtpCall): Promise<DataPort> {
+  const { signal, settings, control: { dialog } } = call;
   const local = dialog.client.getsockname();
-  const peer = bare(dialog.client.getpeername());
+  const peer = plainAddress(dialog.client.getpeername());
   const server = await serve({ host: local.address, port: 0, signal });
   const unlisten = onAbort(signal, () => server.close());
   const close = () => {
@@ -83,21 +82,21 @@ async function active(call: Call): Promise<DataPort> {
     server.close();
   };
   try {
-    await announce(call, bare(local), server.getsockname().port);
+    await sendPort(call, plainAddress(local), server.getsockname().port);
   } catch (error) {
     close();
     throw error;
   }
-  const accept = async (signal: AbortSignal) => {
+  const accept = async ({ signal }: { signal: AbortSignal }) => {
     for (;;) {
       const client = await server.accept({ signal });
       // Anyone else who finds the port could read or replace the file (RFC 2577 §8).
-      if (bare(client.getpeername()) === peer) return client;
+      if (plainAddress(client.getpeername()) === peer) return client;
       client.close({ linger: 0 });
     }
   };
   const take = () =>
-    withDeadline(
+    runCall(
       `accept the data connection of ${dialog.peer}`,
       { timeout: settings.idleTimeout, signal },
       accept,
@@ -106,15 +105,13 @@ async function active(call: Call): Promise<DataPort> {
   return { take, close };
 }
 
-async function announce(
-  call: Call,
+async function sendPort(
+  call: FtpCall,
   address: string,
   port: number,
 ): Promise<void> {
-  const isIpv6 = address.includes(":");
-  if (!isIpv6) {
-    const numbers = [...address.split("."), port >> 8, port & 255];
-    if (isExpected(await call.ask(`PORT ${numbers.join(",")}`), 2)) return;
+  if (!address.includes(":")) {
+    if (isExpected(await call.ask(portCommand(address, port)), 2)) return;
   }
-  await call.expect(`EPRT |${isIpv6 ? 2 : 1}|${address}|${port}|`, 2);
+  await call.expect(eprtCommand(address, port), 2);
 }

@@ -1,44 +1,41 @@
 // FTP has no lstat, and CWD and listings follow links. So before a directory is
 // emptied, every sign that it may be a link is looked at.
-import { ProtocolError } from "../error.ts";
 import { isExpected } from "../replies/dialog.ts";
 import type { Reply } from "../replies/types.ts";
-import { type Call, describe } from "./_call.ts";
-import { commandFor } from "./_command.ts";
-import { currentDirectory, inDirectory, splitPath } from "./_files.ts";
+import { describe, type FtpCall } from "./_commands.ts";
+import { currentDirectory, inDirectory } from "./_files.ts";
 import { findEntry, list, usesMlsd } from "./_list.ts";
 import type { Entry } from "./entry.ts";
+import { splitPath, trimPath } from "./wire/path.ts";
 
 /** A server may show directories without end, as through a loop of links. */
-const DEEPEST = 256;
+const MAX_DEPTH = 256;
 
 /** Removes a file or a directory, and with `recursive` what is in it. */
 export function remove(
-  call: Call,
+  call: FtpCall,
   path: string,
   recursive: boolean,
 ): Promise<void> {
   // With a slash at its end, a link's path would mean its target.
-  const parts = path.split("/");
-  while (parts.length > 1 && /^\.?$/.test(parts.at(-1)!)) parts.pop();
-  return removeEntry(call, parts.join("/") || "/", recursive ? DEEPEST : 0);
+  return removeEntry(call, trimPath(path), recursive ? MAX_DEPTH : 0);
 }
 
-/** It goes at most `levels` down. `listed` is the entry, if it came from a listing. */
+/** Goes at most `levels` directories down. `listed` is the entry, if it came from a listing. */
 async function removeEntry(
-  outer: Call,
+  outer: FtpCall,
   path: string,
   levels: number,
   listed?: Entry,
 ): Promise<void> {
-  const call = outer.to(describe("remove", path));
+  const call = outer.named(describe("remove", path));
   // DELE comes first because pyftpdlib lists a link to a directory as a directory.
-  const asFile = await call.ask(await commandFor(call, "DELE", path));
+  const asFile = await call.ask(await call.commandFor("DELE", path));
   if (isExpected(asFile, 2)) return;
-  const rmd = await commandFor(call, "RMD", path);
+  const rmd = await call.commandFor("RMD", path);
   let asDirectory = await call.ask(rmd);
   if (isExpected(asDirectory, 2)) return;
-  if (levels > 0 && await mayEmpty(call, path, asDirectory, listed)) {
+  if (levels > 0 && await isRealDirectory(call, path, asDirectory, listed)) {
     for (const entry of await entriesOf(call, path)) {
       const child = `${path.replace(/\/$/, "")}/${entry.name}`;
       const below = entry.type === "directory" ? levels - 1 : 0;
@@ -51,9 +48,9 @@ async function removeEntry(
   throw call.refusal(asFile, `as a directory, ${JSON.stringify(other)}`);
 }
 
-/** Whether what RMD has just `refused` can be taken for a directory, and not for a link to one. */
-async function mayEmpty(
-  call: Call,
+/** Whether `path` can be taken for a directory, and not for a link to one. `refused` is RMD's reply for it. */
+async function isRealDirectory(
+  call: FtpCall,
   path: string,
   refused: Reply,
   listed: Entry | undefined,
@@ -75,32 +72,28 @@ async function mayEmpty(
   return !await call.attempt(leadsElsewhere(call, parent, name, !!entry));
 }
 
-/** Most servers resolve links in their reply to PWD. */
+/** Whether entering `name` leads out of `parent`. Most servers resolve links in their reply to PWD. */
 async function leadsElsewhere(
-  call: Call,
+  call: FtpCall,
   parent: string,
   name: string,
   isListed: boolean,
 ): Promise<boolean> {
   const here = () => currentDirectory(call);
-  const [outside, inside] = await inDirectory(
-    call,
-    parent,
-    async () => [await here(), await inDirectory(call, name, here)] as const,
-  );
-  // Some servers write paths in another way, or always tell the same.
+  const hereAndBelow = async () =>
+    [await here(), await inDirectory(call, name, here)] as const;
+  const [outside, inside] = await inDirectory(call, parent, hereAndBelow);
+  // Some servers write paths in another way, or give the same one in every directory.
   if (!inside.startsWith("/") || inside === outside && isListed) return false;
   const fold = (path: string) =>
     path.split("/").filter(Boolean).join("/").normalize().toLowerCase();
   return fold(inside) !== fold(`${outside}/${name}`);
 }
 
-async function entriesOf(call: Call, path: string): Promise<Entry[]> {
+async function entriesOf(call: FtpCall, path: string): Promise<Entry[]> {
   const entries = await list(call, path);
   if (entries.some(({ name }) => /[\r\0]/.test(name))) {
-    throw new ProtocolError(
-      `Cannot ${call.what}: a name in it holds CR or NUL`,
-    );
+    throw call.failure("a name in it holds CR or NUL");
   }
   return entries;
 }

@@ -1,5 +1,7 @@
+// Starts transfers, and keeps the TLS session resumable for them.
+//
 // Many servers demand that a data connection resume the control connection's TLS session,
-// and tell so only after STOR has emptied the file. So that is settled before a transfer.
+// and say so only after STOR has emptied the file. So that is tested before a transfer.
 //
 // A session that could be resumed may be lost. Deno uses a ticket of TLS 1.3 only once, and
 // ProFTPD gives no new one during an upload. OpenSSL forgets a session of TLS 1.2 when one of
@@ -9,10 +11,10 @@
 // no data, and is made again on a new control connection.
 import { SocketError } from "../../socket/model/error.ts";
 import { ProtocolError } from "../error.ts";
-import type { Call } from "./_call.ts";
+import type { FtpCall } from "./_commands.ts";
 import { changeDirectory, currentDirectory } from "./_files.ts";
 import { login } from "./_login.ts";
-import { Transfer } from "./_transfer.ts";
+import { type Direction, Transfer } from "./_transfer.ts";
 
 /** The most bytes to read of a listing that only tests the data connection. */
 const PROBE_SIZE = 1024 * 1024;
@@ -22,16 +24,17 @@ const FRESH_TIME = 3000;
 
 /** Gives a transfer that has started, and that the caller must close. */
 export async function startTransfer(
-  call: Call,
-  direction: "in" | "out",
+  call: FtpCall,
+  direction: Direction,
   command: string,
   offset = 0,
 ): Promise<Transfer> {
-  const { memory } = call.control;
+  const { state } = call;
   await prepareResumption(call, direction);
+  // Another login would need the directory. It is asked for now, since a server may hang up with its refusal.
   let directory;
-  if (memory.hasResumed && memory.resumption === "possible") {
-    directory = memory.directory ??= await call.attempt(currentDirectory(call));
+  if (state.hasResumed && state.resumption === "possible") {
+    directory = state.directory ??= await call.attempt(currentDirectory(call));
   }
   while (true) {
     const transfer = new Transfer(call, direction);
@@ -49,56 +52,56 @@ export async function startTransfer(
 
 /** Makes sure that the next data connection will be accepted, as far as that can be known. */
 async function prepareResumption(
-  call: Call,
-  direction: "in" | "out",
+  call: FtpCall,
+  direction: Direction,
 ): Promise<void> {
-  const { family, memory, dialog } = call.control;
-  if (!family || memory.resumption === "needless") return;
-  const isOld = performance.now() - memory.aliveAt > FRESH_TIME;
-  if (memory.resumption !== "doubtful" && await family.canResume()) {
-    memory.resumption = "possible";
+  const { tlsGroup, state, dialog } = call.control;
+  if (!tlsGroup || state.resumption === "needless") return;
+  const isOld = performance.now() - state.tlsAliveAt > FRESH_TIME;
+  if (state.resumption !== "doubtful" && await tlsGroup.canResume()) {
+    state.resumption = "possible";
     // A refused download harms nothing, and is made again if the server is known to resume.
-    if (isOld && (direction === "out" || !memory.hasResumed)) {
-      memory.resumption = "doubtful";
-      await recover(call);
+    if (isOld && (direction === "upload" || !state.hasResumed)) {
+      state.resumption = "doubtful";
+      await restoreResumption(call);
     }
-  } else if (memory.resumption || isOld && !family.obstacle) {
-    await recover(call);
-  } else if (direction === "out" && await isRefused(call)) {
+  } else if (state.resumption || isOld && !tlsGroup.obstacle) {
+    await restoreResumption(call);
+  } else if (direction === "upload" && await listingIsRefused(call)) {
     throw new SocketError(
       "unsupported",
       `Cannot ${call.what}: ${dialog.peer} demands that data connections resume the TLS session, but ` +
-        (family.obstacle ?? "it gave no means to do so"),
+        (tlsGroup.obstacle ?? "it gave no means to do so"),
     );
   }
 }
 
-async function recover(call: Call): Promise<void> {
-  const { memory } = call.control;
+/** Tests a TLS session that may be lost, and logs in again if it is. */
+async function restoreResumption(call: FtpCall): Promise<void> {
+  const { state } = call;
   // This comes first because vsftpd hangs up after a data connection that didn't resume.
   const directory = await currentDirectory(call);
-  if (await call.control.family!.canResume()) {
-    if (await isRefused(call)) await loginAgain(call, directory);
-    else if (memory.resumption === "doubtful") memory.resumption = "possible";
+  if (await call.control.tlsGroup!.canResume()) {
+    if (await listingIsRefused(call)) return await loginAgain(call, directory);
+    if (state.resumption === "doubtful") state.resumption = "possible";
     return;
   }
   try {
     await loginAgain(call, directory);
   } catch (error) {
     // The server may allow only one login, and need no resumption.
-    if (call.signal.aborted || await isRefused(call)) throw error;
+    if (call.signal.aborted || await listingIsRefused(call)) throw error;
   }
 }
 
 /** Whether a listing, which harms nothing, fails for want of resumption. */
-async function isRefused(call: Call): Promise<boolean> {
-  const transfer = new Transfer(call, "in");
+async function listingIsRefused(call: FtpCall): Promise<boolean> {
+  const transfer = new Transfer(call, "download");
   try {
     await transfer.start("LIST");
-    for (
-      let count = 0, chunk;
-      count < PROBE_SIZE && (chunk = await transfer.read());
-    ) {
+    for (let count = 0; count < PROBE_SIZE;) {
+      const chunk = await transfer.read();
+      if (!chunk) break;
       count += chunk.length;
     }
   } catch (error) {
@@ -109,20 +112,19 @@ async function isRefused(call: Call): Promise<boolean> {
   return transfer.lacksResumption;
 }
 
-/** If it fails, the session keeps its connection. */
-async function loginAgain(call: Call, directory: string): Promise<void> {
-  const { control, what, signal } = call;
-  const { memory } = control;
+/** Moves the session to a new control connection with the same settings. If that fails, it keeps the old one. */
+async function loginAgain(call: FtpCall, directory: string): Promise<void> {
+  const { control, what, signal, state } = call;
   const other = await login(control.settings, signal, async (opening) => {
-    const again = opening.to(what);
-    for (const line of memory.settingCommands) await again.ask(line);
+    const again = opening.named(what);
+    for (const line of state.settingCommands) await again.ask(line);
     await changeDirectory(again, directory);
-    if (memory.type) await again.setType(memory.type);
+    if (state.type) await again.setType(state.type);
   });
   if (!signal.aborted) {
     control.swapWith(other);
-    memory.resumption = "possible";
-    memory.aliveAt = other.memory.aliveAt;
+    state.resumption = "possible";
+    state.tlsAliveAt = other.state.tlsAliveAt;
   }
   await other.quit({ signal });
 }

@@ -6,29 +6,32 @@ import {
 } from "../../internal/check.ts";
 import { WAIT_OPTIONS, type WaitOptions } from "../../internal/wait_options.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { checkWait } from "../../socket/waiting/call_queue.ts";
-import { withDeadline } from "../../socket/waiting/deadline.ts";
 import { fail } from "../../socket/model/_fail.ts";
-import { onAbort } from "../../socket/waiting/interrupts.ts";
+import { checkWait } from "../../socket/waiting/call_queue.ts";
+import { runCall } from "../common/call.ts";
+import { CallerStreams } from "../common/streams.ts";
 import { Turns } from "../replies/turns.ts";
 import type { Reply } from "../replies/types.ts";
-import { Call, describe } from "./_call.ts";
-import { checkText } from "./_charset.ts";
-import { commandFor, escapeIac } from "./_command.ts";
+import { describe, forwardAbort, FtpCall } from "./_commands.ts";
 import { type Control, sessionClosed } from "./_control.ts";
-import { GET_OPTIONS, planDownload } from "./_download.ts";
-import { expandDirectory, expandHome } from "./_enter.ts";
+import { download } from "./_download.ts";
 import {
   changeDirectory,
   currentDirectory,
   fileSize,
   makeDirectories,
 } from "./_files.ts";
-import { list, LISTING_LIMIT } from "./_list.ts";
-import { withLoan } from "./_loan.ts";
+import { expandDirectory, expandHome } from "./_home.ts";
+import { list } from "./_list.ts";
 import { remove } from "./_remove.ts";
-import { planUpload, PUT_OPTIONS } from "./_upload.ts";
-import { parseTime } from "./_values.ts";
+import {
+  GET_OPTIONS,
+  LISTING_LIMIT,
+  PUT_OPTIONS,
+  readDownloadSettings,
+  readUploadSettings,
+} from "./_settings.ts";
+import { upload } from "./_upload.ts";
 import type { Entry } from "./entry.ts";
 import type {
   GetIntoOptions,
@@ -38,21 +41,26 @@ import type {
   RecursiveOptions,
 } from "./options.ts";
 import type { Session } from "./session.ts";
+import { checkText } from "./wire/charset.ts";
+import { parseTime } from "./wire/replies.ts";
 
 /** The commands whose effect lasts for the session. */
 const SETTING =
   /^(OPTS|LANG|MODE|STRU|CLNT|SITE +(UMASK|IDLE|NAMEFMT|LISTFMT)) /i;
 
-function checkKeys(
-  options: WaitOptions,
+/**
+ * Checks what a method was `given`. It takes `count` arguments, of which the last has
+ * `timeout`, `signal` and the options `keys`.
+ */
+function checkCall(
+  name: string,
+  given: IArguments,
+  count: number,
   keys: readonly string[] = [],
 ): void {
+  checkSurplus(name, given, count);
+  const { [count - 1]: options = {} } = given;
   checkWait(options, [...keys, ...WAIT_OPTIONS]);
-}
-
-function isRecursive(options: RecursiveOptions): boolean {
-  checkKeys(options, ["recursive"]);
-  return checkBoolean("recursive", options.recursive ?? false);
 }
 
 /** Checks each call's arguments, and gives it its turn and its deadline. */
@@ -67,82 +75,77 @@ export class FtpSession implements Session {
   }
 
   get features(): ReadonlyMap<string, string> {
-    return this.#control.memory.features;
+    return this.#control.state.features;
   }
 
   get closed(): boolean {
     return this.#closing.signal.aborted || this.#control.closed;
   }
 
-  async list(
-    path = "",
-    options: ListOptions = {},
-  ): Promise<Entry[]> {
-    if (path !== "") this.#check("path", path);
-    checkSurplus("list()", arguments, 2);
-    checkKeys(options, ["limit"]);
+  async list(path = "", options: ListOptions = {}): Promise<Entry[]> {
+    if (path !== "") this.#checkText("path", path);
+    checkCall("list()", arguments, 2, ["limit"]);
     const limit = checkLimit("limit", options.limit ?? LISTING_LIMIT);
-    return await this.#run(
-      describe("list", path || "."),
-      options,
-      async (call) => list(call, await expandDirectory(call, path), limit),
-    );
+    const what = describe("list", path || ".");
+    return await this.#run(what, options, async (call) => {
+      return await list(call, await expandDirectory(call, path), limit);
+    });
   }
 
   get(path: string, options: GetIntoOptions): Promise<number>;
   get(path: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>>;
-  get(
+  async get(
     path: string,
     options: Partial<GetIntoOptions> = {},
   ): Promise<unknown> {
-    return withLoan(options?.sink, (pump) => {
-      checkSurplus("get()", arguments, 2);
-      checkKeys(options, GET_OPTIONS);
-      const job = planDownload(this.#check("path", path), options, pump);
-      return this.#runOn("get", path, options, job);
-    });
+    const streams = new CallerStreams([options?.sink]);
+    try {
+      checkCall("get()", arguments, 2, GET_OPTIONS);
+      const what = this.#describe("get", path);
+      const transfer = readDownloadSettings(path, options);
+      return await this.#run(what, options, async (call) => {
+        const file = await expandHome(call, path);
+        return await download(call, file, transfer, streams);
+      });
+    } catch (error) {
+      return await streams.fail(error);
+    }
   }
 
-  put(
+  async put(
     path: string,
     content: Bytes | Source,
     options: PutOptions = {},
   ): Promise<number> {
-    return withLoan(content, (pump) => {
-      checkSurplus("put()", arguments, 3);
-      checkKeys(options, PUT_OPTIONS);
-      const job = planUpload(this.#check("path", path), content, options, pump);
-      return this.#runOn("put", path, options, job);
+    const streams = new CallerStreams([content]);
+    try {
+      checkCall("put()", arguments, 3, PUT_OPTIONS);
+      const what = this.#describe("put", path);
+      const transfer = readUploadSettings(path, content, options);
+      return await this.#run(what, options, async (call) => {
+        const file = await expandHome(call, path);
+        return await upload(call, file, transfer, streams);
+      });
+    } catch (error) {
+      return await streams.fail(error);
+    }
+  }
+
+  async size(path: string, options: WaitOptions = {}): Promise<number> {
+    checkCall("size()", arguments, 2);
+    const what = this.#describe("get the size of", path);
+    return await this.#run(what, options, async (call) => {
+      return await fileSize(call, await expandHome(call, path));
     });
   }
 
-  async size(
-    path: string,
-    options: WaitOptions = {},
-  ): Promise<number> {
-    checkSurplus("size()", arguments, 2);
-    checkKeys(options);
-    return await this.#runOn(
-      "get the size of",
-      path,
-      options,
-      fileSize,
-    );
-  }
-
-  async modified(
-    path: string,
-    options: WaitOptions = {},
-  ): Promise<Date> {
-    checkSurplus("modified()", arguments, 2);
-    checkKeys(options);
-    return await this.#runOn(
-      "get the time of",
-      path,
-      options,
-      async (call, path) =>
-        call.query(await commandFor(call, "MDTM", path), parseTime),
-    );
+  async modified(path: string, options: WaitOptions = {}): Promise<Date> {
+    checkCall("modified()", arguments, 2);
+    const what = this.#describe("get the time of", path);
+    return await this.#run(what, options, async (call) => {
+      const file = await expandHome(call, path);
+      return await call.query(await call.commandFor("MDTM", file), parseTime);
+    });
   }
 
   async rename(
@@ -150,110 +153,79 @@ export class FtpSession implements Session {
     to: string,
     options: WaitOptions = {},
   ): Promise<void> {
-    checkSurplus("rename()", arguments, 3);
-    checkKeys(options);
-    const what = `${describe("rename", this.#check("from", from))} ${
-      describe("to", this.#check("to", to))
-    }`;
+    checkCall("rename()", arguments, 3);
+    this.#checkText("from", from);
+    this.#checkText("to", to);
+    const what = `${describe("rename", from)} ${describe("to", to)}`;
     await this.#run(what, options, async (call) => {
-      const rnto = await commandFor(call, "RNTO", await expandHome(call, to));
-      const old = await expandHome(call, from);
-      await call.expect(await commandFor(call, "RNFR", old), 350);
+      // Preparing a command may take other commands, and none may come between these two.
+      const rnto = await call.commandFor("RNTO", await expandHome(call, to));
+      const rnfr = await call.commandFor("RNFR", await expandHome(call, from));
+      await call.expect(rnfr, 350);
       await call.expect(rnto, 2);
     });
   }
 
-  async remove(
-    path: string,
-    options: RecursiveOptions = {},
-  ): Promise<void> {
-    checkSurplus("remove()", arguments, 2);
-    const recursive = isRecursive(options);
-    await this.#runOn(
-      "remove",
-      path,
-      options,
-      (call, path) => remove(call, path, recursive),
-      // A whole home directory is never what is meant.
-      /^~[^/]*[/.]*$/.test(path) ? () => path : expandHome,
-    );
+  async remove(path: string, options: RecursiveOptions = {}): Promise<void> {
+    checkCall("remove()", arguments, 2, ["recursive"]);
+    const recursive = checkBoolean("recursive", options.recursive ?? false);
+    await this.#run(this.#describe("remove", path), options, async (call) => {
+      // Removing a whole home directory is never what is meant.
+      const isWholeHome = /^~[^/]*[/.]*$/.test(path);
+      const target = isWholeHome ? path : await expandHome(call, path);
+      await remove(call, target, recursive);
+    });
   }
 
-  async mkdir(
-    path: string,
-    options: RecursiveOptions = {},
-  ): Promise<void> {
-    checkSurplus("mkdir()", arguments, 2);
-    const recursive = isRecursive(options);
-    await this.#runOn<unknown>(
-      "make the directory",
-      path,
-      options,
-      async (call, path) =>
-        recursive
-          ? makeDirectories(call, path)
-          : call.expect(await commandFor(call, "MKD", path), 2),
-    );
+  async mkdir(path: string, options: RecursiveOptions = {}): Promise<void> {
+    checkCall("mkdir()", arguments, 2, ["recursive"]);
+    const recursive = checkBoolean("recursive", options.recursive ?? false);
+    const what = this.#describe("make the directory", path);
+    await this.#run(what, options, async (call) => {
+      const directory = await expandHome(call, path);
+      if (recursive) await makeDirectories(call, directory);
+      else await call.expect(await call.commandFor("MKD", directory), 2);
+    });
   }
 
-  async cwd(
-    path: string,
-    options: WaitOptions = {},
-  ): Promise<void> {
-    checkSurplus("cwd()", arguments, 2);
-    checkKeys(options);
-    await this.#runOn(
-      "enter",
-      path,
-      options,
-      changeDirectory,
-      expandDirectory,
-    );
+  async cwd(path: string, options: WaitOptions = {}): Promise<void> {
+    checkCall("cwd()", arguments, 2);
+    await this.#run(this.#describe("enter", path), options, async (call) => {
+      await changeDirectory(call, await expandDirectory(call, path));
+    });
   }
 
   async pwd(options: WaitOptions = {}): Promise<string> {
-    checkSurplus("pwd()", arguments, 1);
-    checkKeys(options);
-    return await this.#run(
-      "get the current directory",
-      options,
-      currentDirectory,
-    );
+    checkCall("pwd()", arguments, 1);
+    const what = "get the current directory";
+    return await this.#run(what, options, currentDirectory);
   }
 
-  async command(
-    line: string,
-    options: WaitOptions = {},
-  ): Promise<Reply> {
-    checkSurplus("command()", arguments, 2);
-    checkKeys(options);
+  async command(line: string, options: WaitOptions = {}): Promise<Reply> {
+    checkCall("command()", arguments, 2);
+    this.#checkText("line", line);
     // Errors name only the verb: its argument may be a password.
-    const verb = /^[a-z]{3,4}(?= |$)/i.exec(this.#check("line", line))?.[0]
-      .toUpperCase();
-    const { memory } = this.#control;
-    return await this.#run(
-      `run ${verb ?? "a command"}`,
-      options,
-      async (call) => {
-        if (verb === "PASS" || verb === "ACCT") {
-          call.control.dialog.conceal(line.slice(5));
-        }
-        const command = await escapeIac(call, line);
-        memory.type = undefined;
-        if (verb === "REST") memory.restarts = true;
-        const reply = await call.expect(command, [2, 3]);
-        if (SETTING.test(line)) {
-          memory.settingCommands.delete(command);
-          memory.settingCommands.add(command);
-        }
-        return reply;
-      },
-    );
+    const verb = /^[a-z]{3,4}(?= |$)/i.exec(line)?.[0].toUpperCase();
+    const what = `run ${verb ?? "a command"}`;
+    return await this.#run(what, options, async (call) => {
+      const { control, state } = call;
+      if (verb === "PASS" || verb === "ACCT") {
+        control.dialog.conceal(line.slice(5));
+      }
+      const command = await call.escapeIac(line);
+      state.type = undefined;
+      if (verb === "REST") state.restInForce = true;
+      const reply = await call.expect(command, [2, 3]);
+      if (SETTING.test(line)) {
+        state.settingCommands.delete(command);
+        state.settingCommands.add(command);
+      }
+      return reply;
+    });
   }
 
   async close(options: WaitOptions = {}): Promise<void> {
-    checkSurplus("close()", arguments, 1);
-    checkKeys(options);
+    checkCall("close()", arguments, 1);
     await (this.#closed ??= this.#quit(options));
   }
 
@@ -264,60 +236,47 @@ export class FtpSession implements Session {
   async #quit(options: WaitOptions): Promise<void> {
     this.#closing.abort(sessionClosed());
     await this.#control.quit(options);
+    // This waits until the pending calls have tidied up.
     await this.#turns.take(() => Promise.resolve());
   }
 
-  #check(name: string, text: string): string {
-    if (checkText(name, text, this.#control.settings.charset) !== "") {
-      return text;
-    }
-    throw new TypeError(`${name} must not be empty`);
+  #checkText(name: string, text: string): void {
+    checkText(name, text, this.#control.settings.charset);
+    if (text === "") throw new TypeError(`${name} must not be empty`);
   }
 
-  #runOn<T>(
-    action: string,
-    path: string,
-    options: WaitOptions,
-    job: (call: Call, path: string) => Promise<T>,
-    expand: (call: Call, path: string) => string | Promise<string> = expandHome,
-  ): Promise<T> {
-    return this.#run(
-      describe(action, this.#check("path", path)),
-      options,
-      async (call) => job(call, await expand(call, path)),
-    );
+  /** Checks the argument `path`, and gives the words that complete "Cannot ...". */
+  #describe(action: string, path: string): string {
+    this.#checkText("path", path);
+    return describe(action, path);
   }
 
+  /** Runs a job in its turn. Its call's signal aborts at its deadline, and when the session is closed. */
   #run<T>(
     what: string,
     options: WaitOptions,
-    job: (call: Call) => Promise<T>,
+    job: (call: FtpCall) => Promise<T>,
   ): Promise<T> {
     const control = this.#control;
     const closing = this.#closing.signal;
-    return withDeadline(
-      `${what} at ${control.dialog.peer}`,
-      options,
-      async (deadline) => {
-        const stop = new AbortController();
-        const end = () =>
-          stop.abort(deadline.aborted ? deadline.reason : closing.reason);
-        const unlisten = [onAbort(deadline, end), onAbort(closing, end)];
-        if (closing.aborted) end();
-        try {
-          return await this.#turns.take(
-            () => {
-              control.memory.refusal = undefined;
-              return job(new Call(control, what, stop.signal));
-            },
-            stop.signal,
-          );
-        } catch (error) {
-          throw closing.aborted ? fail(what, closing.reason) : error;
-        } finally {
-          for (const undo of unlisten) undo();
-        }
-      },
-    );
+    const stop = new AbortController();
+    const start = () => {
+      control.state.lastRefusal = undefined;
+      return job(new FtpCall(control, what, stop.signal));
+    };
+    const whatAndWhere = `${what} at ${control.dialog.peer}`;
+    return runCall(whatAndWhere, options, async ({ signal }) => {
+      const unlisten = [
+        forwardAbort(signal, stop),
+        forwardAbort(closing, stop),
+      ];
+      try {
+        return await this.#turns.take(start, stop.signal);
+      } catch (error) {
+        throw closing.aborted ? fail(what, closing.reason) : error;
+      } finally {
+        for (const undo of unlisten) undo();
+      }
+    });
   }
 }

@@ -1,18 +1,34 @@
+// Checks the options of a connection, a download and an upload, before anything is sent.
+import { type Bytes, toBytes } from "../../internal/bytes.ts";
 import {
   checkBoolean,
   checkChoice,
+  checkFunction,
+  checkInteger,
   checkLimit,
   checkObject,
 } from "../../internal/check.ts";
 import { WAIT_OPTIONS } from "../../internal/wait_options.ts";
-import { checkTls, CLIENT_TLS } from "../../socket/model/_check_tls.ts";
+import { checkSink } from "../../ltn12/_to_sink.ts";
+import { string } from "../../ltn12/source/string.ts";
+import type { ProgressCallback, Sink, Source } from "../../ltn12/types.ts";
 import type { TlsOptions } from "../../socket/model/tls_options.ts";
 import { credentialsOf, readClientUrl } from "../common/client_url.ts";
-import { checkIdleTimeout } from "../common/settings.ts";
-import { REPLY_LIMIT } from "../replies/parser.ts";
-import { type Charset, checkEncoding, checkText } from "./_charset.ts";
-import { readUrlPath, type UrlPath } from "./_url_path.ts";
-import type { OpenOptions, UrlOption } from "./options.ts";
+import {
+  checkClientTls,
+  DIALOG_OPTIONS,
+  type DialogSettings,
+  readDialogSettings,
+} from "../common/settings.ts";
+import type {
+  GetIntoOptions,
+  OpenOptions,
+  PutOptions,
+  TransferOptions,
+  UrlOption,
+} from "./options.ts";
+import { type Charset, checkEncoding, checkText } from "./wire/charset.ts";
+import { readUrlPath, type UrlPath } from "./wire/path.ts";
 
 export const OPEN_OPTIONS: readonly string[] = [
   "url",
@@ -23,26 +39,31 @@ export const OPEN_OPTIONS: readonly string[] = [
   "tls",
   "mode",
   "encoding",
-  "idleTimeout",
-  "replyLimit",
+  ...DIALOG_OPTIONS,
   "trustPasvAddress",
   "trustFinalReply",
   ...WAIT_OPTIONS,
 ];
+const TRANSFER_OPTIONS = ["type", "offset", "onProgress"];
+export const GET_OPTIONS: readonly string[] = [
+  ...TRANSFER_OPTIONS,
+  "sink",
+  "limit",
+];
+export const PUT_OPTIONS: readonly string[] = [...TRANSFER_OPTIONS, "append"];
 
+export const LISTING_LIMIT = 64 * 1024 * 1024;
+/** The default limit of a download without a sink. */
+const MEMORY_LIMIT = 256 * 1024 * 1024;
+const MODES = ["passive", "epsv", "pasv", "active"] as const;
 const PORT = 21;
 const IMPLICIT_TLS_PORT = 990;
 
-type Defaulted =
-  | "security"
-  | "mode"
-  | "idleTimeout"
-  | "replyLimit"
-  | "trustPasvAddress"
-  | "trustFinalReply";
+type Defaulted = "security" | "mode" | "trustPasvAddress" | "trustFinalReply";
 
-/** A URL and its options, checked. */
-export interface Settings extends Required<Pick<OpenOptions, Defaulted>> {
+/** A URL and the options of a connection, checked. */
+export interface Settings
+  extends DialogSettings, Required<Pick<OpenOptions, Defaulted>> {
   host: string;
   port: number;
   path: UrlPath;
@@ -53,8 +74,27 @@ export interface Settings extends Required<Pick<OpenOptions, Defaulted>> {
   charset: Charset;
 }
 
-/** The one table that both forms of a call come to. */
-export function tableOf<T extends object>(
+interface TransferSettings {
+  offset: number;
+  onProgress: ProgressCallback | undefined;
+}
+
+export interface DownloadSettings extends TransferSettings {
+  sink: Sink | undefined;
+  /** The command, if the download is of a directory's listing. */
+  listing: "LIST" | "NLST" | undefined;
+  binary: boolean;
+  limit: number;
+}
+
+export interface UploadSettings extends TransferSettings {
+  source: Source;
+  type: "a" | "i";
+  append: boolean;
+}
+
+/** The options of a call, with its `url`, whether it was given a URL and options or one table. */
+export function mergeArguments<T extends object>(
   first: string | URL | T & UrlOption,
   options: T | undefined,
 ): T & UrlOption {
@@ -89,7 +129,7 @@ export function readSettings(options: OpenOptions & UrlOption): Settings {
   if (security === "none" && (tls !== undefined || url.scheme === "ftps")) {
     throw new TypeError('security "none" contradicts tls and ftps://');
   }
-  if (tls !== undefined) checkTls(tls, CLIENT_TLS);
+  checkClientTls(tls);
 
   const charset = checkEncoding(options.encoding ?? "utf-8");
   const { user, password } = credentialsOf(url, options);
@@ -110,16 +150,77 @@ export function readSettings(options: OpenOptions & UrlOption): Settings {
       ...tls,
       hostname: tls?.hostname ?? url.host,
     },
-    mode: checkChoice("mode", options.mode ?? "passive", [
-      "passive",
-      "epsv",
-      "pasv",
-      "active",
-    ]),
+    mode: checkChoice("mode", options.mode ?? "passive", MODES),
     charset,
-    idleTimeout: checkIdleTimeout(options.idleTimeout),
-    replyLimit: checkLimit("replyLimit", options.replyLimit ?? REPLY_LIMIT),
+    ...readDialogSettings(options),
     trustPasvAddress: flag("trustPasvAddress"),
     trustFinalReply: flag("trustFinalReply"),
   };
+}
+
+export function readDownloadSettings(
+  path: string,
+  options: Partial<GetIntoOptions>,
+  defaultType = "i",
+): DownloadSettings {
+  const { sink } = options;
+  const type = checkChoice("type", options.type ?? defaultType, [
+    "a",
+    "i",
+    "d",
+  ]);
+  const listing = type === "d"
+    ? "NLST"
+    : isDirectory(path)
+    ? "LIST"
+    : undefined;
+  const binary = type === "i" && !listing;
+  const shared = readTransferSettings(options, binary);
+  const usual = listing ? LISTING_LIMIT : sink ? Infinity : MEMORY_LIMIT;
+  const limit = checkLimit("limit", options.limit ?? usual);
+  if (sink !== undefined && checkSink("sink", sink).locked) {
+    throw new TypeError("sink is already being written");
+  }
+  return { ...shared, sink, listing, binary, limit };
+}
+
+export function readUploadSettings(
+  path: string,
+  content: Bytes | Source,
+  options: PutOptions,
+  defaultType = "i",
+): UploadSettings {
+  if (isDirectory(path)) {
+    throw new TypeError(
+      "An upload needs the name of a file, not of a directory",
+    );
+  }
+  const type = checkChoice("type", options.type ?? defaultType, ["a", "i"]);
+  const shared = readTransferSettings(options, type === "i");
+  const append = checkBoolean("append", options.append ?? false);
+  if (append && shared.offset > 0) {
+    throw new TypeError("Give append or offset, not both");
+  }
+  const source = content instanceof ReadableStream
+    ? content
+    : string(toBytes(content, "content"));
+  if (source.locked) throw new TypeError("source is already being read");
+  return { ...shared, source, type, append };
+}
+
+function isDirectory(path: string): boolean {
+  return path === "" || path.endsWith("/");
+}
+
+function readTransferSettings(
+  { offset = 0, onProgress }: TransferOptions,
+  binary: boolean,
+): TransferSettings {
+  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
+  if (checkInteger("offset", offset) === 0 || binary) {
+    return { offset, onProgress };
+  }
+  throw new TypeError(
+    'offset needs a file and type "i": line ends would shift it',
+  );
 }

@@ -1,8 +1,15 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
-import { GET_OPTIONS, planDownload } from "./_download.ts";
-import { withLoan } from "./_loan.ts";
-import { once } from "./_once.ts";
-import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
+import { CallerStreams } from "../common/streams.ts";
+import type { FtpCall } from "./_commands.ts";
+import { withConnection } from "./_connect.ts";
+import { download } from "./_download.ts";
+import {
+  GET_OPTIONS,
+  mergeArguments,
+  OPEN_OPTIONS,
+  readDownloadSettings,
+  readSettings,
+} from "./_settings.ts";
 import type {
   GetIntoOptions,
   GetOptions,
@@ -50,17 +57,17 @@ export async function get(
   first: string | URL | UrlOption & Options,
   second?: Options,
 ): Promise<unknown> {
-  const options = tableOf(first, second);
-  return await withLoan(options.sink, (pump) => {
+  const options = mergeArguments(first, second);
+  const streams = new CallerStreams([options.sink]);
+  try {
     checkSurplus("get()", arguments, 2);
     checkOptions("options", options, [...OPEN_OPTIONS, ...GET_OPTIONS]);
     const settings = readSettings(options);
-    const type = options.type ?? settings.path.type as Options["type"];
-    return once(
-      "get",
-      settings,
-      options,
-      planDownload(settings.path.name, { ...options, type }, pump),
-    );
-  });
+    const { name, type } = settings.path;
+    const transfer = readDownloadSettings(name, options, type);
+    const job = (call: FtpCall) => download(call, name, transfer, streams);
+    return await withConnection("get", settings, options, job);
+  } catch (error) {
+    return await streams.fail(error);
+  }
 }

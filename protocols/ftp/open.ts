@@ -1,10 +1,10 @@
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
-import { withDeadline } from "../../socket/waiting/deadline.ts";
-import { show } from "../../socket/model/_target.ts";
-import { enter } from "./_enter.ts";
-import { login } from "./_login.ts";
+import { runCall } from "../common/call.ts";
+import { showServer } from "../common/connect.ts";
+import { connect } from "./_connect.ts";
+import type { Control } from "./_control.ts";
 import { FtpSession } from "./_session.ts";
-import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
+import { mergeArguments, OPEN_OPTIONS, readSettings } from "./_settings.ts";
 import type { OpenOptions, UrlOption } from "./options.ts";
 import type { Session } from "./session.ts";
 
@@ -36,25 +36,21 @@ export async function open(
   first: string | URL | UrlOption & OpenOptions,
   second?: OpenOptions,
 ): Promise<Session> {
-  const options = tableOf(first, second);
+  const options = mergeArguments(first, second);
   checkSurplus("open()", arguments, 2);
   checkOptions("options", options, OPEN_OPTIONS);
   const settings = readSettings(options);
-  const { host: address, port, path: { directories, name, type } } = settings;
+  const { directories, name, type } = settings.path;
   if (type !== undefined && type !== "d") {
     throw new TypeError(
       "url must name a directory: give each transfer its own type",
     );
   }
-  const control = await withDeadline(
-    `open a session at ${show({ address, port, family: undefined })}`,
+  const path = name ? [...directories, name] : directories;
+  const control = await runCall<Control>(
+    `open a session at ${showServer(settings)}`,
     options,
-    (signal) =>
-      login(
-        settings,
-        signal,
-        (call) => enter(call, name ? [...directories, name] : directories),
-      ),
+    ({ signal }) => connect(settings, path, signal),
     (late) => late.destroy(),
   );
   return new FtpSession(control);

@@ -2,11 +2,20 @@ import type { Bytes } from "../../internal/bytes.ts";
 import { checkOptions, checkSurplus } from "../../internal/check.ts";
 import { checkSource } from "../../ltn12/_to_source.ts";
 import type { Source } from "../../ltn12/types.ts";
-import { withLoan } from "./_loan.ts";
-import { once } from "./_once.ts";
-import { OPEN_OPTIONS, readSettings, tableOf } from "./_settings.ts";
-import { planUpload, PUT_OPTIONS } from "./_upload.ts";
+import { CallerStreams } from "../common/streams.ts";
+import type { FtpCall } from "./_commands.ts";
+import { withConnection } from "./_connect.ts";
+import {
+  mergeArguments,
+  OPEN_OPTIONS,
+  PUT_OPTIONS,
+  readSettings,
+  readUploadSettings,
+} from "./_settings.ts";
+import { upload } from "./_upload.ts";
 import type { OpenOptions, PutOptions, UrlOption } from "./options.ts";
+
+const OPTIONS = [...OPEN_OPTIONS, ...PUT_OPTIONS, "content", "source"];
 
 type Options = OpenOptions & PutOptions & {
   content?: Bytes | Source;
@@ -48,29 +57,23 @@ export async function put(
   second?: Bytes | Source,
   third?: Options,
 ): Promise<number> {
-  const options = tableOf(first, third);
-  const given = [options.source, second, options.content].filter((data) =>
-    data !== undefined
-  );
-  return await withLoan(given[0], (pump) => {
+  const options = mergeArguments(first, third);
+  const [content, surplus] = [options.source, second, options.content]
+    .filter((given) => given !== undefined);
+  const streams = new CallerStreams([content]);
+  try {
     checkSurplus("put()", arguments, 3);
-    checkOptions("options", options, [
-      ...OPEN_OPTIONS,
-      ...PUT_OPTIONS,
-      "content",
-      "source",
-    ]);
-    if (given.length !== 1) {
+    checkOptions("options", options, OPTIONS);
+    if (content === undefined || surplus !== undefined) {
       throw new TypeError("An upload needs either content or source");
     }
     if (options.source !== undefined) checkSource("source", options.source);
     const settings = readSettings(options);
-    const type = options.type ?? settings.path.type as Options["type"];
-    return once(
-      "put",
-      settings,
-      options,
-      planUpload(settings.path.name, given[0]!, { ...options, type }, pump),
-    );
-  });
+    const { name, type } = settings.path;
+    const transfer = readUploadSettings(name, content, options, type);
+    const job = (call: FtpCall) => upload(call, name, transfer, streams);
+    return await withConnection("put", settings, options, job);
+  } catch (error) {
+    return await streams.fail(error);
+  }
 }

@@ -14,14 +14,14 @@ import type { TlsOptions } from "../model/tls_options.ts";
 const namesInUse = new Set<string>();
 
 /**
- * A name in Deno's cache that no other family has. A last dot counts there and isn't sent,
- * so a host has two. After those come addresses, which are never sent; node:tls takes one
- * only with a last dot.
+ * A name in Deno's cache of sessions that no other group uses. A dot at the end makes another
+ * name there but isn't sent to the server, so a host has two. Further groups get addresses,
+ * which are never sent. node:tls takes an address as a name only with a dot at its end.
  */
 function freeName(hostname: string): string {
   const host = hostname.toLowerCase().replace(/\.$/, "");
-  const own = familyOf(host) ? [] : [`${host}.`, host];
-  let name = own.find((name) => !namesInUse.has(name));
+  const hostNames = familyOf(host) ? [] : [`${host}.`, host];
+  let name = hostNames.find((name) => !namesInUse.has(name));
   for (let n = 1; !name || namesInUse.has(name); n++) {
     name = `127.0.${n >> 8}.${n & 255}.`;
   }
@@ -43,7 +43,7 @@ export class TlsSessionGroup {
     const session = {};
     this.options = { ...options, session };
     this.#state = stateOf(session);
-    // A slot is no place for another session's ticket.
+    // On Deno the group has a slot of its own, which can't take the ticket of the caller's session.
     if (options.session && !isDeno) {
       this.#state.parent = stateOf(options.session);
     }
@@ -55,8 +55,13 @@ export class TlsSessionGroup {
   }
 
   /**
-   * Opens the first connection, or one in its place. `connect` must run the handshake, and
-   * leave nothing open if it fails. On Deno it is called more than once.
+   * Opens the first connection, or one to replace it. `connect` must run the handshake, and
+   * leave nothing open if it fails.
+   *
+   * On Deno it is called more than once. The first connection only verifies the certificate,
+   * and goes to `discard`. The second makes the session that later ones resume. TLS 1.2 is tried
+   * first, because its sessions can be resumed any number of times. If the server doesn't
+   * work with a slot, the last connection is made without one, and can't be resumed.
    */
   async open<T>(
     connect: () => Promise<T>,
@@ -74,23 +79,23 @@ export class TlsSessionGroup {
       try {
         const first = await connect();
         slot.stage = undefined;
-        // Its session serves if it was made without authorities, and doesn't go with the old tickets.
-        const serves = !verify && version === "TLSv1.2";
-        if (!serves) await discard(first);
+        // Its own session can be resumed only if it was not verified, and only TLS 1.2 survives `dropTickets`.
+        const keepsFirst = !verify && version === "TLSv1.2";
+        if (!keepsFirst) await discard(first);
         await dropTickets(this.options);
-        if (serves) return first;
+        if (keepsFirst) return first;
         return await connect();
       } catch (error) {
         this.close();
         const { code } = (error ?? {}) as { code?: unknown };
-        const retries = slot.stage &&
+        const handshakeFailed = slot.stage &&
           ["tls", "reset", "closed"].includes(code as string);
-        if (retries && slot.stage === "hello" && version === "TLSv1.2") {
-          continue;
-        }
+        if (!handshakeFailed) throw error;
+        if (slot.stage === "hello" && version === "TLSv1.2") continue;
         // The server may need to be told its name, or be one of several with other certificates.
-        const unnamed = !familyOf(hostname) && slot.name.startsWith("127.0.");
-        if (!retries || !unnamed && !slot.certificate) throw error;
+        const sentNoName = !familyOf(hostname) &&
+          slot.name.startsWith("127.0.");
+        if (!sentNoName && !slot.certificate) throw error;
         break;
       }
     }
@@ -100,12 +105,12 @@ export class TlsSessionGroup {
   /** Whether the next handshake will ask to resume the session. */
   async canResume(): Promise<boolean> {
     const { slot, ticket } = this.#state;
-    // Deno's ticket is only a token, which promises nothing outside a slot.
+    // Deno's ticket only points into its cache, so without a slot it doesn't tell what will be resumed.
     if (!slot) return !isDeno && ticket !== undefined;
     return await willOfferSession(slot, this.options);
   }
 
-  /** Frees what the family holds. `open` may follow. */
+  /** Frees the group's slot. `open` may follow. */
   close(): void {
     const { slot } = this.#state;
     if (!slot) return;

@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { it } from "@std/testing/bdd";
-import { UTF8 } from "../../protocols/ftp/_charset.ts";
-import { parseListing } from "../../protocols/ftp/listing/parse.ts";
+import { UTF8 } from "../../protocols/ftp/wire/charset.ts";
+import { parseListing } from "../../protocols/ftp/wire/listing/parse.ts";
 import { bytes } from "../support/bytes.ts";
 
 const now = new Date("2021-01-10T00:00Z");

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
-import { checkEncoding, UTF8 } from "../../protocols/ftp/_charset.ts";
-import * as values from "../../protocols/ftp/_values.ts";
-import { parseListing } from "../../protocols/ftp/listing/parse.ts";
+import { checkEncoding, UTF8 } from "../../protocols/ftp/wire/charset.ts";
+import { parseListing } from "../../protocols/ftp/wire/listing/parse.ts";
+import * as values from "../../protocols/ftp/wire/replies.ts";
 import { ReplyParser } from "../../protocols/replies/parser.ts";
 import { bytes, join, text } from "../support/bytes.ts";
 import { cut, fuzz } from "../support/fuzz.ts";

@@ -1,6 +1,6 @@
-import { toBytes } from "../../../internal/bytes.ts";
-import { parseSize, utc } from "../_values.ts";
-import type { Entry } from "../entry.ts";
+import { toBytes } from "../../../../internal/bytes.ts";
+import type { Entry } from "../../entry.ts";
+import { parseSize, utc } from "../replies.ts";
 
 const r = String.raw;
 /** What follows a number in East Asian dates, such as 年, 月 and 日, in any charset. */
@@ -66,7 +66,7 @@ function dateOf(groups: Groups, now: Date): Date | undefined {
     .find((date) => date && date.getTime() <= now.getTime() + AHEAD);
 }
 
-/** Either may hold blanks. Columns are padded, so a wider gap parts them, if there is one. */
+/** Both may hold blanks. Columns are padded, so they are split at a gap of several blanks, if there is one. */
 function ownerAndGroup(columns: string): Pick<Entry, "owner" | "group"> {
   // Before them is the count of links, and after them a device's major number.
   const text = columns.replace(/^\d+ +| \d+, +$/g, "").trimEnd();
@@ -74,7 +74,10 @@ function ownerAndGroup(columns: string): Pick<Entry, "owner" | "group"> {
   return { owner: owner || undefined, group: group.join(" ") || undefined };
 }
 
-/** A link's name may hold an arrow too. Its size is the length of its target. */
+/**
+ * A link's name may hold an arrow too. A link's size is the length of its target,
+ * which tells at which arrow to split.
+ */
 function nameAndTarget(text: string, size = 0): Pick<Entry, "name" | "target"> {
   const [first, ...rest] = text.split(ARROW);
   if (rest.length === 0) return { name: text };

@@ -1,26 +1,23 @@
-import { parseSize, utc } from "../_values.ts";
-import type { Entry } from "../entry.ts";
+import type { Entry } from "../../entry.ts";
+import { parseSize, utc } from "../replies.ts";
 
 const r = String.raw;
-const WHEN = r`(?<date>\d\d[-/.]\d\d[-/.]\d{2,4}|\d{4}[-/.]\d\d[-/.]\d\d) +` +
+const DATE_TIME =
+  r`(?<date>\d\d[-/.]\d\d[-/.]\d{2,4}|\d{4}[-/.]\d\d[-/.]\d\d) +` +
   r`(?<time>\d\d?:\d\d(?::\d\d)?)(?: ?(?<half>[AP])M)?`;
 const IIS = new RegExp(
-  r`^${WHEN} +(?:<(?<kind>[A-Z]+)> +|(?<size>\d[\d,]*) )(?<name>.+)$`,
+  r`^${DATE_TIME} +(?:<(?<kind>[A-Z]+)> +|(?<size>\d[\d,]*) )(?<name>.+)$`,
   "is",
 );
 /** OS/2 has the size, the attributes and `DIR` before the date. */
 const OS2 = new RegExp(
-  r`^ *(?<size>\d+) +(?:[AHRS]+ +)?(?:(?<kind>DIR) +(?:[AHRS]+ +)?)?${WHEN}  ?(?<name>.+)$`,
+  r`^ *(?<size>\d+) +(?:[AHRS]+ +)?(?:(?<kind>DIR) +(?:[AHRS]+ +)?)?${DATE_TIME}  ?(?<name>.+)$`,
   "s",
 );
 
-/** The month comes before the day, unless dots part them or it can't be one. */
-function dayOf(date: string): number[] {
-  const [first, second, third] = date.split(/\D/).map(Number) as [
-    number,
-    number,
-    number,
-  ];
+/** The year, month and day. The month is written first, unless dots separate the numbers or the first is over 12. */
+function parseDate(date: string): number[] {
+  const [first = 0, second = 0, third = 0] = date.split(/\D/).map(Number);
   if (/^\d{4}/.test(date)) return [first, second, third];
   // OS/2 counts from 1900, so that 2003 is 103.
   const year = third + (third >= 1000 ? 0 : third >= 70 ? 1900 : 2000);
@@ -40,7 +37,7 @@ export function parseDosLine(raw: string): Entry | undefined {
     name,
     type: !kind ? "file" : /^dir$/i.test(kind) ? "directory" : "symlink",
     size: parseSize(size?.replaceAll(",", "")),
-    modified: utc(...dayOf(date!), hours, ...rest),
+    modified: utc(...parseDate(date!), hours, ...rest),
     raw,
   };
 }

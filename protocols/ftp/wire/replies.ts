@@ -1,8 +1,9 @@
-// The values inside replies and listings. Each parser gives `undefined` for what it can't read.
-import type { Reply } from "../replies/types.ts";
-import type { Charset } from "./_charset.ts";
+// Parsers of the values inside replies. Listings have sizes and times of the same form.
+// Each parser gives `undefined` for what it can't read.
+import type { Reply } from "../../replies/types.ts";
+import type { Charset } from "./charset.ts";
 
-/** Twice what Linux allows, for the doubled quotes. It bounds the time of a search. */
+/** Twice what Linux allows, since quotes are doubled. Reading no more of a reply keeps its regular expressions fast. */
 const LONGEST_PATH = 8192;
 
 function portOrNothing(port: number): number | undefined {
@@ -62,29 +63,30 @@ export function parseAnnouncedSize(text: string): number | undefined {
 
 /** A time in UTC, if there is such a time. The month counts from 1. */
 export function utc(
-  ...[year, month, day, hour = 0, minute = 0, second = 0]:
-    (number | undefined)[]
+  ...fields: (number | undefined)[]
 ): Date | undefined {
+  const [year, month, day, hour = 0, minute = 0, second = 0] = fields;
   const date = new Date(0);
   date.setUTCFullYear(year!, month! - 1, day!);
   const valid = date.getUTCMonth() === month! - 1 &&
     date.getUTCDate() === day &&
     hour < 24 && minute < 60 && second < 61;
   const seconds = (hour * 60 + minute) * 60 + second;
-  return valid
-    ? new Date(date.getTime() + Math.round(seconds * 1000))
-    : undefined;
+  if (!valid) return undefined;
+  return new Date(date.getTime() + Math.round(seconds * 1000));
 }
 
 /** `YYYYMMDDHHMMSS[.sss]` (RFC 3659 §2.3). */
 export function parseTime(text = ""): Date | undefined {
-  const match = /^ *(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)(?!\S)/.exec(
-    text,
-  );
+  const form = /^ *(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)(?!\S)/;
+  const match = form.exec(text);
   return match ? utc(...match.slice(1).map(Number)) : undefined;
 }
 
-/** The lines between the first and the last of a reply to FEAT (RFC 2389 §3.2). A repeated name's parameters are joined by ";". */
+/**
+ * The lines between the first and the last of a reply to FEAT (RFC 2389 §3.2). A
+ * repeated name's parameters are joined by ";".
+ */
 export function parseFeatures({ code, lines }: Reply): Map<string, string> {
   const features = new Map<string, Set<string>>();
   for (const line of code === 211 ? lines.slice(1, -1) : []) {
@@ -95,7 +97,5 @@ export function parseFeatures({ code, lines }: Reply): Map<string, string> {
   }
   const join = (lines: Set<string>) =>
     [...lines].filter(Boolean).join(";").replaceAll(";;", ";");
-  return new Map(
-    [...features].map(([name, lines]) => [name, join(lines)]),
-  );
+  return new Map([...features].map(([name, lines]) => [name, join(lines)]));
 }

@@ -1,15 +1,31 @@
-import { parseSize, parseTime } from "../_values.ts";
-import type { Entry } from "../entry.ts";
+import type { Entry } from "../../entry.ts";
+import { parseSize, parseTime } from "../replies.ts";
 
+const TYPES = new Map<string, Entry["type"]>([
+  ["file", "file"],
+  ["dir", "directory"],
+]);
 /** The facts that an entry is made from. */
-export const FACTS =
-  /^(type|size|modify|unix\.(mode|[ug]id|(owner|group)(name)?))$/i;
+const FACTS = /^(type|size|modify|unix\.(mode|[ug]id|(owner|group)(name)?))$/i;
 
-/** `type=file;size=5; name` (RFC 3659 §7.2). It gives the directory itself and its parent their dots. */
+/**
+ * The command that asks for those facts, given what FEAT `offered`, or nothing if they come
+ * anyway. A fact that FEAT names without a star is given only on request (RFC 3659 §7.8).
+ */
+export function factsCommand(offered = ""): string | undefined {
+  const facts = offered.split(";");
+  if (!facts.some((fact) => FACTS.test(fact))) return undefined;
+  const wanted = facts
+    .filter((fact) => /^[\w.]+\*$/.test(fact) || FACTS.test(fact))
+    .map((fact) => `${fact.replace("*", "")};`);
+  return `OPTS MLST ${wanted.join("")}`;
+}
+
+/** `type=file;size=5; name` (RFC 3659 §7.2). The directory itself and its parent get the names "." and "..". */
 export function parseMlsdLine(raw: string): Entry | undefined {
   // A link's target may hold a space, and some servers omit the last semicolon.
-  const closed = raw.startsWith(" ") ? -1 : raw.indexOf("; ");
-  const space = closed < 0 ? raw.indexOf(" ") : closed + 1;
+  const factsEnd = raw.startsWith(" ") ? -1 : raw.indexOf("; ");
+  const space = factsEnd < 0 ? raw.indexOf(" ") : factsEnd + 1;
   if (space < 0) return undefined;
   const facts = new Map<string, string>();
   for (const fact of raw.slice(0, space).split(";")) {
@@ -28,23 +44,17 @@ export function parseMlsdLine(raw: string): Entry | undefined {
   // ProFTPD writes "OS.unix=symlink", and Pure-FTPd "OS.unix=slink:target".
   const link = /^OS\.unix=s(?:ym)?link(?::(.+))?/is.exec(kind);
   const mode = /^(?:0o)?([0-7]{1,7})$/.exec(facts.get("unix.mode") ?? "");
-  const either = (role: string, id: string) =>
+  const nameOrId = (role: string, id: string) =>
     facts.get(`unix.${role}name`) ?? facts.get(`unix.${role}`) ??
       facts.get(`unix.${id}`);
   return {
     name: raw.slice(space + 1),
-    type: link
-      ? "symlink"
-      : type === "dir"
-      ? "directory"
-      : type === "file"
-      ? type
-      : "other",
+    type: link ? "symlink" : TYPES.get(type) ?? "other",
     size: parseSize(facts.get("size") ?? facts.get("sizd")),
     modified: parseTime(facts.get("modify")),
     mode: mode ? parseInt(mode[1]!, 8) & 0o7777 : undefined,
-    owner: either("owner", "uid"),
-    group: either("group", "gid"),
+    owner: nameOrId("owner", "uid"),
+    group: nameOrId("group", "gid"),
     target: link?.[1],
     raw,
   };

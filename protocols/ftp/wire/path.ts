@@ -1,6 +1,6 @@
-import { unescapeBytes } from "../../url/escape.ts";
-import type { ClientUrl } from "../common/client_url.ts";
-import { type Charset, checkText, UTF8 } from "./_charset.ts";
+import { unescapeBytes } from "../../../url/escape.ts";
+import type { ClientUrl } from "../../common/client_url.ts";
+import { type Charset, checkText, UTF8 } from "./charset.ts";
 
 /** The path of an FTP URL, unescaped (RFC 1738 §3.2.2). */
 export interface UrlPath {
@@ -35,4 +35,20 @@ export function readUrlPath(
     name,
     type: typed?.[1]?.toLowerCase(),
   };
+}
+
+/** A path's last name, and the directory of that, which is empty for the current one. */
+export function splitPath(path: string): { parent: string; name: string } {
+  const slash = path.lastIndexOf("/");
+  return {
+    parent: path.slice(0, slash === 0 ? 1 : Math.max(slash, 0)),
+    name: path.slice(slash + 1),
+  };
+}
+
+/** A path without any "/" or "/." at its end. */
+export function trimPath(path: string): string {
+  const parts = path.split("/");
+  while (parts.length > 1 && /^\.?$/.test(parts.at(-1)!)) parts.pop();
+  return parts.join("/") || "/";
 }

@@ -1,6 +1,6 @@
-import { CR, LF } from "../../../internal/bytes.ts";
-import type { Charset } from "../_charset.ts";
-import type { Entry } from "../entry.ts";
+import { CR, LF } from "../../../../internal/bytes.ts";
+import type { Entry } from "../../entry.ts";
+import type { Charset } from "../charset.ts";
 import { parseDosLine } from "./dos.ts";
 import { parseEplfLine } from "./eplf.ts";
 import { parseMlsdLine } from "./mlsd.ts";
@@ -9,7 +9,8 @@ import { parseUnixLine } from "./unix.ts";
 /** An empty line, or the count of blocks that `ls` starts with, in any language. */
 const NO_ENTRY = /^(?:[^\s\d=]+ +\d[\d.,]*[a-zA-Z]?)?\s*$/;
 
-function tidy(entry: Entry): Entry {
+/** Reduces the name to its last part, and drops the fields that the server didn't tell. */
+function normalize(entry: Entry): Entry {
   // A server may give whole paths. A caller who mirrors a directory must not be led out of it.
   const name = entry.name.split("/").findLast((part) => part !== "") ?? ".";
   const known = Object.entries({ ...entry, name }).filter(([, value]) =>
@@ -18,7 +19,10 @@ function tidy(entry: Entry): Entry {
   return Object.fromEntries(known) as unknown as Entry;
 }
 
-/** Some servers end every line with two CRs. One more on a single line is a name's, as in macOS's "Icon\r". */
+/**
+ * The most CRs to take for part of a line end. Some servers end every line with two. If only
+ * some lines have two, the first belongs to the name, as in macOS's "Icon\r".
+ */
 function crsOfLineEnd(bytes: Uint8Array): number {
   for (let lf = -1; (lf = bytes.indexOf(LF, lf + 1)) >= 0;) {
     if (bytes[lf - 2] !== CR) return 1;
@@ -48,7 +52,7 @@ export function parseListing(
       ? parseMlsdLine(line)
       : parseUnixLine(line, now) ?? parseDosLine(line) ?? parseEplfLine(line);
     if (!parsed && !NO_ENTRY.test(line)) return line;
-    const entry = parsed && tidy(parsed);
+    const entry = parsed && normalize(parsed);
     if (entry && entry.name !== "." && entry.name !== "..") entries.push(entry);
   }
   return entries;

@@ -1,10 +1,10 @@
-// Names as text. A name that isn't valid in its charset must still find its file,
-// so each of its bytes above 127 becomes a lone surrogate, U+DC80 to U+DCFF, and
-// is sent back as that byte, as in Python's PEP 383.
-import { concat, toBytes, toText } from "../../internal/bytes.ts";
-import { checkString } from "../../internal/check.ts";
-import { charsetOf } from "../../mime/_charset.ts";
-import { checkLine } from "../common/check_line.ts";
+// Converts names between text and the server's charset. A name that isn't valid in the
+// charset must still find its file, so each of its bytes above 127 becomes a lone
+// surrogate, U+DC80 to U+DCFF, and is sent back as that byte, as in Python's PEP 383.
+import { concat, toBytes, toText } from "../../../internal/bytes.ts";
+import { checkString } from "../../../internal/check.ts";
+import { charsetOf } from "../../../mime/_charset.ts";
+import { checkLine } from "../../common/check_line.ts";
 
 export interface Charset {
   decode(bytes: Uint8Array): string;
@@ -13,14 +13,14 @@ export interface Charset {
 
 const ESCAPE = 0xdc00;
 const ESCAPED = /([\udc80-\udcff])/u;
-const RUN = 4096;
-const INVALID = "\ufffd";
+const PIECE_SIZE = 4096;
+const REPLACEMENT = "\ufffd";
 
 function escape(bytes: Uint8Array): string {
   let text = "";
-  // In runs: a string that grows by one character at a time takes many times its length.
-  for (let at = 0; at < bytes.length; at += RUN) {
-    const units = new Uint16Array(bytes.subarray(at, at + RUN));
+  // In pieces, because a string that grows by one character at a time takes far more memory.
+  for (let at = 0; at < bytes.length; at += PIECE_SIZE) {
+    const units = new Uint16Array(bytes.subarray(at, at + PIECE_SIZE));
     text += String.fromCharCode(
       ...units.map((byte) => byte < 128 ? byte : ESCAPE + byte),
     );
@@ -32,7 +32,7 @@ function withEscapes({ decode, encode }: Charset): Charset {
   return {
     decode(bytes) {
       const text = decode(bytes);
-      return text.includes(INVALID) ? escape(bytes) : text;
+      return text.includes(REPLACEMENT) ? escape(bytes) : text;
     },
     encode: (text) =>
       concat(
@@ -46,18 +46,18 @@ function withEscapes({ decode, encode }: Charset): Charset {
 export const UTF8: Charset = withEscapes({ decode: toText, encode: toBytes });
 
 /** The platform only decodes, so encoding looks up what each byte or pair decodes to. */
-function legacy(name: string): Charset {
+function legacyCharset(name: string): Charset {
   const decoder = new TextDecoder(name);
   const table = new Map<string, number[]>();
-  const learn = (...bytes: number[]): boolean => {
+  const addToTable = (...bytes: number[]): boolean => {
     const text = decoder.decode(Uint8Array.from(bytes));
-    if (text.includes(INVALID)) return false;
+    if (text.includes(REPLACEMENT)) return false;
     if (!table.has(text)) table.set(text, bytes);
     return true;
   };
   for (let first = 0; first < 256; first++) {
-    if (learn(first)) continue;
-    for (let second = 0x40; second < 255; second++) learn(first, second);
+    if (addToTable(first)) continue;
+    for (let second = 0x40; second < 255; second++) addToTable(first, second);
   }
   const bytesOf = (character: string): number[] => {
     const bytes = table.get(character);
@@ -82,7 +82,7 @@ export function checkEncoding(label: unknown): Charset {
       `encoding must be a known charset that extends ASCII, not "${label}"`,
     );
   }
-  if (!charsets.has(name)) charsets.set(name, legacy(name));
+  if (!charsets.has(name)) charsets.set(name, legacyCharset(name));
   return charsets.get(name)!;
 }
 
