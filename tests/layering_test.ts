@@ -116,7 +116,8 @@ it("a client's wire/ takes only decoders from socket/, and nothing from the rest
 
 it("no files import each other in a circle, but for types", () => {
   const pending = new Map(files.map(({ path, values }) => [path, values]));
-  for (let before; before !== pending.size;) {
+  let before;
+  while (before !== pending.size) {
     before = pending.size;
     for (const [path, values] of pending) {
       if (!values.some((name) => pending.has(name))) pending.delete(path);
