@@ -27,7 +27,6 @@ export async function transfer<T>(
   { signal, timeout }: WaitOptions,
   body: (move: Move) => Promise<T>,
 ): Promise<T> {
-  const seconds = checkTimeout("timeout", timeout);
   if (checkSource("source", source).locked) {
     throw new TypeError("source is already being read");
   }
@@ -53,11 +52,13 @@ export async function transfer<T>(
   };
 
   const onTimeout = () => {
-    const error = new MoonsockError(`The pump timed out after ${seconds} s`);
+    const error = new MoonsockError(`The pump timed out after ${timeout} s`);
     outcome.reject(Object.assign(error, { name: "TimeoutError" }));
   };
-  const cancelTimer = seconds === Infinity ? ignore : after(seconds, onTimeout);
+  let cancelTimer = ignore;
   try {
+    const seconds = checkTimeout("timeout", timeout);
+    if (seconds !== Infinity) cancelTimer = after(seconds, onTimeout);
     signal?.throwIfAborted();
     signal?.addEventListener("abort", onAbort);
     // Either end may fail while the pump waits for the other.

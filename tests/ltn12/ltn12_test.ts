@@ -275,6 +275,19 @@ it("pump.all() times out on a silent source and on an endless one", async () => 
   }
 });
 
+it("a pump releases both ends when it refuses an option", async () => {
+  for (const run of [pump.all, pump.step]) {
+    for (const options of [{ timeout: "1" }, { timeout: NaN }, { limit: 1 }]) {
+      const [input, output] = [watchedSource(), watchedSink()];
+      const error = await assertRejects(() =>
+        run(input.stream, output.stream, options)
+      );
+      assertEquals([input.reason, output.reason], [error, error]);
+      assertEquals(input.pulls, 0);
+    }
+  }
+});
+
 it("pump.all() notices a sink that fails while the source is silent", async () => {
   const [input, output] = [watchedSource(never), watchedSink()];
   const pumping = pump.all(input.stream, output.stream);
