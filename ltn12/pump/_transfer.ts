@@ -1,18 +1,13 @@
 import { checkTimeout } from "../../internal/check.ts";
 import { deferred } from "../../internal/deferred.ts";
 import { ignore, MoonsockError } from "../../internal/error.ts";
+import { awaitRelease } from "../../internal/release.ts";
 import { after } from "../../internal/timer.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { TimeSlice } from "../_time_slice.ts";
 import { checkSink } from "../_to_sink.ts";
 import { checkSource, readChunk } from "../_to_source.ts";
 import type { Sink, Source } from "../types.ts";
-
-/**
- * Seconds that a failed transfer waits for its ends to let go. A web stream
- * that is stuck in a read or a write may never confirm.
- */
-const RELEASE_TIME = 0.1;
 
 /** Moves one chunk. Gives its length, or `null` after it has closed the sink. */
 type Move = () => Promise<number | null>;
@@ -68,13 +63,7 @@ export async function transfer<T>(
     return await outcome.promise;
   } catch (error) {
     stopped = true;
-    const released = deferred<unknown>();
-    const cancelWait = after(RELEASE_TIME, () => released.resolve(null));
-    Promise.allSettled([writer.abort(error), reader.cancel(error)]).then(
-      released.resolve,
-    );
-    await released.promise;
-    cancelWait();
+    await awaitRelease([writer.abort(error), reader.cancel(error)]);
     throw error;
   } finally {
     cancelTimer();
