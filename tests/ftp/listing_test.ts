@@ -193,6 +193,32 @@ it("parseListing() reads EPLF", () => {
   ]);
 });
 
+it("parseListing() parts a DOS link's name from its target", () => {
+  const line = (kind, rest) => `01-02-20  03:04PM    <${kind}>     ${rest}`;
+  for (const kind of ["JUNCTION", "SYMLINK", "SYMLINKD"]) {
+    const links = [
+      ["name", "C:\\target"],
+      ["a b", "../c/d"],
+      ["a [1]", "C:\\b [2]\\c"],
+      ["a", "b [1]"],
+      ["a [1", "b"],
+      ["a", "C:\\b [1"],
+      ["a", "C:\\b 1]"],
+    ];
+    check("LIST", [
+      ...links.map(([name, target]) => [
+        line(kind, `${name} [${target}]`),
+        { name, target, type: "symlink" },
+      ]),
+      ...["a", "a[1]", "[1]", "a [1] b[2]"].map((name) => [
+        line(kind, name),
+        { name, target: undefined, type: "symlink" },
+      ]),
+    ]);
+  }
+  check("LIST", [[line("DIR", "a [b]"), { name: "a [b]", target: undefined }]]);
+});
+
 it("parseListing() reads the DOS format", () => {
   check("LIST", [
     ["01-02-20  12:04AM       <DIR>          a b", {

@@ -26,6 +26,24 @@ function parseDate(date: string): number[] {
     : [year, first, second];
 }
 
+/**
+ * A link is listed as `name [target]`. Both may hold brackets, so they are split at the
+ * one that matches the last. If that fails, the name ends before any "\", "/" or ":".
+ */
+function nameAndTarget(text: string): Pick<Entry, "name" | "target"> {
+  if (!text.endsWith("]")) return { name: text };
+  let open = text.length - 1;
+  for (let depth = 1; depth > 0 && --open > 0;) {
+    if (text[open] === "]") depth++;
+    if (text[open] === "[") depth--;
+  }
+  const nameLimit = text.search(/[\\/:]|$/);
+  const matches = open > 0 && open < nameLimit;
+  const end = text.lastIndexOf(" [", matches ? open : nameLimit);
+  if (end < 1 || matches && end !== open - 1) return { name: text };
+  return { name: text.slice(0, end), target: text.slice(end + 2, -1) };
+}
+
 /** A line of IIS: `01-02-20  03:04PM  5 name`, with `<DIR>` for a directory's size. */
 export function parseDosLine(raw: string): Entry | undefined {
   const { date, time, half, kind, size, name } =
@@ -33,11 +51,13 @@ export function parseDosLine(raw: string): Entry | undefined {
   if (!name) return undefined;
   const [hour, ...rest] = time!.split(":").map(Number);
   const hours = half ? hour! % 12 + (/p/i.test(half) ? 12 : 0) : hour;
+  const type = !kind ? "file" : /^dir$/i.test(kind) ? "directory" : "symlink";
   return {
     name,
-    type: !kind ? "file" : /^dir$/i.test(kind) ? "directory" : "symlink",
+    type,
     size: parseSize(size?.replaceAll(",", "")),
     modified: utc(...parseDate(date!), hours, ...rest),
+    ...type === "symlink" && nameAndTarget(name),
     raw,
   };
 }
