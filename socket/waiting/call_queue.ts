@@ -61,7 +61,8 @@ export class CallQueue<Job> implements Interruptible {
   readonly #timeouts: Timeouts;
   readonly #onStop: (call: Call<Job>, why: SocketError) => void;
   #progressAt = 0;
-  readonly #alarm = new Alarm((now) => this.#reschedule(now));
+  /** Made by the first call that needs it, which keeps an idle socket small. */
+  #alarm: Alarm | undefined;
   #cancelGrace: (() => void) | undefined;
 
   /** `onStop` must reject the call, which a timeout or a signal has ended. */
@@ -146,7 +147,7 @@ export class CallQueue<Job> implements Interruptible {
   /** Ends every call, and clears the alarm. */
   close(why: SocketError): void {
     for (const call of this.#calls()) this.#stop(call, why);
-    this.#alarm.clear();
+    this.#alarm?.clear();
     this.#cancelGrace?.();
     this.#cancelGrace = undefined;
   }
@@ -187,8 +188,13 @@ export class CallQueue<Job> implements Interruptible {
   #schedule(due: number, now: number): void {
     // The end of the grace schedules all calls anew.
     if (this.#cancelGrace) return;
-    if (due > now) this.#alarm.set(due);
-    else this.#cancelGrace = afterIo(() => this.#expire(now));
+    if (due <= now) return this.#startGrace(now);
+    this.#alarm ??= new Alarm(this.#reschedule.bind(this));
+    this.#alarm.set(due);
+  }
+
+  #startGrace(now: number): void {
+    this.#cancelGrace = afterIo(() => this.#expire(now));
   }
 
   #reschedule(now: number): void {
