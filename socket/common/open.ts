@@ -153,13 +153,14 @@ export interface Binding {
   mode?: number;
 }
 
-type Bound = Listener | PacketSocket;
+/** What binding gives in each role. */
+type Bound = { listen: Listener; datagram: PacketSocket };
 
 /** Binds `::` and `0.0.0.0` to one port, for want of a socket that handles both. */
 async function bindBothFamilies(
   request: BindRequest,
   tries = PORT_TRIES,
-): Promise<Bound> {
+): Promise<Listener | PacketSocket> {
   const { role, local } = request;
   const settings = request.settings.filter(({ name }) =>
     name !== "ipv6-v6only"
@@ -191,11 +192,11 @@ async function bindBothFamilies(
   }
 }
 
-async function bind<T extends Bound>(
-  role: BindRequest["role"],
+export async function openBound<Role extends keyof Bound>(
+  role: Role,
   local: Address,
   { settings, backlog, mode }: Binding,
-): Promise<T> {
+): Promise<Bound[Role]> {
   const request = normalize<BindRequest>({ role, local, settings, backlog });
   const found = findDriver(request);
   const needsPair = !found && local.family === "inet6" &&
@@ -203,24 +204,9 @@ async function bind<T extends Bound>(
   const driver = needsPair ? undefined : chooseDriver(request, found);
   await lateCloses();
   const open = (guard?: BindRequest["guard"]) =>
-    (driver?.[role]({ ...request, guard }) ??
-      bindBothFamilies(request)) as Promise<T>;
+    driver?.[role]({ ...request, guard }) ?? bindBothFamilies(request);
   const opening = mode === undefined
     ? open()
     : withMode(local.address, mode, open);
-  return applyLateSettings(await opening, settings);
-}
-
-export function openListener(
-  local: Address,
-  binding: Binding,
-): Promise<Listener> {
-  return bind("listen", local, binding);
-}
-
-export function openPackets(
-  local: Address,
-  binding: Binding,
-): Promise<PacketSocket> {
-  return bind("datagram", local, binding);
+  return applyLateSettings(await opening as Bound[Role], settings);
 }

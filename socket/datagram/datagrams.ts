@@ -9,7 +9,7 @@ import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { BaseSocket } from "../common/base_socket.ts";
 import { untilClosed } from "../common/inbox.ts";
-import { openPackets } from "../common/open.ts";
+import { openBound } from "../common/open.ts";
 import {
   adoptPackets,
   descriptorOf,
@@ -254,7 +254,7 @@ export class Datagrams extends BaseSocket
   #bind(target: Target, mode?: number): Promise<PacketSocket> {
     return this.#open(() =>
       this.settings.open(async (settings) =>
-        openPackets(await resolveOne(target), { settings, mode })
+        openBound("datagram", await resolveOne(target), { settings, mode })
       )
     );
   }

@@ -5,7 +5,7 @@ import { checkInteger, checkSurplus, INT_MAX } from "../../internal/check.ts";
 import { ignore } from "../../internal/error.ts";
 import type { WaitOptions } from "../../internal/wait_options.ts";
 import { untilClosed } from "../common/inbox.ts";
-import { type Binding, openConnection, openListener } from "../common/open.ts";
+import { type Binding, openBound, openConnection } from "../common/open.ts";
 import {
   adoptStream,
   type Connection,
@@ -91,7 +91,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
     await this.#open(
       `bind ${show(target)}`,
       options,
-      async () => openListener(await resolveOne(target), { settings }),
+      async () => openBound("listen", await resolveOne(target), { settings }),
       (listener) => {
         this.#reservation = listener;
         this.#bound = listener.local;
@@ -123,7 +123,7 @@ export class Stream extends StreamClient implements Master, UnixMaster, Server {
       const local = await resolveOne(target);
       this.#reservation?.close();
       return this.settings.open((settings) =>
-        openListener(local, { ...setup, settings })
+        openBound("listen", local, { ...setup, settings })
       );
     };
     await this.#open(

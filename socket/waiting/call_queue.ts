@@ -188,13 +188,12 @@ export class CallQueue<Job> implements Interruptible {
   #schedule(due: number, now: number): void {
     // The end of the grace schedules all calls anew.
     if (this.#cancelGrace) return;
-    if (due <= now) return this.#startGrace(now);
-    this.#alarm ??= new Alarm(this.#reschedule.bind(this));
-    this.#alarm.set(due);
-  }
-
-  #startGrace(now: number): void {
-    this.#cancelGrace = afterIo(() => this.#expire(now));
+    if (due > now) {
+      this.#alarm ??= new Alarm((time) => this.#reschedule(time));
+      this.#alarm.set(due);
+    } else {
+      this.#cancelGrace = afterIo(() => this.#expire(now));
+    }
   }
 
   #reschedule(now: number): void {
