@@ -13,6 +13,16 @@ export function isSource(value: unknown): value is Source {
   return typeof (value as Source | undefined)?.getReader === "function";
 }
 
+/** Whether something has read or cancelled a stream. Only the platform can tell, by refusing it. */
+export function isDisturbed(source: Source): boolean {
+  try {
+    new Response(source);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** Releases the streams among `values`, but not those that are locked. It never fails. */
 export async function releaseStreams(
   values: readonly unknown[],

@@ -6,6 +6,7 @@ import { checkSource, sizeOf } from "../../ltn12/_to_source.ts";
 import { string } from "../../ltn12/source/string.ts";
 import type { Source } from "../../ltn12/types.ts";
 import { decodeParameters } from "../../mime/decode_parameters.ts";
+import { isDisturbed } from "../common/streams.ts";
 import type { PostOptions } from "./options.ts";
 import { type Fields, valueOf, withField } from "./wire/request_fields.ts";
 
@@ -28,16 +29,6 @@ export interface Payload {
 
 function ofBytes(bytes: Uint8Array, type?: string): Payload {
   return { length: bytes.length, type, bytes, open: () => string(bytes) };
-}
-
-/** Whether something has read or cancelled a stream. Only the platform can tell, by refusing it. */
-function isDisturbed(source: Source): boolean {
-  try {
-    new Response(source);
-    return false;
-  } catch {
-    return true;
-  }
 }
 
 async function isClosed(source: Source): Promise<boolean> {

@@ -1,14 +1,12 @@
 // A body as text, by the WHATWG's Encoding and Fetch standards.
 import { charsetOf } from "../../../mime/_charset.ts";
 import { decodeParameters } from "../../../mime/decode_parameters.ts";
+import { charsetOfMark } from "../../common/byte_order_mark.ts";
 
 const utf8 = new TextDecoder();
 
-const BYTE_ORDER_MARKS: readonly [charset: string, mark: number[]][] = [
-  ["utf-8", [0xef, 0xbb, 0xbf]],
-  ["utf-16be", [0xfe, 0xff]],
-  ["utf-16le", [0xff, 0xfe]],
-];
+/** The charsets whose byte-order marks count. The standard has no UTF-32. */
+const MARKED = ["utf-8", "utf-16be", "utf-16le"];
 
 /** One value of a repeated header: up to a comma that isn't in quotes. */
 const MEMBER = /(?:"(?:\\.|[^"\\])*"?|[^",])+/g;
@@ -34,11 +32,8 @@ export function decodeBody(
   contentType = "",
   given?: string,
 ): string {
-  const marked = BYTE_ORDER_MARKS.find(([, mark]) =>
-    mark.every((b, at) => body[at] === b)
-  );
-  const charset = marked?.[0] ?? given ?? declaredCharset(contentType) ??
-    "utf-8";
+  const charset = charsetOfMark(body, MARKED) ?? given ??
+    declaredCharset(contentType) ?? "utf-8";
   if (charset === "utf-8") return utf8.decode(body);
   // The standard decodes GBK as GB 18030, and Node doesn't.
   const decoder = new TextDecoder(charset === "gbk" ? "gb18030" : charset);

@@ -5,26 +5,14 @@
 import { type Bytes, EMPTY, LF, toText } from "../../../internal/bytes.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import { charsetOf, isMisread } from "../../../mime/_charset.ts";
+import {
+  BYTE_ORDER_MARKS,
+  charsetOfMark,
+} from "../../common/byte_order_mark.ts";
 import { lookAhead, UNCHANGED } from "./look_ahead.ts";
-
-/** UTF-32's comes first, since it starts as that of UTF-16 does. */
-const BYTE_ORDER_MARKS: Readonly<Record<string, readonly number[]>> = {
-  "utf-32le": [0xff, 0xfe, 0, 0],
-  "utf-32be": [0, 0, 0xfe, 0xff],
-  "utf-16le": [0xff, 0xfe],
-  "utf-16be": [0xfe, 0xff],
-  "utf-8": [0xef, 0xbb, 0xbf],
-};
 
 /** The bytes that are decoded at a time. Longer strings are much slower to make. */
 const SLICE_SIZE = 64 * 1024;
-
-/** The charset that a byte-order mark names. */
-function charsetOfMark(data: Uint8Array): string | undefined {
-  return Object.keys(BYTE_ORDER_MARKS).find((charset) =>
-    BYTE_ORDER_MARKS[charset]!.every((byte, at) => data[at] === byte)
-  );
-}
 
 /** Whether there is nothing but white space, in any charset. */
 export function isBlank(data: Bytes): boolean {

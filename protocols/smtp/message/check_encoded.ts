@@ -1,20 +1,16 @@
 // Checks content that the caller has encoded (RFC 2045 sections 6.7 and 6.8).
 // Mail readers make something of any bytes, so a fault would arrive as garbage.
 import { CR, EMPTY, LF } from "../../../internal/bytes.ts";
+import { HEX_VALUES } from "../../../internal/hex.ts";
 import type { Converter } from "../../../ltn12/types.ts";
 import { EQUALS, isBlank, showByte } from "../../../mime/_codec.ts";
 import { decode } from "../../../mime/decode.ts";
 import type { Encoding } from "../../../mime/types.ts";
 
-function byteSet(members: RegExp): boolean[] {
-  return Array.from(
-    { length: 256 },
-    (_, byte) => members.test(String.fromCharCode(byte)),
-  );
-}
-
-const BASE64 = byteSet(/[A-Za-z\d+/]/);
-const HEX = byteSet(/[\da-f]/i);
+const BASE64 = Array.from(
+  { length: 256 },
+  (_, byte) => /[A-Za-z\d+/]/.test(String.fromCharCode(byte)),
+);
 const COLON = 58;
 
 /** The grammar of an encoding, one byte at a time. */
@@ -60,12 +56,12 @@ function quotedPrintable(): Grammar {
         if (byte === EQUALS) state = "equals";
       } else if (state === "digit") {
         state = "text";
-        return HEX[byte]!;
+        return HEX_VALUES[byte]! >= 0;
       } else if (byte === CR || byte === LF) {
         state = "text";
       } else if (isBlank(byte)) {
         state = "blank";
-      } else if (state === "equals" && HEX[byte]) {
+      } else if (state === "equals" && HEX_VALUES[byte]! >= 0) {
         state = "digit";
       } else {
         return false;

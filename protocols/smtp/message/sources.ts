@@ -4,7 +4,7 @@ import { wrongType } from "../../../internal/check.ts";
 import { ignore } from "../../../internal/error.ts";
 import { readChunk, sizeOf, toSource } from "../../../ltn12/_to_source.ts";
 import type { Source } from "../../../ltn12/types.ts";
-import { isSource } from "../../common/streams.ts";
+import { isDisturbed, isSource } from "../../common/streams.ts";
 
 /** The keys under which options hold sources, or something with sources in it. */
 const HOLDERS = ["source", "body", "text", "html", "parts", "attachments"];
@@ -22,22 +22,9 @@ export function checkContent(name: string, value: unknown): Bytes | Source {
   throw wrongType(name, "a string, a Uint8Array or a ReadableStream", value);
 }
 
-/**
- * Whether a stream is locked, or was read or cancelled. Such a stream would silently
- * give a shorter message. The constructor of a `Response` is the only way to ask.
- */
-function isUsed(source: Source): boolean {
-  try {
-    new Response(source);
-    return source.locked;
-  } catch {
-    return true;
-  }
-}
-
-/** Marks a source as used, or throws if it has been. */
+/** Marks a source as used, or throws if it has been: it would silently give a shorter message. */
 export function claimSource(source: Source): Source {
-  if (claimed.has(source) || isUsed(source)) {
+  if (claimed.has(source) || source.locked || isDisturbed(source)) {
     throw new TypeError(
       "A source can be read only once, and this one has been used: make a new one for each message and each attempt",
     );
