@@ -1,7 +1,6 @@
 import { unescape } from "../../url/escape.ts";
 import { parse } from "../../url/parse.ts";
 import { checkLine } from "./check_line.ts";
-import { redactUrl } from "./redact.ts";
 
 /** Who logs in. */
 export interface Credentials {
@@ -63,6 +62,18 @@ export function readClientUrl(
   const { path, params, query, fragment } = parts;
   const [user, password] = [secret("user"), secret("password")];
   return { scheme, host, port, user, password, path, params, query, fragment };
+}
+
+/**
+ * A URL for an error message. It may be malformed, as when a password holds a
+ * raw "/", so all from the first ":" of the authority to the last "@" is hidden.
+ */
+function redactUrl(text: string): string {
+  const start = /^[a-z][a-z\d+.-]*:\/\//i.exec(text)?.[0].length ?? 0;
+  const colon = text.indexOf(":", start);
+  const at = text.lastIndexOf("@");
+  if (colon < 0 || at < colon) return text;
+  return `${text.slice(0, colon)}:***${text.slice(at)}`;
 }
 
 function toAscii(host: string): string | undefined {

@@ -1,6 +1,6 @@
 import { EMPTY, toBytes } from "../../internal/bytes.ts";
 import { deferred } from "../../internal/deferred.ts";
-import { ignore, MoonsockError } from "../../internal/error.ts";
+import { MoonsockError } from "../../internal/error.ts";
 import { after } from "../../internal/timer.ts";
 import { toSink } from "../../ltn12/_to_sink.ts";
 import { all } from "../../ltn12/pump/all.ts";
@@ -74,9 +74,7 @@ export class Upload {
   async #awaitContinue(): Promise<void> {
     const { continueTimeout, idleTimeout } = this.#call.settings;
     const seconds = Math.min(continueTimeout, idleTimeout ?? Infinity);
-    const cancel = seconds === Infinity
-      ? ignore
-      : after(seconds, () => this.proceed());
+    const cancel = after(seconds, () => this.proceed());
     await this.#continue.promise;
     cancel();
   }

@@ -7,14 +7,8 @@ import { SocketError } from "../../socket/model/error.ts";
 import type { Pattern } from "../../socket/stream/patterns.ts";
 import { receiverOf } from "../../socket/stream/stream_client.ts";
 import { checkLine } from "../common/check_line.ts";
-import { redact } from "../common/redact.ts";
 import { ProtocolError } from "../error.ts";
-import {
-  type Fault,
-  REPLY_LIMIT,
-  type ReplyFormat,
-  ReplyParser,
-} from "./parser.ts";
+import { type Fault, type ReplyFormat, ReplyParser } from "./parser.ts";
 import type { Reply } from "./types.ts";
 
 /** How a protocol writes its commands and replies. */
@@ -67,7 +61,6 @@ export class Dialog {
   /** The server's address, for messages. */
   readonly peer: string;
   readonly #encode: (command: string) => Uint8Array;
-  readonly #limit: number;
   readonly #parser: ReplyParser;
   readonly #secrets: string[] = [];
   /** Whether the next reply began before its command was sent, and so isn't the answer. */
@@ -79,7 +72,6 @@ export class Dialog {
     this.client = client;
     this.peer = show(client.getpeername());
     this.#encode = format.encode ?? toBytes;
-    this.#limit = format.limit ?? REPLY_LIMIT;
     this.#parser = new ReplyParser(format);
   }
 
@@ -126,7 +118,7 @@ export class Dialog {
     if (result.fault === "limit") {
       throw new SocketError(
         "limit",
-        `Cannot read a reply from ${this.peer}: it is longer than the limit of ${this.#limit} bytes`,
+        `Cannot read a reply from ${this.peer}: it is longer than the limit of ${this.#parser.limit} bytes`,
       );
     }
     throw this.nonsense(
@@ -219,7 +211,7 @@ export class Dialog {
 
   /** The error for a line that can't be read: "Cannot `what`: "line" `why`". */
   nonsense(what: string, line: string, why: string): ProtocolError {
-    const reply = redact(line, ...this.#secrets);
+    const reply = this.#redact(line);
     return new ProtocolError(`Cannot ${what}: "${quote(reply)}" ${why}`, {
       reply,
     });
@@ -227,11 +219,16 @@ export class Dialog {
 
   /** The error for an unwanted reply: "Cannot `what`: peer replied ...", and then any `advice`. */
   refusal(what: string, { code, text }: Reply, advice?: string): ProtocolError {
-    const reply = redact(text, ...this.#secrets);
+    const reply = this.#redact(text);
     const message = `Cannot ${what}: ${this.peer} replied "${quote(reply)}"`;
     return new ProtocolError(advice ? `${message}; ${advice}` : message, {
       code,
       reply,
     });
+  }
+
+  #redact(text: string): string {
+    for (const secret of this.#secrets) text = text.replaceAll(secret, "***");
+    return text;
   }
 }

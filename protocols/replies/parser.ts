@@ -35,8 +35,8 @@ const NUMBERED = /^([1-6]\d\d)(?:([ -])|$)/;
 
 /** Reads numbered replies from bytes, however those are cut. It does no I/O. */
 export class ReplyParser {
+  readonly limit: number;
   readonly #isSmtp: boolean;
-  readonly #limit: number;
   readonly #decode: (line: Uint8Array) => string;
   /** The pieces of a line whose end is yet to come. */
   #pieces: Uint8Array[] = [];
@@ -49,7 +49,7 @@ export class ReplyParser {
 
   constructor({ form, limit = REPLY_LIMIT, decode = toText }: ReplyFormat) {
     this.#isSmtp = form === "smtp";
-    this.#limit = limit;
+    this.limit = limit;
     this.#decode = decode;
   }
 
@@ -61,7 +61,7 @@ export class ReplyParser {
       const piece = bytes.subarray(used, lf < 0 ? bytes.length : lf + 1);
       used += piece.length;
       this.#size += piece.length;
-      if (this.#size > this.#limit) {
+      if (this.#size > this.limit) {
         this.#fault = { fault: "limit", line: "" };
       } else if (lf < 0) {
         this.#pieces.push(new Uint8Array(piece));

@@ -89,18 +89,15 @@ async function hello(dialog: Dialog, settings: Settings): Promise<Extensions> {
     addressLiteral(dialog.client.getsockname().address);
   const reply = await dialog.ask(`EHLO ${domain}`);
   if (reply.code === 250) return parseExtensions(reply.lines);
-  if (reply.code < 500) throw dialog.refusal("greet with EHLO", reply);
+  const refusal = (advice?: string) =>
+    dialog.refusal("greet with EHLO", reply, advice);
+  if (reply.code < 500) throw refusal();
   const lacksTls = settings.security === "starttls" && !dialog.client.tls;
   if (lacksTls || settings.mechanisms.length > 0) {
-    const needed = lacksTls ? "STARTTLS" : "AUTH";
-    throw dialog.refusal(
-      "greet with EHLO",
-      reply,
-      `HELO would offer no ${needed}`,
-    );
+    throw refusal(`HELO would offer no ${lacksTls ? "STARTTLS" : "AUTH"}`);
   }
   await dialog.command("greet with EHLO or HELO", `HELO ${domain}`, 250)
-    .catch(refusalIfLost(dialog.refusal("greet with EHLO", reply)));
+    .catch(refusalIfLost(refusal()));
   return new Map();
 }
 

@@ -107,10 +107,22 @@ export class BodyDecoder {
 
   /** Reads all of `input` that belongs to the body. Gives how much that was, and a copy of its data. */
   decode(input: Uint8Array): { used: number; data: Uint8Array<ArrayBuffer> } {
-    if (this.#chunks) return unchunk(this.#chunks, input);
-    const used = Math.min(this.#left, input.length);
-    this.#left -= used;
-    return { used, data: copyOut(input, 0, used) };
+    if (!this.#chunks) {
+      const used = Math.min(this.#left, input.length);
+      this.#left -= used;
+      return { used, data: copyOut(input, 0, used) };
+    }
+    try {
+      return this.#chunks.decodeAll(input);
+    } catch (error) {
+      if (!(error instanceof SocketError) || error.code === "limit") {
+        throw error;
+      }
+      // The decoder's message quotes the peer, which may be repeating a password.
+      throw new ProtocolError("the chunked body is malformed", {
+        reply: error.message,
+      });
+    }
   }
 
   trailers(): Pairs {
@@ -118,20 +130,5 @@ export class BodyDecoder {
     const text = `${this.#chunks.trailers.join("\n")}\n`;
     if (text.includes("\0")) throw new ProtocolError("a trailer holds a NUL");
     return parseFields(text, 0);
-  }
-}
-
-function unchunk(
-  chunks: ChunkedDecoder,
-  input: Uint8Array,
-): { used: number; data: Uint8Array<ArrayBuffer> } {
-  try {
-    return chunks.decodeAll(input);
-  } catch (error) {
-    if (!(error instanceof SocketError) || error.code === "limit") throw error;
-    // The decoder's message quotes the peer, which may be repeating a password.
-    throw new ProtocolError("the chunked body is malformed", {
-      reply: error.message,
-    });
   }
 }

@@ -67,8 +67,9 @@ function joinBytes(pieces: Piece[]): StreamedPiece[] {
     run = [];
   }
   for (const piece of pieces) {
-    if (piece instanceof Uint8Array) run.push(piece);
-    else {
+    if (piece instanceof Uint8Array) {
+      run.push(piece);
+    } else {
       endRun();
       claimSource(piece.input);
       streams.push(piece);
