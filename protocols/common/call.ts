@@ -56,8 +56,8 @@ export abstract class Call {
   }
 
   /**
-   * Starts the call's own timer, and lets `interruptOn` stop it. A call can do
-   * without while it waits only on a socket, and its owner calls `expire` at `due`.
+   * Starts the call's own timer, and lets `interruptOn` stop it. A call that waits
+   * only on a socket needs neither, provided that its owner calls `expire` at `due`.
    */
   arm(): void {
     if (this.#interruptible || this.#ended) return;
@@ -123,7 +123,7 @@ export abstract class Call {
   }
 }
 
-/** A call of {@linkcode runCall}. Its steps note here what being stopped would mean by now. */
+/** A call of {@linkcode runCall}. Its steps set these fields, which decide what the caller gets if the call is stopped or fails. */
 export class ScopedCall<T = unknown> extends Call {
   /** Gives a hint to add if a `SocketError` ends the current step. */
   hint: ((error: SocketError) => string | undefined) | undefined;

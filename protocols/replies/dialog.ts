@@ -165,7 +165,7 @@ export class Dialog {
       !(error instanceof SocketError) ||
       ["aborted", "signal", "limit"].includes(error.code)
     ) return error;
-    // A read that succeeds clears it.
+    // Saved now, because a read that succeeds clears `#unasked`.
     const unasked = this.#unasked;
     let reply: Reply | void = undefined;
     for (let count = 0; count < MOST_UNREAD; count++) {

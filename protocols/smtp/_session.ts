@@ -26,7 +26,7 @@ export class Session {
   #isIdle = false;
   /** What ended the connection. */
   #failure: unknown;
-  /** Whether that is the reply with which the server ended an idle session, and no call has thrown it yet. */
+  /** Whether `#failure` is the reply with which the server ended an idle session, and no call has thrown it yet. */
   #isUnreported = false;
 
   constructor(dialog: Dialog, extensions: Extensions) {

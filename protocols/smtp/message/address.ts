@@ -103,7 +103,7 @@ export function toAddresses(name: string, value: unknown): string[] {
     .map(({ address }) => address);
 }
 
-/** An encoded word (RFC 2047) is one token, since some mailers leave commas and brackets unescaped in it. */
+/** An encoded word (RFC 2047) is one token, since some mailers leave commas and brackets unquote in it. */
 const ENCODED_WORD = /=\?[^?\s]+\?[bq]\?[^?\s]*\?=/i;
 
 /** Blanks, an encoded word, a quoted string, an angle address, a literal, a word, or any other character. */
@@ -129,7 +129,7 @@ function tokenize(text: string, malformed: (why: string) => Error): string[] {
   return tokens;
 }
 
-const unescaped = (token: string): string =>
+const unquote = (token: string): string =>
   token.slice(1, -1).replace(/\\(.)/gs, "$1");
 const isComment = (token: string): boolean => token[0] === "(";
 /** A word such as `Team@Acme`, with no dot after its "@", is taken for a name. */
@@ -141,7 +141,7 @@ function joinName(tokens: string[]): string {
   const first = tokens.findIndex((token) => !isInvisible(token));
   const last = tokens.findLastIndex((token) => !isInvisible(token));
   return tokens.slice(first, last + 1)
-    .map((token) => token[0] === '"' ? unescaped(token) : token).join("");
+    .map((token) => token[0] === '"' ? unquote(token) : token).join("");
 }
 
 /** Whether a word before an address only repeats it, as in Outlook's `'A@x.test' <a@x.test>`. */
@@ -179,7 +179,7 @@ function parseList(name: string, text: string): (Mailbox | Group)[] {
         `${quoted} has no "@", and a name with "," or ";" needs quotes`,
       );
     }
-    const comments = item.filter(isComment).map(unescaped).join(" ");
+    const comments = item.filter(isComment).map(unquote).join(" ");
     return { name: decoded(comments), address };
   }
 

@@ -63,7 +63,9 @@ export function completeContentType(
   setDefault(fields, TYPE, new ParameterizedValue(type));
   const charset = given?.parameters.charset;
   const isEncoded = encoding !== undefined && !encoding.endsWith("bit");
-  if (typeof body === "string" && !isEncoded) checkString(body, type, charset);
+  if (typeof body === "string" && !isEncoded) {
+    checkStringBody(body, type, charset);
+  }
   if (type.startsWith("multipart/") && !given?.parameters.boundary) {
     throw new TypeError(
       `A body of the type ${type} must be { parts }, or have its boundary in the header`,
@@ -115,7 +117,7 @@ function isWideCharset(charset = ""): boolean {
   return /^(?:utf-?(?:16|32)|ucs)/i.test(charset);
 }
 
-function checkString(body: string, type: string, charset = "utf-8"): void {
+function checkStringBody(body: string, type: string, charset = "utf-8"): void {
   if (isWideCharset(charset) || !/^utf-?8$/i.test(charset) && !isAscii(body)) {
     throw new TypeError(
       `A string is sent as UTF-8: give bytes for the charset ${charset}`,

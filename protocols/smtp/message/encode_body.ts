@@ -65,6 +65,7 @@ export function encodeBody(
   const contentType = completeContentType(entity, body, given);
   const { type, kind, filter, mayChangeCharset } = contentType;
   let data = isSource(body) ? body : toBytes(body);
+  // The part is always sent, but its headers must wait until the charset is known.
   const isKept = mayChangeCharset ? () => true : undefined;
   const filtered = (...filters: Converter[]): Piece =>
     isSource(data)

@@ -104,7 +104,7 @@ function toCharset({ charset, text, html }: Message): string | undefined {
   throw new TypeError("charset goes with text or html as bytes or a source");
 }
 
-function toText(name: string, value: unknown): Bytes | Source | undefined {
+function checkText(name: string, value: unknown): Bytes | Source | undefined {
   if (typeof value === "string") return value.replace(/^\ufeff/, "");
   return value === undefined ? undefined : checkContent(name, value);
 }
@@ -120,8 +120,8 @@ export function toEntity(message: Message | Entity): Entity {
   const { headers, body, attachments = [] } = message;
   const fields = toFields(headers);
   const charset = toCharset(message);
-  let text = toText("text", message.text);
-  let html = toText("html", message.html);
+  let text = checkText("text", message.text);
+  let html = checkText("html", message.html);
   if (!Array.isArray(attachments)) {
     throw wrongType("attachments", "an array", attachments);
   }

@@ -97,7 +97,7 @@ function encodeValue(
     const text = identifiersIn(key, value).join(" ");
     return text ? [fold(label, text, column)] : [];
   }
-  const texts = [value].flat().map((item) => toText(label, item));
+  const texts = [value].flat().map((item) => formatValue(label, item));
   return texts.map((text) => {
     if (/^(?:resent-)?date$/.test(key) && !DATE.test(text)) {
       const wanted = 'a Date, or such as "1 Mar 2024 12:00:00 +0100"';
@@ -114,7 +114,7 @@ function encodeValue(
   });
 }
 
-function toText(label: string, value: unknown): string {
+function formatValue(label: string, value: unknown): string {
   if (typeof value === "number" && Number.isFinite(value)) return `${value}`;
   if (!(value instanceof Date)) return checkLine(label, value);
   if (Number.isNaN(value.getTime())) {
@@ -128,7 +128,10 @@ export function identifiersIn(key: string, value: unknown): string[] {
   const label = `The header ${key}`;
   const read = SINGLE.test(key) ? toIdentifier : toIdentifiers;
   return [value].flat().flatMap((item) =>
-    read(label, toText(label, typeof item === "string" ? unfold(item) : item))
+    read(
+      label,
+      formatValue(label, typeof item === "string" ? unfold(item) : item),
+    )
   );
 }
 
