@@ -8,8 +8,7 @@ import { authenticate } from "./_authenticate.ts";
 import { quit, refusalIfLost } from "./_disconnect.ts";
 import { Session } from "./_session.ts";
 import { addressLiteral, type Settings } from "./_settings.ts";
-import { type Extensions, parseExtensions } from "./wire/extensions.ts";
-import { isRefusal } from "./wire/reply_codes.ts";
+import { type Extensions, isRefusal, parseExtensions } from "./wire/replies.ts";
 
 export async function openSession(
   settings: Settings,

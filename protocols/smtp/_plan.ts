@@ -4,7 +4,7 @@ import { ProtocolError } from "../error.ts";
 import { type Recipient, recipientError } from "./_recipients.ts";
 import type { Submission } from "./_submission.ts";
 import { isAscii } from "./message/characters.ts";
-import { type Extensions, sizeLimit } from "./wire/extensions.ts";
+import { type Extensions, sizeLimit } from "./wire/replies.ts";
 
 /**
  * The most commands in one write. They and their replies fit in the buffers of a

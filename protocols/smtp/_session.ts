@@ -12,8 +12,7 @@ import { type Recipient, resultOf } from "./_recipients.ts";
 import type { Submission } from "./_submission.ts";
 import { Transaction } from "./_transaction.ts";
 import type { SendResult } from "./result.ts";
-import type { Extensions } from "./wire/extensions.ts";
-import { isRefusal } from "./wire/reply_codes.ts";
+import { type Extensions, isRefusal } from "./wire/replies.ts";
 
 /** The most bytes from a caller's sources that are kept for further transactions. Few servers take as many. */
 const MOST_KEPT = 64 * 1024 * 1024;

@@ -19,7 +19,7 @@ import { abandon } from "./_disconnect.ts";
 import type { Plan } from "./_plan.ts";
 import { type Recipient, recipientError } from "./_recipients.ts";
 import { downgrade } from "./message/downgrade.ts";
-import { isRefusal, isTooManyRecipients } from "./wire/reply_codes.ts";
+import { isRefusal, isTooManyRecipients } from "./wire/replies.ts";
 
 /** After so many replies of "too many" in a row, the transaction is taken to be full. */
 const FULL_AFTER = 2;

@@ -3,7 +3,7 @@ import { decodeWords } from "../../mime/mod.ts";
 import {
   parseExtensions,
   sizeLimit,
-} from "../../protocols/smtp/wire/extensions.ts";
+} from "../../protocols/smtp/wire/replies.ts";
 import { toAddressList, toWire } from "../../protocols/smtp/message/address.ts";
 import { built } from "../smtp/read.ts";
 import { text } from "../support/bytes.ts";
