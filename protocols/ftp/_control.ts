@@ -11,7 +11,7 @@ import { onAbort } from "../../socket/waiting/interrupts.ts";
 import { runCall } from "../common/call.ts";
 import { QUIT_TIME } from "../common/settings.ts";
 import { Dialog, isExpected } from "../replies/dialog.ts";
-import { Turns } from "../replies/turns.ts";
+import { JobQueue } from "../replies/job_queue.ts";
 import type { Reply } from "../replies/types.ts";
 import type { Settings } from "./_settings.ts";
 
@@ -82,7 +82,7 @@ export class Control {
     tildeNames: new Set(),
     settingCommands: new Set(),
   };
-  readonly #exchanges = new Turns();
+  readonly #exchanges = new JobQueue();
   #closeReason: unknown;
   #readsWhileIdle = false;
   /** The code of the last reply, if that ended a transfer with success. */
@@ -209,7 +209,7 @@ export class Control {
     signal: AbortSignal | undefined,
     run: () => Promise<T>,
   ): Promise<T> {
-    return this.#exchanges.take(async () => {
+    return this.#exchanges.run(async () => {
       if (signal?.aborted) throw fail(what, abortedBy(signal));
       if (this.closed) throw fail(what, sessionClosed(this.#closeReason));
       try {

@@ -73,7 +73,7 @@ function toEntries(
   const parsed = parseListing(command, bytes, settings.charset, new Date());
   if (typeof parsed === "string") {
     const why = "is in no known format of listings";
-    throw control.dialog.nonsense(what, parsed, why);
+    throw control.dialog.unreadable(what, parsed, why);
   }
   for (const { name } of parsed) {
     if (name.startsWith("~")) state.tildeNames.add(name);

@@ -10,7 +10,7 @@ import { fail } from "../../socket/model/_fail.ts";
 import { checkWait } from "../../socket/waiting/call_queue.ts";
 import { runCall } from "../common/call.ts";
 import { CallerStreams } from "../common/streams.ts";
-import { Turns } from "../replies/turns.ts";
+import { JobQueue } from "../replies/job_queue.ts";
 import type { Reply } from "../replies/types.ts";
 import { describe, forwardAbort, FtpCall } from "./_commands.ts";
 import { type Control, sessionClosed } from "./_control.ts";
@@ -66,7 +66,7 @@ function checkCall(
 /** Checks each call's arguments, and gives it its turn and its deadline. */
 export class FtpSession implements Session {
   readonly #control: Control;
-  readonly #turns = new Turns();
+  readonly #queue = new JobQueue();
   readonly #closing = new AbortController();
   #closed: Promise<void> | undefined;
 
@@ -237,7 +237,7 @@ export class FtpSession implements Session {
     this.#closing.abort(sessionClosed());
     await this.#control.quit(options);
     // This waits until the pending calls have tidied up.
-    await this.#turns.take(() => Promise.resolve());
+    await this.#queue.run(() => Promise.resolve());
   }
 
   #checkText(name: string, text: string): void {
@@ -271,7 +271,7 @@ export class FtpSession implements Session {
         forwardAbort(closing, stop),
       ];
       try {
-        return await this.#turns.take(start, stop.signal);
+        return await this.#queue.run(start, stop.signal);
       } catch (error) {
         throw closing.aborted ? fail(what, closing.reason) : error;
       } finally {

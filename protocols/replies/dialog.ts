@@ -121,7 +121,7 @@ export class Dialog {
         `Cannot read a reply from ${this.peer}: it is longer than the limit of ${this.#parser.limit} bytes`,
       );
     }
-    throw this.nonsense(
+    throw this.unreadable(
       `read a reply from ${this.peer}`,
       result.line,
       "is not one",
@@ -210,7 +210,7 @@ export class Dialog {
   }
 
   /** The error for a line that can't be read: "Cannot `what`: "line" `why`". */
-  nonsense(what: string, line: string, why: string): ProtocolError {
+  unreadable(what: string, line: string, why: string): ProtocolError {
     const reply = this.#redact(line);
     return new ProtocolError(`Cannot ${what}: "${quote(reply)}" ${why}`, {
       reply,

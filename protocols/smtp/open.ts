@@ -7,7 +7,7 @@ import type { WaitOptions } from "../../internal/wait_options.ts";
 import type { TlsInfo } from "../../socket/model/tls_options.ts";
 import { runCall } from "../common/call.ts";
 import { CallerStreams } from "../common/streams.ts";
-import { Turns } from "../replies/turns.ts";
+import { JobQueue } from "../replies/job_queue.ts";
 import { openSession } from "./_connect.ts";
 import type { Session } from "./_session.ts";
 import { readSettings, SERVER_OPTIONS } from "./_settings.ts";
@@ -56,7 +56,7 @@ export async function open(options: ServerOptions = {}): Promise<Mailer> {
 /** Runs the calls of a mailer on one session, one after another. */
 class QueuedMailer implements Mailer {
   readonly #session: Session;
-  readonly #turns = new Turns();
+  readonly #queue = new JobQueue();
   #closing: Promise<void> | undefined;
 
   constructor(session: Session) {
@@ -100,7 +100,7 @@ class QueuedMailer implements Mailer {
 
   async close(...given: unknown[]): Promise<void> {
     checkNoOptions("close()", given);
-    await (this.#closing ??= this.#turns.take(() => this.#session.quit()));
+    await (this.#closing ??= this.#queue.run(() => this.#session.quit()));
   }
 
   [Symbol.asyncDispose](...given: unknown[]): Promise<void> {
@@ -112,7 +112,7 @@ class QueuedMailer implements Mailer {
     return runCall(`send mail to ${session.dialog.peer}`, options, (call) => {
       const job = () =>
         session.deliver(submission, call).finally(() => session.idle());
-      return this.#turns.take(job, call.signal);
+      return this.#queue.run(job, call.signal);
     });
   }
 }
