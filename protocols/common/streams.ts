@@ -1,13 +1,9 @@
 // A call that fails releases the streams that it was given, however early it
 // fails: sources are cancelled and sinks aborted, so that no file stays open.
-import { deferred } from "../../internal/deferred.ts";
 import { ignore } from "../../internal/error.ts";
-import { after } from "../../internal/timer.ts";
+import { awaitRelease } from "../../internal/release.ts";
 import { all, type PumpOptions } from "../../ltn12/pump/all.ts";
 import type { Sink, Source } from "../../ltn12/types.ts";
-
-/** The seconds to wait for streams to confirm their release. One that is stuck never does. */
-const RELEASE_TIME = 0.1;
 
 export function isSource(value: unknown): value is Source {
   return typeof (value as Source | undefined)?.getReader === "function";
@@ -36,12 +32,7 @@ export async function releaseStreams(
       releases.push(value.abort(reason));
     }
   }
-  if (releases.length === 0) return;
-  const { promise, resolve } = deferred<unknown>();
-  const cancelTimer = after(RELEASE_TIME, () => resolve(null));
-  Promise.allSettled(releases).then(resolve);
-  await promise;
-  cancelTimer();
+  if (releases.length > 0) await awaitRelease(releases);
 }
 
 /** The streams of a call that pumps them in a later step, which its deadline may overtake. */
