@@ -30,6 +30,7 @@ import type { SendResult } from "./result.ts";
 export function send(
   options: ServerOptions & SendOptions,
 ): Promise<SendResult>;
+/** Takes any arguments, so that it can release the streams in those that it refuses. */
 export async function send(
   ...given: (ServerOptions & SendOptions)[]
 ): Promise<SendResult> {
